@@ -1,0 +1,3 @@
+"""Ice models on FEniCSx."""
+
+from mpi4py import MPI  # noqa: F401

@@ -1,0 +1,4 @@
+"""Compiled inner loops, each tested equal to its UFL form.
+
+Private: the stable names are those in ``cryofem.__all__``.
+"""
