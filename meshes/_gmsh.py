@@ -1,0 +1,68 @@
+"""A private, quiet and repeatable Gmsh model, and the way from it to a footprint."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+
+from cryofem.meshes._footprint import Footprint
+
+_FRONTAL_DELAUNAY = 6
+_OPTIONS = {
+    "General.Terminal": 0,
+    "General.AbortOnError": 2,
+    "General.NumThreads": 1,
+    "Mesh.Algorithm": _FRONTAL_DELAUNAY,
+    "Mesh.ElementOrder": 1,
+    "Mesh.MeshSizeExtendFromBoundary": 1,
+    "Mesh.MeshSizeFactor": 1,
+    "Mesh.MeshSizeFromCurvature": 0,
+    "Mesh.MeshSizeFromPoints": 1,
+    "Mesh.MeshSizeMax": 1e22,
+    "Mesh.MeshSizeMin": 0,
+    "Mesh.RandomSeed": 1,
+    "Mesh.RecombineAll": 0,
+    "Mesh.Smoothing": 1,
+    "Mesh.SubdivisionAlgorithm": 0,
+}
+_ELEMENT_TYPE = {0: 15, 1: 1, 2: 2}
+
+
+@contextmanager
+def gmsh_model(options: Mapping[str, float] | None = None) -> Iterator[Any]:
+    """An empty `gmsh.model`. A session that the caller has open is left as it was."""
+    import gmsh
+
+    with ExitStack() as undo:
+        if gmsh.isInitialized():
+            undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
+        else:
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
+            undo.callback(gmsh.finalize)
+        for name, value in {**_OPTIONS, **(options or {})}.items():
+            undo.callback(gmsh.option.setNumber, name, gmsh.option.getNumber(name))
+            gmsh.option.setNumber(name, value)
+        gmsh.model.add("cryofem footprint")
+        undo.callback(gmsh.model.remove)
+        yield gmsh.model
+
+
+def generate(model: Any, dimension: int, boundaries: Mapping[str, Sequence[int]]) -> Footprint:
+    """Mesh the model. `boundaries` names groups of its end points (1D) or curves (2D)."""
+    model.geo.synchronize()
+    model.mesh.generate(dimension)
+    tags, coordinates, _ = model.mesh.getNodes()
+    index_of = np.zeros(int(tags.max()) + 1, dtype=np.int64)
+    index_of[tags] = np.arange(len(tags))
+
+    def elements(of_dimension: int, entity: int = -1) -> Any:
+        _, nodes = model.mesh.getElementsByType(_ELEMENT_TYPE[of_dimension], entity)
+        return index_of[nodes].reshape(-1, of_dimension + 1)
+
+    facets = {
+        name: np.concatenate([elements(dimension - 1, entity) for entity in entities])
+        for name, entities in boundaries.items()
+        if entities
+    }
+    return Footprint(coordinates.reshape(-1, 3)[:, :dimension], elements(dimension), facets)
