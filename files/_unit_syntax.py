@@ -1,0 +1,72 @@
+"""The grammar of units: `Pa^-3 yr^-1`, `Pa-3 s-1`, `W/(m K)`, `m^(1/3)`, `kg m⁻³`.
+
+Pint's parser lacks the CF spelling, drops commas and evaluates arithmetic.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+from cryofem.meshes._errors import InputError
+
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻\N{MINUS SIGN}", "0123456789--")
+_SYMBOLS = {"°C": "degC", "°": "deg", "%": "percent", " per ": "/"}
+_RATIO = r"[-+]?\d+(?:\.\d+)?(?:/\d+(?:\.\d+)?)?"
+_TOKEN = re.compile(
+    rf"""[\s*·⋅.]*(?:
+        (?P<divide>/) | (?P<open>\() | (?P<one>1)(?![\d.])
+        | (?:(?P<name>[^\W\d]+) | (?P<close>\)))
+          (?:(?:\s*(?:\^|\*\*)\s*)?(?P<power>{_RATIO})
+             | \s*(?:\^|\*\*)\s*[({{]\s*(?P<bracketed>{_RATIO})\s*[)}}])?
+    )""",
+    re.VERBOSE,
+)
+
+
+def unit_powers(text: str) -> dict[str, float]:
+    """The power of each name in `text`. A slash divides by the next name or bracket only."""
+    groups: list[dict[str, float]] = [defaultdict(float)]
+    signs = [1]
+    for token in _tokens(text):
+        if token["divide"] and signs[-1] == 1:
+            signs[-1] = -1
+        elif token["open"]:
+            groups.append(defaultdict(float))
+            signs.append(1)
+        elif token["name"] or (token["close"] and len(groups) > 1 and signs.pop() == 1):
+            factor = {token["name"]: 1.0} if token["name"] else groups.pop()
+            power = _exponent(token["power"] or token["bracketed"] or "1", text)
+            for name, inner_power in factor.items():
+                groups[-1][name] += signs[-1] * power * inner_power
+            signs[-1] = 1
+        elif not (token["one"] and signs[-1] == 1):
+            raise _unreadable(text)
+    if signs != [1] or len(groups) > 1:
+        raise _unreadable(text)
+    return {name: power for name, power in groups[0].items() if power != 0}
+
+
+def _tokens(text: str) -> Iterator[re.Match[str]]:
+    plain = text.translate(_SUPERSCRIPTS).strip()
+    for symbol, name in _SYMBOLS.items():
+        plain = plain.replace(symbol, name)
+    position = 0
+    while position < len(plain):
+        token = _TOKEN.match(plain, position)
+        if token is None:
+            raise _unreadable(text)
+        position = token.end()
+        yield token
+
+
+def _exponent(ratio: str, text: str) -> float:
+    numerator, _, denominator = ratio.partition("/")
+    if float(denominator or 1) == 0 or len(ratio) > 50:
+        raise _unreadable(text)
+    power = float(numerator) / float(denominator or 1)
+    thirds = round(3 * power) / 3
+    return thirds if abs(power - thirds) < 5e-4 else power
+
+
+def _unreadable(text: str) -> InputError:
+    return InputError(f"cannot read the unit '{text}'; write it like 'm/yr' or 'Pa^-3 yr^-1'")

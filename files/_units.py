@@ -1,0 +1,128 @@
+"""Units, as glaciologists and CF files spell them. Land ice works in m, yr, Pa, kg, K and J."""
+
+import functools
+import math
+import re
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cryofem.files._unit_syntax import unit_powers
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
+
+if TYPE_CHECKING:
+    import pint
+
+SECONDS_PER_YEAR = 31_556_926
+
+# Pint's own list is slow to load, and its year has 365.25 days.
+_DEFINITIONS = f"""
+micro- = 1e-6 = µ- = μ- = u-
+milli- = 1e-3 = m-
+centi- = 1e-2 = c-
+hecto- = 1e2 = h-
+kilo- = 1e3 = k-
+mega- = 1e6 = M-
+giga- = 1e9 = G-
+meter = [length] = m = metre
+second = [time] = s = sec
+gram = [mass] = g
+kelvin = [temperature] = K = degK = degree_K = degrees_K
+celsius = kelvin; offset: 273.15 = degC = deg_C = degree_C = degrees_C = degree_Celsius
+mole = [substance] = mol
+radian = [] = rad
+degree = {math.pi / 180!r} * radian = deg
+percent = 0.01
+foot = 0.3048 * meter = ft = feet
+hectare = 1e4 * meter ** 2 = ha
+minute = 60 * second = min
+hour = 3600 * second = h = hr
+day = 86400 * second = d
+year = {SECONDS_PER_YEAR} * second = yr = a = y = annum
+tonne = 1000 * kilogram = t
+newton = kilogram * meter / second ** 2 = N
+pascal = newton / meter ** 2 = Pa
+bar = 1e5 * pascal
+joule = newton * meter = J
+watt = joule / second = W
+"""
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.S)
+
+
+@overload
+def convert(values: float, from_units: str, to_units: str) -> float: ...
+@overload
+def convert(values: ArrayLike, from_units: str, to_units: str) -> FloatArray: ...
+def convert(values: ArrayLike, from_units: str, to_units: str) -> float | FloatArray:
+    """Express `values` in other units. `a` is the year, and a year has 31 556 926 s."""
+    scale, offset = _conversion(from_units, to_units)
+    if isinstance(values, int | float):
+        return values * scale + offset
+    converted: FloatArray = np.asanyarray(values, dtype=np.float64) * scale + offset
+    return converted
+
+
+def parse_quantity(text: str, units: str) -> float:
+    """The value in `units` of text such as "80 km". A bare number is already in `units`."""
+    match = _QUANTITY.fullmatch(text.replace("\N{MINUS SIGN}", "-"))
+    if match is None:
+        raise InputError(f'expected a finite number and a unit, such as "1.5 {units}"')
+    number, given_units = match.groups()
+    if re.match(r"[,.']?\d", given_units) and not given_units.startswith("1/"):
+        raise InputError("write the number with a decimal point and no thousands separator")
+    value = convert(float(number), given_units or units, units)
+    if not math.isfinite(value):
+        raise InputError("the number is too large")
+    return value
+
+
+def _conversion(from_units: str, to_units: str) -> tuple[float, float]:
+    source, target = unit_powers(from_units), unit_powers(to_units)
+    if source == target:
+        return 1.0, 0.0
+    scale = 1.0
+    dimensions: dict[str, float] = defaultdict(float)
+    for name, power in [*source.items(), *((name, -power) for name, power in target.items())]:
+        unit = _lookup(name)
+        try:
+            scale *= float(_registry().get_root_units(unit)[0]) ** power
+        except OverflowError:
+            scale = math.inf
+        for dimension, exponent in unit.dimensionality.items():
+            dimensions[dimension] += float(exponent) * power
+    if any(abs(exponent) > 1e-9 for exponent in dimensions.values()) or not 0 < scale < math.inf:
+        raise InputError(f"'{from_units}' cannot be converted to '{to_units}'")
+    return scale, _zero_point(source) * scale - _zero_point(target)
+
+
+def _is_absolute(powers: dict[str, float]) -> bool:
+    return list(powers.values()) == [1]
+
+
+def _zero_point(powers: dict[str, float]) -> float:
+    """Kelvin at a reading of zero. In a compound unit, a degree is a difference."""
+    if not _is_absolute(powers):
+        return 0.0
+    return float(_registry().Quantity(0.0, _lookup(*powers)).to_root_units().magnitude)
+
+
+def _lookup(name: str) -> "pint.Unit":
+    registry = _registry()
+    is_word = len(name) > 4
+    for spelling in (name, name.lower()) if is_word else (name,):
+        for prefix, unit, _ in registry.parse_unit_name(spelling):
+            if not (prefix and unit == "celsius"):
+                return registry.Unit(prefix + unit)
+    hint = f"; did you mean '{name.lower()}'?" if registry.parse_unit_name(name.lower()) else ""
+    raise InputError(f"unknown unit '{name}'{hint}")
+
+
+@functools.cache
+def _registry() -> "pint.UnitRegistry[Any]":
+    import pint
+
+    return pint.UnitRegistry(_DEFINITIONS.splitlines())
