@@ -1,0 +1,24 @@
+"""The cases by name. Each is imported only when it is asked for."""
+
+import difflib
+import pkgutil
+from typing import Any
+
+from cryofem.experiments._case import Case
+from cryofem.meshes._errors import InputError
+
+CASES = {
+    "ismip-hom": "cryofem.experiments._ismip_hom:CASE",
+    "glacier": "cryofem.experiments._glacier:CASE",
+}
+DEFAULT_CASE = "glacier"
+
+
+def load_case(name: str) -> Case[Any]:
+    """The case of this name."""
+    if name not in CASES:
+        nearest = difflib.get_close_matches(name.lower(), CASES, n=1)
+        hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+        raise InputError(f"unknown case '{name}'.{hint} The cases are: {', '.join(CASES)}.")
+    case: Case[Any] = pkgutil.resolve_name(CASES[name])
+    return case
