@@ -1,5 +1,9 @@
 """A private, quiet and repeatable Gmsh model, and the way from it to a footprint."""
 
+import ctypes
+import locale
+import os
+import signal
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -27,6 +31,7 @@ _OPTIONS = {
     "Mesh.SubdivisionAlgorithm": 0,
 }
 _ELEMENT_TYPE = {0: 15, 1: 1, 2: 2}
+_ROOM_FOR_SIGACTION = 512
 
 
 @contextmanager
@@ -38,7 +43,8 @@ def gmsh_model(options: Mapping[str, float] | None = None) -> Iterator[Any]:
         if gmsh.isInitialized():
             undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
         else:
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
+            with _process_state_kept():
+                gmsh.initialize(readConfigFiles=False, interruptible=False)
             undo.callback(gmsh.finalize)
         for name, value in {**_OPTIONS, **(options or {})}.items():
             undo.callback(gmsh.option.setNumber, name, gmsh.option.getNumber(name))
@@ -66,3 +72,27 @@ def generate(model: Any, dimension: int, boundaries: Mapping[str, Sequence[int]]
         if entities
     }
     return Footprint(coordinates.reshape(-1, 3)[:, :dimension], elements(dimension), facets)
+
+
+@contextmanager
+def _process_state_kept() -> Iterator[None]:
+    """Undo what starting Gmsh does to signal handlers, the locale and the search paths.
+
+    Handlers are saved through the C library, since Python cannot see those of MPI and PETSc.
+    """
+    sigaction = ctypes.CDLL(None).sigaction
+    handlers = {int(n): ctypes.create_string_buffer(_ROOM_FOR_SIGACTION) for n in signal.Signals}
+    for number, handler in handlers.items():
+        sigaction(number, None, handler)
+    former_locale = locale.setlocale(locale.LC_ALL)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            sigaction(number, handler, None)
+        locale.setlocale(locale.LC_ALL, former_locale)
+        for name in ("PATH", "PYTHONPATH"):
+            if name in os.environ:
+                os.putenv(name, os.environ[name])
+            else:
+                os.unsetenv(name)
