@@ -1,10 +1,12 @@
 """Footprints of simple shape."""
 
 import math
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
@@ -12,6 +14,7 @@ from cryofem.meshes._gmsh import generate, gmsh_model
 from cryofem.meshes._parallel import on_root
 
 _FEWEST_CELLS_PER_PERIOD = 3
+_ROUND_OFF = 1e-9
 
 
 def interval(
@@ -73,9 +76,33 @@ def rectangle(
     return on_root(comm, build)
 
 
+def polygon(
+    outline: ArrayLike,
+    resolution: float,
+    *,
+    holes: Iterable[ArrayLike] = (),
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> Footprint:
+    """Triangles with edges of about `resolution` (m) inside `outline` and outside `holes`.
+
+    The outline and each hole are rows of x and y in m, in either direction, closed or not. Every
+    one of their points becomes a vertex, so cells are smaller where these lie closer together
+    than `resolution`. The boundaries are "outline" and, if there are any, "holes".
+    """
+    require_lengths("polygon", resolution=resolution)
+
+    def build() -> Footprint:
+        from cryofem.meshes._polygons import checked_polygon, triangulate
+
+        shape = checked_polygon(outline, holes)
+        return triangulate([shape.segmentize(resolution * (1 + _ROUND_OFF))], resolution)
+
+    return on_root(comm, build)
+
+
 def cell_count(length: float, resolution: float, *, periodic: bool = False) -> int:
     """How many equal cells of at most `resolution` cover `length`, forgiving round-off."""
-    count = math.ceil(length / resolution * (1 - 1e-9))
+    count = math.ceil(length / resolution * (1 - _ROUND_OFF))
     return max(count, _FEWEST_CELLS_PER_PERIOD if periodic else 1)
 
 
