@@ -1,4 +1,5 @@
 import faulthandler
+import io
 import os
 import shutil
 import sys
@@ -6,9 +7,9 @@ import tempfile
 import time
 from pathlib import Path
 
+from mpi4py import MPI
 import pytest
 from hypothesis import settings
-from mpi4py import MPI
 
 import cryofem  # noqa: F401
 
@@ -83,4 +84,4 @@ def pytest_configure(config):
     if WORLD.size > 1:
         config.pluginmanager.register(ParallelRun())
     if WORLD.rank > 0:
-        config.get_terminal_writer()._file = open(os.devnull, "w")  # noqa: SIM115
+        config.get_terminal_writer()._file = io.StringIO()

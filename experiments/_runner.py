@@ -1,0 +1,84 @@
+"""Runs a case into an output folder."""
+
+import errno
+import logging
+import shutil
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from cryofem.experiments._case import Case, Outcome, Run
+from cryofem.experiments._registry import DEFAULT_CASE, load_case
+from cryofem.experiments._settings import Section
+from cryofem.experiments._settings_file import read_toml, resolve
+from cryofem.experiments._summary import write_records
+from cryofem.files._output_folder import OutputFolder, unwritable
+from cryofem.meshes._errors import InputError, SolverError
+from cryofem.meshes._parallel import on_root
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NEARLY_NO_BYTES = 2**20
+
+_log = logging.getLogger("cryofem")
+
+
+def prepare(comm: MPI.Comm, target: str, overrides: Sequence[str]) -> tuple[Case[Any], Section]:
+    """The case and the settings that a case's name or a TOML file, with overrides, stands for."""
+    if "." not in target and "/" not in target:
+        case = load_case(target)
+        return case, resolve(case.settings, {}, overrides)
+    path = Path(target)
+    table = on_root(comm, lambda: read_toml(path))
+    try:
+        case = load_case(str(table.pop("case", DEFAULT_CASE)))
+        return case, resolve(case.settings, table, overrides, path.parent)
+    except InputError as error:
+        origin = f"{path} with its overrides" if overrides else path
+        raise InputError(f"{origin}: {error}") from None
+
+
+def run_case[S: Section](
+    comm: MPI.Comm, case: Case[S], settings: S, directory: Path, *, overwrite: bool = False
+) -> Outcome:
+    """Run `case` on all ranks. If it raises, `directory` stays as it was."""
+    start = time.perf_counter()
+    folder = OutputFolder(directory)
+    run = Run(comm, folder.staging)
+
+    def finish(outcome: Outcome) -> Outcome:
+        run.timings["total"] = time.perf_counter() - start
+        try:
+            write_records(folder, case.name, settings, run, outcome)
+            folder.publish()
+        except OSError as error:
+            raise unwritable(directory, error.strerror) from error
+        return outcome
+
+    try:
+        on_root(comm, lambda: folder.claim(overwrite=overwrite))
+        _log.info("%s on %d rank%s", case.name, comm.size, "s" if comm.size > 1 else "")
+        with _blaming_the_disk(folder):
+            outcome = case.run(settings, run)
+            comm.barrier()
+            return on_root(comm, lambda: finish(outcome))
+    finally:
+        folder.release()
+
+
+@contextmanager
+def _blaming_the_disk(folder: OutputFolder) -> Iterator[None]:
+    """HDF5 and VTK report a full disk under other names."""
+    try:
+        yield
+    except (InputError, SolverError):
+        raise
+    except (OSError, RuntimeError) as error:
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            raise unwritable(folder.path, error.strerror) from error
+        if folder.path.exists() and shutil.disk_usage(folder.path).free < _NEARLY_NO_BYTES:
+            raise unwritable(folder.path, "No space left on device") from error
+        raise

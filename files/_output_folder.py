@@ -1,0 +1,123 @@
+"""A run's output folder, which only one run may use and only a finished run may change."""
+
+import errno
+import fcntl
+import itertools
+import json
+import logging
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from cryofem.meshes._errors import InputError
+
+SUMMARY = "summary.json"
+_STAGING = ".cryofem-incomplete"
+_LOCK = ".cryofem-lock"
+
+_log = logging.getLogger("cryofem")
+
+
+class OutputFolder:
+    """Holds a folder for one run. Used by one rank.
+
+    The run writes into `staging`, and `publish` moves that into the folder. summary.json marks a
+    folder as holding a run, and its `files` says which files are the run's own.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.staging = path.absolute() / _STAGING
+        self._lock: int | None = None
+        self._created: list[Path] = []
+
+    def claim(self, *, overwrite: bool) -> None:
+        """Create and lock the folder, with an empty `staging`. Call `release` even if it fails."""
+        try:
+            self._created = [path for path in (self.path, *self.path.parents) if not path.exists()]
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._take_lock()
+            if (self.path / SUMMARY).exists() and not overwrite:
+                raise InputError(
+                    f"{self.path} already holds a run. "
+                    "Choose another folder with --out, or replace the run with --overwrite."
+                )
+            shutil.rmtree(self.staging, ignore_errors=True)
+            self.staging.mkdir()
+        except OSError as error:
+            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise unwritable(self.path, cause) from None
+
+    def staged_files(self) -> list[str]:
+        """What the run has written so far, relative to `staging`."""
+        files = (path for path in self.staging.rglob("*") if path.is_file())
+        return sorted(path.relative_to(self.staging).as_posix() for path in files)
+
+    def publish(self) -> None:
+        """Replace the former run's files, if any, by the staged ones; summary.json goes last."""
+        for path in self._former_files():
+            path.unlink(missing_ok=True)
+            with suppress(OSError):
+                for parent in path.relative_to(self.path).parents[:-1]:
+                    (self.path / parent).rmdir()
+        for name in sorted(self.staged_files(), key=lambda name: name == SUMMARY):
+            target = self.path / name
+            if os.path.lexists(target):
+                _set_aside(target)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            (self.staging / name).rename(target)
+
+    def release(self) -> None:
+        """Drop what is still staged, the lock, and the folders that were made and are empty."""
+        if self._lock is not None:
+            shutil.rmtree(self.staging, ignore_errors=True)
+            with suppress(OSError):
+                (self.path / _LOCK).unlink()
+            os.close(self._lock)
+            self._lock = None
+        for folder in self._created:
+            with suppress(OSError):
+                folder.rmdir()
+
+    def _take_lock(self) -> None:
+        """The system drops the lock with the process, so a killed run blocks nothing."""
+        path = self.path / _LOCK
+        while self._lock is None:
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                os.close(descriptor)
+                raise InputError(
+                    f"another run is writing to {self.path}. Choose another folder with --out."
+                ) from None
+            except OSError as error:
+                if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+                    raise
+                _log.warning("%s cannot be locked: aim no other run at it", self.path)
+            if path.exists() and os.path.samestat(os.fstat(descriptor), path.stat()):
+                self._lock = descriptor
+            else:  # a run that was just ending removed the file
+                os.close(descriptor)
+
+    def _former_files(self) -> list[Path]:
+        try:
+            names = json.loads((self.path / SUMMARY).read_bytes())["files"]
+            paths = [self.path / name for name in names]
+        except (OSError, ValueError, KeyError, TypeError):
+            return []
+        inside = self.path.resolve()
+        return [path for path in paths if path.is_file() and path.resolve().is_relative_to(inside)]
+
+
+def unwritable(folder: Path, cause: str | None) -> InputError:
+    """The error for an output folder that cannot take a run."""
+    return InputError(f"cannot write to {folder}: {cause}. Choose another folder with --out.")
+
+
+def _set_aside(path: Path) -> None:
+    names = (path.with_name(f"{path.name}.{number}") for number in itertools.count(1))
+    kept = next(name for name in names if not os.path.lexists(name))
+    path.rename(kept)
+    _log.warning("%s was not written by a former run, and is kept as %s", path, kept.name)
