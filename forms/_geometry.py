@@ -1,0 +1,42 @@
+"""The shape of the ice as UFL expressions, which follow the mesh when it moves."""
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+from cryofem.forms._spaces import ColumnSpace
+from cryofem.meshes._extruded import ExtrudedMesh
+
+
+def horizontal(vector: Expr) -> Expr:
+    """A vector of space without its last, vertical component."""
+    return ufl.as_vector([vector[i] for i in range(vector.ufl_shape[0] - 1)])
+
+
+class Geometry:
+    """Elevations and lengths in m.
+
+    Attributes:
+        bed_normal: The outward unit normal of the base, made continuous by averaging the faces'
+            slopes at the nodes. Ice held tangent to each flat face in turn would lock at the edges.
+    """
+
+    def __init__(self, mesh: ExtrudedMesh) -> None:
+        degree, dimension = mesh._geometry_nodes.degree, mesh._dimension
+        scalars = ColumnSpace(mesh, degree, 0)
+        base, surface = fem.Function(scalars, mesh._base), fem.Function(scalars, mesh._surface)
+        slope = fem.Function(ColumnSpace(mesh, degree, 0, dimension), mesh._base_slope)
+        tilt = fem.Constant(mesh.domain, np.array(mesh._tilt))
+
+        self.domain = mesh.domain
+        self.position = ufl.SpatialCoordinate(mesh.domain)
+        self.elevation = self.position[dimension]
+        plane = ufl.dot(tilt, horizontal(self.position))
+        self.base = base + plane
+        self.surface = surface + plane
+        self.thickness = surface - base
+        self.depth = self.surface - self.elevation
+        self.surface_slope = horizontal(ufl.grad(surface)) + tilt
+        self.base_slope = slope
+        self.bed_normal = ufl.as_vector([*slope, -1]) / ufl.sqrt(1 + ufl.dot(slope, slope))

@@ -1,0 +1,110 @@
+"""Flow and friction laws. Units are m, yr and Pa.
+
+A law is any object with the one method of `FlowLaw` or `FrictionLaw`. It returns UFL, from which
+the Jacobian and the compiled kernels follow.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+from cryofem.meshes._errors import InputError
+
+type Parameter = float | Expr
+"""A number, or UFL such as a `map_field`."""
+
+
+@runtime_checkable
+class FlowLaw(Protocol):
+    def viscosity(self, strain_rate: Expr) -> Expr:
+        """η in Pa yr, with τ = 2 η ε, at the effective strain rate √(ε:ε/2) > 0 in 1/yr."""
+        ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class BasalState:
+    """What a friction law may depend on, as UFL.
+
+    Attributes:
+        speed: Sliding speed in m/yr, never zero.
+        thickness: Ice thickness in m.
+        position: (x, z) or (x, y, z) in m.
+    """
+
+    speed: Expr
+    thickness: Expr
+    position: Expr
+
+
+@runtime_checkable
+class FrictionLaw(Protocol):
+    def stress(self, base: BasalState) -> Expr:
+        """Magnitude in Pa of the basal shear stress, which opposes the sliding."""
+        ...
+
+
+@dataclass(frozen=True)
+class Glen:
+    """η = ½ A^(−1/n) ε^((1−n)/n), with the rate factor A in Pa⁻ⁿ yr⁻¹."""
+
+    rate_factor: Parameter = 1e-16
+    exponent: float = 3.0
+
+    def __post_init__(self) -> None:
+        require_positive(rate_factor=self.rate_factor, exponent=self.exponent)
+
+    def viscosity(self, strain_rate: Expr) -> Expr:
+        hardness = constant(self.rate_factor, strain_rate) ** (-1 / self.exponent)
+        return 0.5 * hardness * strain_rate ** (1 / self.exponent - 1)
+
+
+@dataclass(frozen=True)
+class LinearFriction:
+    """τ = β u, with the coefficient β in Pa yr/m."""
+
+    coefficient: Parameter
+
+    def __post_init__(self) -> None:
+        require_positive(coefficient=self.coefficient, or_zero=True)
+
+    def stress(self, base: BasalState) -> Expr:
+        return constant(self.coefficient, base.speed) * base.speed
+
+
+@dataclass(frozen=True)
+class Weertman:
+    """τ = C u^(1/m), with the coefficient C in Pa (yr/m)^(1/m) and the exponent m."""
+
+    coefficient: Parameter
+    exponent: float = 3.0
+
+    def __post_init__(self) -> None:
+        require_positive(coefficient=self.coefficient, or_zero=True)
+        require_positive(exponent=self.exponent)
+
+    def stress(self, base: BasalState) -> Expr:
+        return constant(self.coefficient, base.speed) * base.speed ** (1 / self.exponent)
+
+
+def constant(value: Parameter, beside: Expr) -> Expr:
+    """A number as a Constant on the mesh of `beside`, so that changing it compiles nothing."""
+    if isinstance(value, Expr):
+        return value
+    return fem.Constant(ufl.domain.extract_unique_domain(beside), np.float64(value))
+
+
+def require_positive(*, or_zero: bool = False, **parameters: Parameter) -> None:
+    for name, value in parameters.items():
+        if isinstance(value, Expr):
+            continue
+        if not isinstance(value, float | int | np.number):
+            raise InputError(
+                f"{name} must be a number or a UFL expression such as map_field(mesh, function), "
+                f"not a {type(value).__name__}"
+            )
+        if not (0 < value < np.inf or (or_zero and value == 0)):
+            raise InputError(f"{name} must be positive{' or zero' * or_zero}, not {value}")

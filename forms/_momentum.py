@@ -1,0 +1,39 @@
+"""Terms that the stress balances share. u is the velocity and v its test function.
+
+Every balance is written for the stress less its hydrostatic part, σ + ρ g (s − z) I. Gravity
+then acts as the force −ρ g ∇s, and ice with a level surface feels none at all.
+"""
+
+import ufl
+from ufl.core.expr import Expr
+
+from cryofem.forms._constants import Constants
+from cryofem.forms._geometry import Geometry
+from cryofem.forms._laws import constant
+
+
+def ice_weight(geometry: Geometry, constants: Constants) -> Expr:
+    """ρ g in Pa/m."""
+    return constant(constants.ice_density * constants.gravity, geometry.position)
+
+
+def driving_stress(geometry: Geometry, constants: Constants) -> Expr:
+    """ρ g H |∇s| in Pa."""
+    slope = geometry.surface_slope
+    return ice_weight(geometry, constants) * geometry.thickness * ufl.sqrt(ufl.dot(slope, slope))
+
+
+def driving_force(v: Expr, geometry: Geometry, constants: Constants) -> Expr:
+    """ρ g ∇s · v, over the volume."""
+    along_slope = sum(slope * v[i] for i, slope in enumerate(geometry.surface_slope))
+    return ice_weight(geometry, constants) * along_slope
+
+
+def front_pressure(v: Expr, geometry: Geometry, constants: Constants) -> Expr:
+    """(p_w − ρ g (s − z)) n · v over a free side, with the sea's pressure p_w below its level."""
+    z = geometry.elevation
+    seawater_weight = constant(constants.seawater_density * constants.gravity, z)
+    water_pressure = seawater_weight * ufl.max_value(constant(constants.sea_level, z) - z, 0)
+    normal = ufl.FacetNormal(geometry.domain)
+    outflow = sum(normal[i] * component for i, component in enumerate(v))
+    return (water_pressure - ice_weight(geometry, constants) * geometry.depth) * outflow

@@ -1,0 +1,73 @@
+"""The Stokes equations: div(2 η ε(u)) − ∇p = ρ g ∇s and div u = 0.
+
+p is the pressure less ρ g (s − z), in Pa; q is its test function.
+"""
+
+import itertools
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from cryofem.forms._geometry import Geometry
+
+
+def strain_rate(u: Expr) -> Expr:
+    """ε(u) in 1/yr."""
+    return ufl.sym(ufl.grad(u))
+
+
+def sliding_velocity(u: Expr, geometry: Geometry) -> Expr:
+    """The part of u along the bed."""
+    return u - ufl.dot(u, geometry.bed_normal) * geometry.bed_normal
+
+
+def stress_divergence(u: Expr, p: Expr, v: Expr, viscosity: Expr) -> Expr:
+    """2 η ε(u) : ε(v) − p div v, over the volume."""
+    return 2 * viscosity * ufl.inner(strain_rate(u), strain_rate(v)) - p * ufl.div(v)
+
+
+def incompressibility(u: Expr, q: Expr) -> Expr:
+    """−q div u, over the volume."""
+    return -q * ufl.div(u)
+
+
+def impenetrability(u: Expr, v: Expr, viscosity: Expr, geometry: Geometry, penalty: Expr) -> Expr:
+    """Nitsche's viscous terms for u · n = 0, over the bed.
+
+    −2 η (ε_nn(u) v·n + ε_nn(v) u·n) + γ η/h (u·n)(v·n), with h the cell's height across the bed.
+    """
+    n = geometry.bed_normal
+
+    def stretching(w: Expr) -> Expr:
+        return ufl.dot(n, strain_rate(w) * n)
+
+    across = ufl.JacobianInverse(geometry.domain) * n
+    inverse_height = ufl.sqrt(ufl.dot(across, across))
+    u_n, v_n = ufl.dot(u, n), ufl.dot(v, n)
+    consistency = -2 * (stretching(u) * v_n + stretching(v) * u_n)
+    return viscosity * (consistency + penalty * inverse_height * u_n * v_n)
+
+
+def bed_pressure(p: Expr, v: Expr, geometry: Geometry) -> Expr:
+    """Nitsche's pressure term p v·n, over the bed; with (q, u) it joins incompressibility.
+
+    Here n is each face's own normal, so that no mass crosses the bed of the mesh.
+    """
+    return p * ufl.dot(v, ufl.FacetNormal(geometry.domain))
+
+
+def pressure_stabilisation(p: Expr, q: Expr, viscosity: Expr, geometry: Geometry) -> Expr:
+    """Σ (e·∇p)(e·∇q)/(12 η) over the cell's edge directions e, for equal-order elements.
+
+    Each direction is weighted by its own length, so flat cells are not over-damped vertically.
+    The 1/12 makes it the variance of p within a cell (Dohrmann and Bochev 2004).
+    """
+    dimension = geometry.position.ufl_shape[0]
+    corners = np.eye(dimension)[:-1].tolist() + [[0.0] * dimension]
+    edges = np.array([np.subtract(a, b) for a, b in itertools.combinations(corners, 2)])
+    metric = edges.T @ edges * (dimension - 1) / len(edges)
+    metric[-1, -1] = 1
+    jacobian = ufl.Jacobian(geometry.domain)
+    along_p, along_q = jacobian.T * ufl.grad(p), jacobian.T * ufl.grad(q)
+    return ufl.dot(along_p, ufl.as_matrix(metric.tolist()) * along_q) / (12 * viscosity)

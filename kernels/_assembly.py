@@ -1,0 +1,114 @@
+"""Fast assembly of UFL forms on column spaces."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from cryofem.kernels._column_matrix import ColumnGraph, ColumnMatrix, Layout
+from cryofem.kernels._compiler import load
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._measures import Regions
+
+
+class _Integral:
+    """The compiled integrals of a form that share one measure."""
+
+    def __init__(self, form: ufl.Form) -> None:
+        def write_source() -> str:
+            from cryofem.kernels._generator import integral_source  # noqa: PLC0415 (slow import)
+
+            return integral_source(form)
+
+        first = form.integrals()[0]
+        self._mesh = form.ufl_domain().ufl_cargo()
+        self._library = load(self._mesh.comm, form.signature(), write_source)
+        regions, region = first.subdomain_data(), first.subdomain_id()
+        self._cells = regions.with_ghosts[region] if form.arguments() else regions[region][1]
+        self._constants = form.constants()
+        self.is_zero = bool(self._library("is_zero"))
+        self.reads = [f for n, f in enumerate(form.coefficients()) if self._library("reads", n)]
+        self._arrays = [self._mesh.geometry.x, self._mesh.geometry.dofmaps[0]]
+        for field in form.coefficients():
+            self._arrays += [field.x.array, field.function_space.dofmap.list]
+        self._inputs = np.array([0, *(a.ctypes.data for a in self._arrays)], dtype=np.uintp)
+
+    def add_to(self, *target: np.ndarray | int) -> None:
+        constants = np.concatenate([[], *(np.ravel(c.value) for c in self._constants)])
+        self._inputs[0] = constants.ctypes.data
+        self._library("assemble", len(self._cells), self._cells, self._inputs, *target)
+
+
+class _Assembler:
+    def __init__(self, form: ufl.Form) -> None:
+        by_measure = defaultdict(list)
+        for integral in form.integrals():
+            if not isinstance(integral.subdomain_data(), Regions):
+                raise InputError("integrate with the mesh's measures, not with ufl.dx or ufl.ds")
+            points = integral.metadata()["quadrature_points"].tobytes()
+            by_measure[integral.subdomain_id(), points].append(integral)
+        integrals = [_Integral(ufl.Form(group)) for group in by_measure.values()]
+        self._integrals = [integral for integral in integrals if not integral.is_zero]
+        self._spaces = [argument.ufl_function_space() for argument in form.arguments()]
+
+    @property
+    def is_zero(self) -> bool:
+        return not self._integrals
+
+    def reads(self, fields: Iterable[fem.Function]) -> bool:
+        """Whether the result depends on any of these."""
+        return any(field is read for field in fields for i in self._integrals for read in i.reads)
+
+
+class ScalarAssembler(_Assembler):
+    def __init__(self, form: ufl.Form) -> None:
+        super().__init__(form)
+        self._comm = form.ufl_domain().ufl_cargo().comm
+
+    def assemble(self) -> float:
+        """The integral over all ranks."""
+        total = np.zeros(1)
+        for integral in self._integrals:
+            integral.add_to(total)
+        return float(self._comm.allreduce(total[0]))
+
+
+class VectorAssembler(_Assembler):
+    def assemble(self) -> FloatArray:
+        """The rows of the owned nodes, shape (nodes, column size)."""
+        (space,) = self._spaces
+        vector = np.zeros((space.nodes.size, space.column_size))
+        for integral in self._integrals:
+            integral.add_to(space.dofmap.list, vector)
+        return vector[: space.nodes.owned]
+
+
+class MatrixAssembler(_Assembler):
+    """Attributes:
+    matrix: Refilled by each `assemble`.
+    """
+
+    def __init__(self, form: ufl.Form) -> None:
+        super().__init__(form)
+        test, trial = self._spaces
+        rows, columns = np.broadcast_arrays(
+            test.nodes.cell_nodes[:, :, None], trial.nodes.cell_nodes[:, None, :]
+        )
+        is_owned = rows < test.nodes.owned
+        graph, links = ColumnGraph.from_pairs(
+            test.nodes.distribution, trial.nodes.distribution, rows[is_owned], columns[is_owned]
+        )
+        self._links = np.full(rows.shape, -1, dtype=np.int32)
+        self._links[is_owned] = links
+        layers = test.extruded.layers
+        layouts = (Layout(layers, space.vertical_degree, space.width) for space in self._spaces)
+        self.matrix = ColumnMatrix(graph, *layouts)
+
+    def assemble(self) -> ColumnMatrix:
+        self.matrix.blocks.fill(0)
+        for integral in self._integrals:
+            integral.add_to(self.matrix.row_layout.layers, self._links, self.matrix.blocks)
+        return self.matrix

@@ -1,0 +1,147 @@
+"""Sparse matrices stored as dense vertical blocks on a graph of footprint nodes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from cryofem.kernels._compiler import load_template
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
+from cryofem.meshes._distribution import Distribution
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The unknowns of one column: `width` at each level, `degree` + 1 levels in each layer."""
+
+    layers: int
+    degree: int
+    width: int
+
+    @property
+    def step(self) -> int:
+        return self.degree * self.width
+
+    @property
+    def per_layer(self) -> int:
+        return self.step + self.width
+
+    @property
+    def size(self) -> int:
+        return self.layers * self.step + self.width
+
+    @property
+    def indices(self) -> IntArray:
+        """Place in the column of each layer's unknowns, shape (layers, per layer)."""
+        return np.arange(self.layers)[:, None] * self.step + np.arange(self.per_layer)
+
+
+@dataclass(frozen=True)
+class ColumnGraph:
+    """Links from each owned row node to local column nodes, in compressed rows."""
+
+    rows: Distribution
+    columns: Distribution
+    starts: IntArray
+    neighbours: IntArray
+
+    @classmethod
+    def from_pairs(
+        cls, rows: Distribution, columns: Distribution, row: IntArray, column: IntArray
+    ) -> tuple[Self, IntArray]:
+        """The graph of these pairs of local nodes, and the link that each pair became."""
+        keys, links = np.unique((row.astype(np.int64) << 32) + column, return_inverse=True)
+        starts = np.searchsorted(keys >> 32, np.arange(rows.owned + 1))
+        neighbours = keys & 0xFFFFFFFF
+        return cls(rows, columns, starts.astype(np.int32), neighbours.astype(np.int32)), links
+
+    @cached_property
+    def link_rows(self) -> IntArray:
+        return np.repeat(np.arange(self.rows.owned), np.diff(self.starts))
+
+    @cached_property
+    def diagonal(self) -> IntArray:
+        """The link from each node to itself."""
+        return np.flatnonzero(self.link_rows == self.neighbours).astype(np.int32)
+
+
+class ColumnMatrix:
+    """This rank's rows. Vectors have shape (nodes, column size).
+
+    Attributes:
+        blocks: Shape (links, layers, columns in a layer, rows in a layer).
+    """
+
+    def __init__(self, graph: ColumnGraph, row_layout: Layout, column_layout: Layout) -> None:
+        self.graph, self.row_layout, self.column_layout = graph, row_layout, column_layout
+        rows, columns = row_layout.per_layer, column_layout.per_layer
+        self.blocks = np.zeros((len(graph.neighbours), row_layout.layers, columns, rows))
+        self._library = load_template(
+            graph.rows.comm,
+            "columns.c",
+            ROWS=rows,
+            COLUMNS=columns,
+            ROW_STEP=row_layout.step,
+            COLUMN_STEP=column_layout.step,
+        )
+        self._matrix = (graph.rows.owned, row_layout.layers, graph.starts, graph.neighbours)
+
+    def multiply_add(self, x: FloatArray, y: FloatArray, factor: float = 1.0) -> None:
+        """y += factor A x, where x includes its ghosts."""
+        self._library("multiply", *self._matrix, self.blocks, self.graph.starts, factor, x, y)
+
+    def constrain(self, rows: BoolArray, columns: BoolArray) -> None:
+        """Zero the marked rows and columns, diagonal included."""
+        if rows.any() or columns.any():
+            self._library("constrain", *self._matrix, self.blocks, rows, columns)
+
+    def diagonal(self) -> FloatArray:
+        result = np.zeros((self.graph.rows.owned, self.row_layout.size))
+        entries = np.einsum("nlii->lni", self.blocks)[:, self.graph.diagonal]
+        for indices, values in zip(self.row_layout.indices, entries, strict=True):
+            result[:, indices] += values
+        return result
+
+    def entry_indices(self) -> tuple[IntArray, IntArray]:
+        """Local row and column of each entry of `blocks`. Entries that coincide add up."""
+        rows = self.graph.link_rows[:, None, None] * self.row_layout.size + self.row_layout.indices
+        columns = self.graph.neighbours[:, None, None].astype(np.int64) * self.column_layout.size
+        columns = columns + self.column_layout.indices
+        both = np.broadcast_arrays(rows[:, :, None, :], columns[:, :, :, None])
+        return both[0].ravel(), both[1].ravel()
+
+
+class ColumnSmoother:
+    """Gauss-Seidel on a square column matrix, solving whole columns. Empty rows solve to 0."""
+
+    def __init__(self, matrix: ColumnMatrix) -> None:
+        self._matrix = matrix
+        graph, layout = matrix.graph, matrix.row_layout
+        self._factors = np.zeros((graph.rows.owned, layout.size, 2 * layout.per_layer - 1))
+        self._arguments = (*matrix._matrix, matrix.blocks, graph.diagonal, self._factors)
+        self._after_diagonal = graph.diagonal + np.int32(1)
+
+    def factorise(self) -> None:
+        self._matrix._library("factorise", *self._arguments)
+
+    def forwards(self, b: FloatArray) -> FloatArray:
+        """One sweep from zero. The result includes its ghosts."""
+        nodes = self._matrix.graph.columns
+        x = np.zeros((nodes.size, b.shape[1]))
+        self._matrix._library("sweep", *self._arguments, 0, b, x)
+        nodes.update_ghosts(x)
+        return x
+
+    def residual_after_forwards(self, x: FloatArray) -> FloatArray:
+        """b − A x for x = forwards(b): the links that the sweep did not see."""
+        matrix = self._matrix
+        residual = np.zeros((matrix.graph.rows.owned, x.shape[1]))
+        arguments = (matrix.blocks, self._after_diagonal, -1.0, x, residual)
+        matrix._library("multiply", *matrix._matrix, *arguments)
+        return residual
+
+    def backwards(self, b: FloatArray, x: FloatArray) -> None:
+        """One sweep in place. The ghosts of x are left stale."""
+        self._matrix.graph.columns.update_ghosts(x)
+        self._matrix._library("sweep", *self._arguments, 1, b, x)

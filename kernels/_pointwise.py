@@ -1,0 +1,211 @@
+"""C code for what a UFL integrand computes at a quadrature point.
+
+FFCx's analysis splits the integrand into factors, one for each derivative of the test and trial
+functions. This module prints those factors, for several cells at once.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import basix
+import basix.ufl
+import numpy as np
+import ufl
+from ffcx.ir.analysis.factorization import compute_argument_factorization
+from ffcx.ir.analysis.graph import build_scalar_graph
+from ffcx.ir.analysis.modified_terminals import analyse_modified_terminal, is_modified_terminal
+from ufl import classes
+from ufl.core.expr import Expr
+
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
+
+type Derivative = tuple[int, ...]
+type Slot = tuple[int, Derivative]
+
+_OPERATORS = {
+    classes.Sum: "{} + {}",
+    classes.Product: "{} * {}",
+    classes.Division: "{} / {}",
+    classes.Abs: "lanes_fabs({0}, {0})",
+    classes.Power: "lanes_pow({}, {})",
+    classes.Atan2: "lanes_atan2({}, {})",
+    classes.Ln: "lanes_log({0}, {0})",
+    classes.MinValue: "choose({1} < {0}, {1}, {0})",
+    classes.MaxValue: "choose({1} > {0}, {1}, {0})",
+    classes.Conditional: "choose({}, {}, {})",
+    classes.NotCondition: "~{}",
+    classes.AndCondition: "{} & {}",
+    classes.OrCondition: "{} | {}",
+}
+
+
+def c_table(name: str, values: np.ndarray) -> str:
+    entries = str(np.where(np.abs(values) < 1e-14, 0.0, values).tolist())
+    shape = "".join(f"[{size}]" for size in values.shape)
+    return f"static const double {name}{shape} = {entries.replace('[', '{').replace(']', '}')};\n"
+
+
+def _unsupported(what: str) -> InputError:
+    return InputError(f"the tuned solver cannot compile {what}; the reference path can")
+
+
+@dataclass(frozen=True)
+class _Input:
+    """A field that the kernel reads: the coordinates are number 0, the coefficients follow."""
+
+    number: int
+    element: basix.ufl._ElementBase
+
+
+class Pointwise:
+    """The factors of one integrand in reference coordinates, and code that evaluates them.
+
+    Attributes:
+        terms: For each factor, the component and derivative of each argument that it multiplies.
+    """
+
+    def __init__(self, integrand: Expr, form: ufl.Form, points: FloatArray) -> None:
+        self._points = points
+        self._coordinates = _Input(0, form.ufl_domain().ufl_coordinate_element())
+        self._coefficients = form.coefficients()
+        sizes = [int(np.prod(constant.ufl_shape)) for constant in form.constants()]
+        self._constant_offsets = dict(zip(form.constants(), np.cumsum([0, *sizes]), strict=False))
+        self._reads: dict[_Input, dict[Slot, str]] = defaultdict(dict)
+        self._names: dict[Expr, str] = {}
+        self._varying: set[Expr] = set()
+        self._uniform_statements: list[str] = []
+        self._statements: list[str] = []
+
+        graph = compute_argument_factorization(build_scalar_graph(integrand), len(form.arguments()))
+        self.terms: dict[tuple[Slot, ...], str] = {}
+        for node in graph.nodes.values():
+            for arguments in node.get("target", []):
+                modified = [
+                    analyse_modified_terminal(graph.nodes[i]["expression"]) for i in arguments
+                ]
+                slots = tuple((m.flat_component, m.local_derivatives) for m in modified)
+                self.terms[slots] = self._name(node["expression"])
+
+    @property
+    def used_coefficients(self) -> list[int]:
+        return [field.number - 1 for field in self._reads if field.number > 0]
+
+    def source(self, places: Sequence[int], weights: FloatArray) -> str:
+        """The function `pointwise`, which stores each term's factor in its row of `factors`."""
+        tables, gathers, evaluations = zip(*map(self._read, self._reads), strict=True)
+        stores = [
+            f"factors[{place}][q] = {name};"
+            for place, name in zip(places, self.terms.values(), strict=True)
+        ]
+        return "\n".join(
+            [
+                c_table("WEIGHTS", weights),
+                *tables,
+                "static void pointwise(const int32_t *batch, const void *const *inputs,",
+                "                      lanes (*restrict factors)[QH * QV]) {",
+                "const double *constants = inputs[0];",
+                *gathers,
+                *self._uniform_statements,
+                "EACH(q, QH * QV) {",
+                *evaluations,
+                *self._statements,
+                *stores,
+                "}}\n",
+            ]
+        )
+
+    def _read(self, field: _Input) -> tuple[str, str, str]:
+        """Tables, the gather of a cell's values, and their interpolation to point q."""
+        n, slots = field.number, self._reads[field]
+        element = field.element
+        if element.is_mixed or element.is_quadrature or element.pullback != ufl.identity_pullback:
+            raise _unsupported(f"a coefficient in {element}")
+        derivatives = sorted({derivative for _, derivative in slots})
+        tabulated = element.basix_element.tabulate(max(map(len, derivatives)), self._points)
+        rows = [basix.index(*map(d.count, range(self._points.shape[1]))) for d in derivatives]
+        table = tabulated[rows, :, :, 0].transpose(1, 2, 0)
+        active = np.flatnonzero(np.abs(table).max(axis=(0, 2)) > 1e-14)
+        active = active if len(active) else np.zeros(1, dtype=int)
+        stride = 3 if n == 0 else element.block_size
+        gather = f"""
+            static const int active{n}[] = {{{", ".join(map(str, active))}}};
+            lanes field{n}[{len(active)}][{element.block_size}];
+            EACH(l, LANES) EACH(d, {len(active)}) {{
+              const int32_t *dofs = (const int32_t *)inputs[{2 * n + 2}]
+                                    + (long)batch[l] * {table.shape[1]};
+              const double *values = (const double *)inputs[{2 * n + 1}]
+                                     + (long)dofs[active{n}[d]] * {stride};
+              EACH(c, {element.block_size}) field{n}[d][c][l] = values[c];
+            }}"""
+        sums = "".join(
+            f"{name} += BASIS{n}[q][d][{derivatives.index(derivative)}] * field{n}[d][{component}];"
+            for (component, derivative), name in slots.items()
+        )
+        zeros = ", ".join(f"{name} = all(0)" for name in slots.values())
+        evaluation = f"lanes {zeros};\nEACH(d, {len(active)}) {{{sums}}}"
+        return c_table(f"BASIS{n}", table[:, active]), gather, evaluation
+
+    def _name(self, root: Expr) -> str:
+        pending = [root]
+        while pending:
+            node = pending[-1]
+            operands = () if is_modified_terminal(node) else node.ufl_operands
+            if unnamed := [operand for operand in operands if operand not in self._names]:
+                pending += unnamed
+                continue
+            pending.pop()
+            if node not in self._names:
+                self._names[node] = self._operation(node) if operands else self._terminal(node)
+        return self._names[root]
+
+    def _operation(self, node: Expr) -> str:
+        operands = [self._names[operand] for operand in node.ufl_operands]
+        exponent = node.ufl_operands[-1]
+        if isinstance(node, classes.Power) and _is_small_whole_number(exponent):
+            code = " * ".join(operands[:1] * int(float(exponent)))
+        elif type(node) in _OPERATORS:
+            code = _OPERATORS[type(node)].format(*operands)
+        elif isinstance(node, classes.MathFunction):
+            code = f"lanes_{node._name}({operands[0]}, {operands[0]})"
+        elif isinstance(node, classes.BinaryCondition):
+            code = f" {node._name} ".join(operands)
+        else:
+            raise _unsupported(f"UFL's {type(node).__name__}")
+        name = f"t{len(self._names)}"
+        kind = "mask" if isinstance(node, classes.Condition) else "lanes"
+        varies = not self._varying.isdisjoint(node.ufl_operands)
+        if varies:
+            self._varying.add(node)
+        statements = self._statements if varies else self._uniform_statements
+        statements.append(f"const {kind} {name} = {code};")
+        return name
+
+    def _terminal(self, node: Expr) -> str:
+        modified = analyse_modified_terminal(node)
+        terminal, derivative = modified.terminal, modified.local_derivatives
+        component = modified.flat_component
+        if isinstance(terminal, classes.ScalarValue | classes.Zero):
+            return f"all({float(terminal)!r})"
+        if isinstance(terminal, classes.Constant):
+            return f"all(constants[{self._constant_offsets[terminal] + component}])"
+        self._varying.add(node)
+        if isinstance(terminal, classes.QuadratureWeight):
+            return "all(WEIGHTS[q])"
+        if isinstance(terminal, classes.Coefficient):
+            field = _Input(1 + self._coefficients.index(terminal), terminal.ufl_element())
+        elif isinstance(terminal, classes.SpatialCoordinate):
+            field = self._coordinates
+        elif isinstance(terminal, classes.Jacobian):
+            field = self._coordinates
+            component, direction = modified.component
+            derivative = tuple(sorted((direction, *derivative)))
+        else:
+            raise _unsupported(f"UFL's {type(terminal).__name__}")
+        slots = self._reads[field]
+        return slots.setdefault((component, derivative), f"f{field.number}_{len(slots)}")
+
+
+def _is_small_whole_number(node: Expr) -> bool:
+    return isinstance(node, classes.ScalarValue) and float(node) in range(1, 9)

@@ -1,0 +1,160 @@
+"""A footprint extruded into columns between a base and a surface."""
+
+from collections.abc import Sequence
+from numbers import Integral
+
+import basix
+import numpy as np
+from dolfinx import la
+from mpi4py import MPI
+
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._footprint import Footprint
+from cryofem.meshes._lattice import EDGE_CORNERS, lagrange
+from cryofem.meshes._measures import Measures, Regions
+from cryofem.meshes._nodes import MapValues, Nodes
+from cryofem.meshes._partition import Partition
+from cryofem.meshes._prisms import create_prisms
+
+
+class ExtrudedMesh:
+    """Quadrilaterals over a flowline, or prisms over triangles. No column crosses a rank.
+
+    Args:
+        layers: Number of element layers.
+        base, thickness, surface: Any two, in m. Each is a number or a function of map coordinates
+            ``x`` of shape (dimension, points).
+        exponent: Level i is at the fraction (i/layers)^exponent of the thickness; above 1 the
+            layers are thinner towards the base.
+        geometry_degree: 1 for flat faces; 2 for quadratic ones, which suit a smooth bed.
+        tilt: On a periodic footprint, the mean gradient of base and surface: they repeat apart
+            from this plane.
+        minimum_thickness: Thinner ice is meshed with this thickness (m), by lowering its base.
+
+    Attributes:
+        domain: The DOLFINx mesh.
+    """
+
+    def __init__(
+        self,
+        footprint: Footprint,
+        layers: int,
+        *,
+        base: MapValues | None = None,
+        thickness: MapValues | None = None,
+        surface: MapValues | None = None,
+        exponent: float = 1.0,
+        geometry_degree: int = 1,
+        tilt: Sequence[float] | None = None,
+        minimum_thickness: float = 1.0,
+        comm: MPI.Comm = MPI.COMM_WORLD,
+    ) -> None:
+        if not isinstance(layers, Integral) or layers < 1:
+            raise InputError(f"layers must be a whole number of at least 1, not {layers!r}")
+        for name, value in (("exponent", exponent), ("minimum_thickness", minimum_thickness)):
+            if not 0 < value < np.inf:
+                raise InputError(f"{name} must be positive, not {value}")
+        self.footprint = footprint
+        self.layers = int(layers)
+        self.comm = comm
+        self._dimension = footprint.dimension
+        self._tilt = np.zeros(self._dimension) if tilt is None else np.array(tilt, dtype=float)
+        if self._tilt.shape != (self._dimension,) or not np.isfinite(self._tilt).all():
+            raise InputError(f"tilt must be {self._dimension} finite numbers, not {tilt}")
+        self._minimum_thickness = minimum_thickness
+        self._interfaces = np.linspace(0, 1, self.layers + 1) ** exponent
+        self._partition = Partition(footprint, comm)
+        self._nodes_by_degree: dict[int, Nodes] = {}
+        self._geometry_nodes = self._nodes(geometry_degree, "geometry_degree")
+        self.domain = create_prisms(self._nodes(1), self.layers, geometry_degree)
+        self._regions = Regions(self._partition.cells.owned * self.layers)
+
+        # Elevations are kept relative to the tilted plane, so that they are periodic.
+        index_map = self._geometry_nodes.distribution.index_map()
+        self._base, self._surface = la.vector(index_map), la.vector(index_map)
+        self._base_slope = la.vector(index_map, self._dimension)
+        self._moves = 0
+        self.move(base=base, thickness=thickness, surface=surface)
+
+    @property
+    def volume(self) -> float:
+        """Ice volume in m³ (m² on a flowline), without what `minimum_thickness` adds."""
+        return self._geometry_nodes.integrate(self._thickness)
+
+    def move(
+        self,
+        *,
+        base: MapValues | None = None,
+        thickness: MapValues | None = None,
+        surface: MapValues | None = None,
+    ) -> None:
+        """Give the columns a new extent, from any two of the three. Models on the mesh follow."""
+        nodes = self._geometry_nodes
+        options = {"base": base, "thickness": thickness, "surface": surface}
+        given = {name: nodes.sample(v, name) for name, v in options.items() if v is not None}
+        if len(given) != 2:
+            raise InputError(
+                f"give exactly two of base, thickness and surface, not: {', '.join(given) or 'none'}"
+            )
+        height = given["thickness"] if thickness is not None else given["surface"] - given["base"]
+        top = given["surface"] if surface is not None else given["base"] + height
+        least = self.comm.allreduce(height.min(initial=np.inf), op=MPI.MIN)
+        if least < -self._minimum_thickness:
+            raise InputError(f"the surface is up to {-least:g} m below the base")
+
+        self._thickness: FloatArray = np.maximum(height, 0)
+        self._surface.array[:] = top - nodes.points @ self._tilt
+        self._base.array[:] = self._surface.array - self._meshed_thickness(height)
+        self._base_slope.array[:] = (nodes.gradient(self._base.array) + self._tilt).ravel()
+        self._place_prisms()
+        self._moves += 1
+
+    def measures(self, horizontal_degree: int = 4, vertical_degree: int = 5) -> Measures:
+        """UFL measures, exact for polynomials of these degrees on the reference cell."""
+        degrees = horizontal_degree, vertical_degree
+        domain = self.domain.ufl_domain()
+        return Measures(domain, self._partition, self.layers, self._regions, degrees)
+
+    def _nodes(self, degree: int, name: str = "the horizontal degree") -> Nodes:
+        if degree not in (1, 2):
+            raise InputError(f"{name} must be 1 or 2, not {degree!r}")
+        if degree not in self._nodes_by_degree:
+            self._nodes_by_degree[degree] = Nodes(self._partition, degree)
+        return self._nodes_by_degree[degree]
+
+    def _sigma(self, degree: int) -> FloatArray:
+        """Fraction of the thickness at each level of an element of this vertical degree."""
+        within = np.sort(lagrange(basix.CellType.interval, degree).points[:, 0])[:-1]
+        levels = self._interfaces[:-1, None] + np.outer(np.diff(self._interfaces), within)
+        return np.append(levels, 1.0)
+
+    def _elevation(self, nodes: Nodes, sigma: FloatArray) -> FloatArray:
+        """Height above the tilted plane, shape (nodes, levels)."""
+        extent = np.column_stack([self._base.array, self._surface.array])
+        return nodes.interpolate(self._geometry_nodes, extent) @ np.array([1 - sigma, sigma])
+
+    def _meshed_thickness(self, thickness: FloatArray) -> FloatArray:
+        """At least the minimum everywhere: a quadratic is so if its Bernstein coefficients are."""
+        nodes, floor = self._geometry_nodes, self._minimum_thickness
+        meshed = np.maximum(thickness, floor)
+        if nodes.degree == 2:
+            ends = meshed[nodes.cell_nodes[:, EDGE_CORNERS[self._dimension]]]
+            middles = nodes.cell_nodes[:, self._dimension + 1 :]
+            meshed[middles] = np.maximum(meshed[middles], (ends.mean(axis=2) + floor) / 2)
+        return meshed
+
+    def _place_prisms(self) -> None:
+        nodes = self._geometry_nodes
+        reference = self.domain.ufl_domain().ufl_coordinate_element().basix_element.points
+        basis = nodes.lattice.basis(np.ascontiguousarray(reference[:, :-1]))
+        below = basis.argmax(axis=1)
+        columns = nodes.cell_nodes[:, below]
+        points = nodes.lattice.points[nodes.lattice.cell_points[self._partition.cell_ids][:, below]]
+        sigma = self._interfaces[:-1, None] + np.outer(np.diff(self._interfaces), reference[:, -1])
+        base = self._base.array[columns]
+        height = self._surface.array[columns] - base
+
+        x = self.domain.geometry.x.reshape(len(columns), self.layers, len(reference), 3)
+        x[..., : self._dimension] = points[:, None]
+        x[..., self._dimension] = (base + points @ self._tilt)[:, None] + sigma * height[:, None]

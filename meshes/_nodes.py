@@ -1,0 +1,140 @@
+"""A rank's share of the footprint's nodes. Each carries one column of unknowns."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
+from cryofem.meshes._distribution import Distribution, number_by_rank
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._lattice import EDGE_CORNERS, Lattice
+from cryofem.meshes._parallel import together
+from cryofem.meshes._partition import Partition
+
+type MapValues = ArrayLike | Callable[[FloatArray], ArrayLike]
+"""A number, or a function of map coordinates ``x`` of shape (dimension, points), in m."""
+
+
+class Nodes:
+    """Nodes of degree 1 or 2 on a rank's cells. Nodal arrays have one row for each.
+
+    Attributes:
+        ids: Index of each node in the lattice, which does not depend on the rank count.
+        number_of_id: The distribution's number for each node of the lattice.
+        cell_nodes: Local nodes of each local cell.
+    """
+
+    def __init__(self, partition: Partition, degree: int) -> None:
+        self.partition = partition
+        self.comm = partition.comm
+        self.degree = degree
+        self.dimension = partition.footprint.dimension
+        self.lattice = partition.vertices if degree == 1 else Lattice(partition.footprint, degree)
+        cell_nodes = self.lattice.cell_nodes
+        corners = self.dimension + 1
+
+        owner = np.empty(len(self.lattice.node_points), dtype=np.int64)
+        owner[: len(partition.vertex_owner)] = partition.vertex_owner
+        if degree == 2:
+            ends = cell_nodes[:, EDGE_CORNERS[self.dimension]]
+            owner[cell_nodes[:, corners:]] = partition.vertex_owner[ends].min(axis=2)
+        _, first_use = np.unique(cell_nodes[partition.cell_order], return_index=True)
+        self.number_of_id, id_of_number = number_by_rank(owner, np.argsort(first_use))
+
+        needed = self.number_of_id[cell_nodes[partition.cell_ids]]
+        counts = np.bincount(owner, minlength=self.comm.size)
+        self.distribution = Distribution(self.comm, counts, needed)
+        self.owned, self.size = self.distribution.owned, self.distribution.size
+        self.ids: IntArray = id_of_number[self.distribution.numbers]
+        self.cell_nodes: IntArray = self.distribution.to_local(needed)
+        self.points: FloatArray = self.lattice.points[self.lattice.node_points[self.ids]]
+
+    def sample(self, values: MapValues, name: str) -> FloatArray:
+        """Finite nodal values from a number, a nodal array, or a function of position."""
+
+        def evaluate() -> FloatArray:
+            result = np.asarray(values(self.points.T) if callable(values) else values, dtype=float)
+            if result.shape not in ((), (self.size,)):
+                raise InputError(
+                    f"{name} must give one value a point ({self.size}), not shape {result.shape}"
+                )
+            result = np.broadcast_to(result, (self.size,))
+            for node in np.flatnonzero(~np.isfinite(result))[:1]:
+                raise InputError(f"{name} is {result[node]} at {self.points[node].tolist()}")
+            return result.copy()
+
+        return together(self.comm, evaluate)
+
+    def gather(self, values: FloatArray) -> FloatArray:
+        """A map field on the whole lattice, on every rank."""
+        return np.concatenate(self.comm.allgather(values[: self.owned]))[self.number_of_id]
+
+    def evaluate(self, values: FloatArray, points: FloatArray) -> FloatArray:
+        """A map field at points of shape (points, dimension), on every rank."""
+        return self.lattice.evaluate(self.gather(values), points)
+
+    def interpolate(self, source: "Nodes", values: FloatArray) -> FloatArray:
+        """Values on nodes of another degree, interpolated to these."""
+        if source is self:
+            return values
+        basis = source.lattice.basis(self.lattice.element.points)
+        result = np.empty((self.size, *values.shape[1:]))
+        result[self.cell_nodes] = np.einsum("ij,cj...->ci...", basis, values[source.cell_nodes])
+        return result
+
+    def on_boundary(self, names: Sequence[str] | None = None) -> BoolArray:
+        cells, facets = self.partition.boundary_facets(names)
+        facet_nodes = np.array(self.lattice.element.entity_closure_dofs[self.dimension - 1])
+        marked = np.zeros(self.size)
+        marked[self.cell_nodes[cells[:, None], facet_nodes[facets]]] = 1
+        self.distribution.update_ghosts(marked)
+        return marked > 0
+
+    def average(self, cell_values: FloatArray) -> FloatArray:
+        """The mean, weighted by cell size, of values of shape (cells, cell nodes, ...)."""
+        trailing = cell_values.shape[2:]
+        flat = cell_values.reshape(self.cell_nodes.size, int(np.prod(trailing)))
+        return self.distribution.with_ghosts((self._averaging @ flat).reshape(-1, *trailing))
+
+    def gradient(self, values: FloatArray) -> FloatArray:
+        """The continuous gradient: the cells' gradients averaged at the nodes, on a last axis."""
+        element = self.lattice.element
+        slopes = element.tabulate(1, element.points)[1:, :, :, 0]
+        along_edges = np.einsum("eij,cj...->ci...e", slopes, values[self.cell_nodes])
+        return self.average(np.einsum("ci...e,cde->ci...d", along_edges, self._inverse_edges))
+
+    def integrate(self, values: FloatArray) -> float:
+        """The integral of a map field over the footprint."""
+        return float(self.comm.allreduce(self.areas[: self.owned] @ values[: self.owned]))
+
+    @cached_property
+    def areas(self) -> FloatArray:
+        """The integral of each node's basis function."""
+        shares = {(1, 2): [1 / 6, 1 / 6, 2 / 3], (2, 2): [0, 0, 0, 1 / 3, 1 / 3, 1 / 3]}.get(
+            (self.dimension, self.degree), [1 / (self.dimension + 1)] * (self.dimension + 1)
+        )
+        weights = np.outer(self._cell_sizes, shares)
+        areas = np.bincount(self.cell_nodes.ravel(), weights.ravel(), self.size).astype(float)
+        self.distribution.update_ghosts(areas)
+        return areas
+
+    @cached_property
+    def _cell_sizes(self) -> FloatArray:
+        return self.partition.footprint.cell_sizes[self.partition.cell_ids]
+
+    @cached_property
+    def _inverse_edges(self) -> FloatArray:
+        footprint = self.partition.footprint
+        corners = footprint.points[footprint.cells[self.partition.cell_ids]]
+        return np.asarray(np.linalg.inv(corners[:, 1:] - corners[:, :1]))
+
+    @cached_property
+    def _averaging(self) -> sparse.csr_array:
+        nodes = self.cell_nodes.ravel()
+        weights = np.repeat(self._cell_sizes, self.cell_nodes.shape[1])
+        weights /= np.bincount(nodes, weights, self.size)[nodes]
+        entries = weights, (nodes, np.arange(len(nodes)))
+        return sparse.csr_array(entries, shape=(self.size, len(nodes)))[: self.owned]

@@ -1,0 +1,78 @@
+"""The split of a footprint's cells among ranks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from mpi4py import MPI
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.meshes._distribution import Distribution, number_by_rank
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._footprint import FACET_CORNERS, Footprint
+from cryofem.meshes._lattice import Lattice, pair_keys
+
+
+def incidence(cell_nodes: IntArray, nodes: int) -> sparse.csr_array:
+    """The (cells, nodes) matrix with a one where a cell has a node."""
+    starts = np.arange(len(cell_nodes) + 1) * cell_nodes.shape[1]
+    entries = np.ones(cell_nodes.size), cell_nodes.ravel(), starts
+    return sparse.csr_array(entries, shape=(len(cell_nodes), nodes), copy=True)
+
+
+def _bisect(centres: FloatArray, parts: int) -> IntArray:
+    """Recursive coordinate bisection into parts of equal count."""
+    owner = np.zeros(len(centres), dtype=np.int64)
+    if parts > 1 and len(centres) > 0:
+        along = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
+        lower_parts = parts // 2
+        lower, upper = np.split(along, [len(centres) * lower_parts // parts])
+        owner[lower] = _bisect(centres[lower], lower_parts)
+        owner[upper] = lower_parts + _bisect(centres[upper], parts - lower_parts)
+    return owner
+
+
+class Partition:
+    """This rank's cells: those it owns, then every other cell that touches a vertex it owns.
+
+    With that overlap a rank assembles the rows of its own nodes without communication.
+
+    Attributes:
+        cell_ids: Index in the footprint of each local cell.
+        cell_order: All cells, in an order that keeps neighbours close in memory.
+    """
+
+    def __init__(self, footprint: Footprint, comm: MPI.Comm) -> None:
+        self.footprint = footprint
+        self.comm = comm
+        self.vertices = Lattice(footprint, 1)
+        cell_vertices = self.vertices.cell_nodes
+        cell_owner = _bisect(footprint.points[footprint.cells].mean(axis=1), comm.size)
+        self.vertex_owner: IntArray = np.full(len(self.vertices.node_points), comm.size)
+        np.minimum.at(self.vertex_owner, cell_vertices, cell_owner[:, None])
+
+        touches = incidence(cell_vertices, len(self.vertex_owner))
+        vertex_order = reverse_cuthill_mckee((touches.T @ touches).tocsr(), symmetric_mode=True)
+        earliest = np.argsort(vertex_order)[cell_vertices].min(axis=1)
+        self.cell_order: IntArray = np.argsort(earliest, kind="stable")
+
+        numbers, cells = number_by_rank(cell_owner, self.cell_order)
+        needed = numbers[(self.vertex_owner[cell_vertices] == comm.rank).any(axis=1)]
+        self.cells = Distribution(comm, np.bincount(cell_owner, minlength=comm.size), needed)
+        self.cell_ids: IntArray = cells[self.cells.numbers]
+
+    def boundary_facets(self, names: Sequence[str] | None = None) -> tuple[IntArray, IntArray]:
+        """Local cell and its facet, for the named parts of the boundary or for all of it."""
+        footprint = self.footprint
+        keys = pair_keys(self.vertices.cell_nodes[:, FACET_CORNERS[footprint.dimension]])
+        distinct, uses = np.unique(keys, return_counts=True)
+        wanted = distinct[uses == 1]
+        if names is not None:
+            for name in set(names) - set(footprint.boundaries):
+                known = ", ".join(footprint.boundaries) or "none"
+                raise InputError(f"the footprint has no boundary '{name}'; it has: {known}")
+            named = [pair_keys(self.vertices.point_nodes[footprint.boundaries[n]]) for n in names]
+            wanted = np.intersect1d(wanted, np.concatenate([wanted[:0], *named]))
+        cells, facets = np.nonzero(np.isin(keys[self.cell_ids], wanted))
+        return cells, facets

@@ -1,0 +1,55 @@
+"""The Blatter-Pattyn model."""
+
+import ufl
+from ufl.core.expr import Expr
+
+from cryofem.forms import _blatter_pattyn as blatter_pattyn
+from cryofem.forms._constants import Constants
+from cryofem.forms._laws import FlowLaw, FrictionLaw
+from cryofem.forms._spaces import ColumnSpace
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._extruded import ExtrudedMesh
+from cryofem.meshes._nodes import MapValues
+from cryofem.models._boundary import Sides
+from cryofem.models._viscous_flow import ExtraTerms, ViscousFlow
+from cryofem.solvers._newton import SolverOptions
+
+
+class BlatterPattyn(ViscousFlow):
+    """The first-order approximation to Stokes, for the horizontal velocity.
+
+    Args:
+        degrees: Of the velocity, horizontally (1 or 2) and vertically (1 or more).
+
+    The other arguments are those of `Stokes`.
+    """
+
+    def __init__(
+        self,
+        mesh: ExtrudedMesh,
+        flow_law: FlowLaw | None = None,
+        *,
+        friction: FrictionLaw | None = None,
+        frozen: MapValues | None = None,
+        sides: Sides = "free",
+        degrees: tuple[int, int] = (2, 2),
+        constants: Constants | None = None,
+        extra_terms: ExtraTerms | None = None,
+        solver: SolverOptions | None = None,
+    ) -> None:
+        if degrees[1] < 1:
+            raise InputError(f"the vertical degree must be at least 1, not {degrees[1]}")
+        space = ColumnSpace(mesh, *degrees, mesh._dimension)
+        super().__init__(space, flow_law, friction, frozen, sides, constants, extra_terms, solver)
+
+    def _strain_rate(self, u: Expr) -> Expr:
+        return blatter_pattyn.strain_rate(u)
+
+    def _sliding_velocity(self, u: Expr) -> Expr:
+        return blatter_pattyn.sliding_velocity(u, self._geometry)
+
+    def _weak_form(self, viscosity: Expr) -> list[ufl.Form]:
+        v = ufl.TestFunction(self._space)
+        return [
+            blatter_pattyn.stress_divergence(self.velocity, v, viscosity) * self._measures.volume
+        ]

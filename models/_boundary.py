@@ -1,0 +1,69 @@
+"""Prescribed velocities: the frozen part of the bed, and the sides."""
+
+from collections.abc import Callable, Mapping
+from typing import Literal
+
+import numpy as np
+from dolfinx import fem
+from numpy.typing import ArrayLike
+
+from cryofem.forms._spaces import ColumnSpace, columns
+from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._nodes import MapValues
+from cryofem.meshes._parallel import together
+
+type Side = Literal["free", "no-slip"] | Callable[[FloatArray], ArrayLike]
+type Sides = Side | Mapping[str, Side]
+
+
+class Boundary:
+    """Attributes:
+    fixed: Which velocity values are prescribed, shape (nodes, column size).
+    """
+
+    def __init__(self, space: ColumnSpace, frozen: MapValues | None, sides: Sides) -> None:
+        self._space = space
+        nodes = space.nodes
+        self._frozen = nodes.sample(False if frozen is None else frozen, "frozen") != 0
+        self._held: list[tuple[BoolArray, Side]] = []
+        free = nodes.on_boundary()
+        for name, side in sides.items() if isinstance(sides, Mapping) else [(None, sides)]:
+            on_side = nodes.on_boundary(None if name is None else [name])
+            if not callable(side) and side not in ("free", "no-slip"):
+                raise InputError(f"a side is 'free', 'no-slip' or a function, not {side!r}")
+            if side != "free":
+                self._held.append((on_side, side))
+                free &= ~on_side
+        self.has_free_side = bool(nodes.comm.allreduce(int(free.sum())))
+
+        fixed = np.zeros((nodes.size, space.levels, space.width), dtype=bool)
+        fixed[self._frozen, 0] = True
+        for on_side, _ in self._held:
+            fixed[on_side] = True
+        self.fixed = fixed.reshape(nodes.size, space.column_size)
+
+    def impose(self, velocity: fem.Function) -> None:
+        values = columns(velocity)
+        for on_side, side in self._held:
+            values[on_side] = self._evaluate(side, on_side) if callable(side) else 0
+        values[self._frozen, 0] = 0
+
+    def _evaluate(self, side: Callable[[FloatArray], ArrayLike], where: BoolArray) -> FloatArray:
+        space = self._space
+        mesh, points = space.extruded, space.nodes.points[where]
+        elevation = (
+            mesh._elevation(space.nodes, space.sigma)[where] + (points @ mesh._tilt)[:, None]
+        )
+        x = np.vstack([np.repeat(points, space.levels, axis=0).T, elevation.ravel()])
+
+        def evaluate() -> FloatArray:
+            components = list(side(x))  # type: ignore[arg-type]
+            if len(components) != space.width:
+                raise InputError(
+                    f"a side's velocity needs {space.width} components, not {len(components)}"
+                )
+            values = np.column_stack([np.broadcast_to(c, x.shape[1]) for c in components])
+            return values.reshape(-1, space.levels, space.width)
+
+        return together(mesh.comm, evaluate)

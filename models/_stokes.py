@@ -1,0 +1,98 @@
+"""The full Stokes model."""
+
+from typing import Literal
+
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+from cryofem.forms import _stokes as stokes
+from cryofem.forms._constants import Constants
+from cryofem.forms._laws import FlowLaw, FrictionLaw, constant
+from cryofem.forms._spaces import ColumnSpace
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._extruded import ExtrudedMesh
+from cryofem.meshes._nodes import MapValues
+from cryofem.models._boundary import Sides
+from cryofem.models._columns import interpolate
+from cryofem.models._viscous_flow import ExtraTerms, ViscousFlow
+from cryofem.solvers._newton import SolverOptions
+
+VELOCITY_DEGREES = {"taylor-hood": 2, "stabilised": 1}
+_NITSCHE_PENALTY = 10.0
+
+
+class Stokes(ViscousFlow):
+    """div(2 η ε(u)) − ∇p + ρ g = 0 and div u = 0, under a stress-free surface.
+
+    Args:
+        flow_law: By default `Glen()`.
+        friction: Without one, the whole bed is frozen.
+        frozen: With a friction law, a function of map coordinates that is true where the bed is
+            frozen all the same.
+        sides: For all sides, or by the name of a boundary (those not named are free): "free", a
+            front under air and sea; "no-slip"; or a function from ``x``, of shape
+            (dimension + 1, points), to the velocity's components.
+        element: "taylor-hood" has quadratic velocity and linear pressure; "stabilised" has both
+            linear.
+        extra_terms: A function of the velocity, its test function and the measures, whose form
+            is added to the momentum residual.
+    """
+
+    def __init__(
+        self,
+        mesh: ExtrudedMesh,
+        flow_law: FlowLaw | None = None,
+        *,
+        friction: FrictionLaw | None = None,
+        frozen: MapValues | None = None,
+        sides: Sides = "free",
+        element: Literal["taylor-hood", "stabilised"] = "taylor-hood",
+        constants: Constants | None = None,
+        extra_terms: ExtraTerms | None = None,
+        solver: SolverOptions | None = None,
+    ) -> None:
+        if element not in VELOCITY_DEGREES:
+            raise InputError(f"element must be {' or '.join(VELOCITY_DEGREES)}, not {element!r}")
+        degree = VELOCITY_DEGREES[element]
+        space = ColumnSpace(mesh, degree, degree, mesh._dimension + 1)
+        super().__init__(space, flow_law, friction, frozen, sides, constants, extra_terms, solver)
+        self._is_stabilised = element == "stabilised"
+        self._excess_pressure = fem.Function(ColumnSpace(mesh, 1, 1), name="excess pressure")
+        self._unknowns.append(self._excess_pressure)
+
+    def _strain_rate(self, u: Expr) -> Expr:
+        return stokes.strain_rate(u)
+
+    def _sliding_velocity(self, u: Expr) -> Expr:
+        return stokes.sliding_velocity(u, self._geometry)
+
+    def _weak_form(self, viscosity: Expr) -> list[ufl.Form]:
+        u, p = self._unknowns
+        v, q = (ufl.TestFunction(unknown.function_space) for unknown in self._unknowns)
+        geometry, volume, bed = self._geometry, self._measures.volume, self._measures.bed
+        momentum = stokes.stress_divergence(u, p, v, viscosity) * volume
+        mass = stokes.incompressibility(u, q) * volume
+        if self._friction is not None:
+            penalty = constant(_NITSCHE_PENALTY * (self._space.vertical_degree + 1) ** 2, u)
+            momentum += stokes.impenetrability(u, v, viscosity, geometry, penalty) * bed
+            momentum += stokes.bed_pressure(p, v, geometry) * bed
+            mass += stokes.bed_pressure(q, u, geometry) * bed
+        if self._is_stabilised:
+            mass -= stokes.pressure_stabilisation(p, q, viscosity, geometry) * volume
+        return [momentum, mass]
+
+    def _schur(self, viscosity: Expr) -> ufl.Form:
+        space = self._excess_pressure.function_space
+        p, q = ufl.TrialFunction(space), ufl.TestFunction(space)
+        integrand = p * q / (2 * viscosity)
+        if self._is_stabilised:
+            integrand += stokes.pressure_stabilisation(p, q, viscosity, self._geometry)
+        return integrand * self._measures.volume
+
+    def _pressure(self) -> FloatArray:
+        elevation = self.mesh._elevation(self._space.nodes, self._space.sigma)
+        weight = self._constants.ice_density * self._constants.gravity
+        excess = interpolate(self._excess_pressure, self._space)[..., 0]
+        return excess + weight * (elevation[:, -1:] - elevation)

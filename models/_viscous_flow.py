@@ -1,0 +1,165 @@
+"""What Stokes and Blatter-Pattyn share: laws, boundary conditions and the nonlinear solve."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from numpy.typing import ArrayLike
+from ufl.core.expr import Expr
+
+from cryofem.forms import _momentum as momentum
+from cryofem.forms._constants import Constants
+from cryofem.forms._laws import BasalState, FlowLaw, FrictionLaw
+from cryofem.forms._spaces import ColumnSpace
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError, SolverError
+from cryofem.meshes._measures import Measures
+from cryofem.meshes._nodes import MapValues
+from cryofem.models._boundary import Boundary, Sides
+from cryofem.models._linearisation import History, LawArgument, invert
+from cryofem.models._stress_balance import StressBalance
+from cryofem.solvers._newton import Convergence, Newton, SolverOptions
+from cryofem.solvers._problem import Problem
+
+type ExtraTerms = Callable[[Expr, Expr, Measures], ufl.Form]
+
+LEAST_STRAIN_RATE = 1e-7  # 1/yr
+LEAST_SPEED = 1e-4  # m/yr
+_ADVICE = (
+    "Look for spikes in the geometry and for ice that nothing holds (no friction and no fixed "
+    "side); or allow more iterations (solver.max_iterations, solver.petsc.ksp_max_it), "
+    "or solve directly (solver.petsc.pc_type=lu)"
+)
+
+
+class ViscousFlow(StressBalance):
+    """A subclass gives the strain rate, the sliding velocity and the weak form."""
+
+    def __init__(
+        self,
+        space: ColumnSpace,
+        flow_law: FlowLaw | None,
+        friction: FrictionLaw | None,
+        frozen: MapValues | None,
+        sides: Sides,
+        constants: Constants | None,
+        extra_terms: ExtraTerms | None,
+        solver: SolverOptions | None,
+    ) -> None:
+        super().__init__(space, flow_law, friction, constants)
+        self._boundary = Boundary(space, True if friction is None else frozen, sides)
+        self._extra_terms = extra_terms
+        self._options = solver or SolverOptions()
+        self._measures = self.mesh.measures(2 * space.nodes.degree, 2 * space.vertical_degree + 1)
+        self._unknowns = [self.velocity]
+        self._history = History(self.velocity)
+        self._newton: Newton | None = None
+        self._is_cold = True
+
+        geometry = self._geometry
+        basal_stress = momentum.driving_stress(geometry, self._constants)
+        stress = basal_stress * ufl.sqrt((geometry.depth / geometry.thickness) ** 2 + 0.1)
+        self._rate = LawArgument(
+            lambda u: self._strain_rate(u) / np.sqrt(2),
+            self._history,
+            LEAST_STRAIN_RATE,
+            invert(lambda rate: 2 * self._flow_law.viscosity(rate) * rate, stress, 1e-3, 1e3),
+        )
+        self._speed = LawArgument(
+            self._sliding_velocity,
+            self._history,
+            LEAST_SPEED,
+            invert(self._basal_stress, basal_stress, 10.0, 1e3),
+        )
+
+    @abstractmethod
+    def _strain_rate(self, u: Expr) -> Expr: ...
+
+    @abstractmethod
+    def _sliding_velocity(self, u: Expr) -> Expr: ...
+
+    @abstractmethod
+    def _weak_form(self, viscosity: Expr) -> list[ufl.Form]:
+        """For each unknown, the residual's terms other than gravity, friction and fronts."""
+
+    def _schur(self, viscosity: Expr) -> ufl.Form | None:
+        return None
+
+    def solve(self) -> Convergence:
+        if self._newton is None:
+            self._newton = Newton(self._problem(), self._options)
+        before = [unknown.x.array.copy() for unknown in self._unknowns]
+        try:
+            self._boundary.impose(self.velocity)
+            self._history.remember()
+            first = self._leave_rest(self._newton) if self._is_cold else Convergence(0, 0)
+            rest = self._newton.solve(self._history.remember)
+        except SolverError as error:
+            for unknown, values in zip(self._unknowns, before, strict=True):
+                unknown.x.array[:] = values
+            raise SolverError(f"{type(self).__name__}: {error}. {_ADVICE}") from None
+        self._is_cold = False
+        return Convergence(
+            first.newton_iterations + rest.newton_iterations,
+            first.krylov_iterations + rest.krylov_iterations,
+        )
+
+    @property
+    def strain_heating(self) -> Expr:
+        return ufl.inner(self._deviatoric_stress, self._strain_rate(self.velocity))
+
+    @property
+    def basal_traction(self) -> Expr:
+        if self._friction is not None:
+            return self._friction_traction(self._speed.exact)
+        normal = self._geometry.bed_normal
+        traction = -self._deviatoric_stress * normal
+        return traction - ufl.dot(traction, normal) * normal
+
+    @property
+    def _deviatoric_stress(self) -> Expr:
+        return 2 * self._flow_law.viscosity(self._rate.exact) * self._strain_rate(self.velocity)
+
+    def _basal_stress(self, speed: Expr) -> Expr:
+        if self._friction is None:
+            return speed
+        geometry = self._geometry
+        state = BasalState(speed=speed, thickness=geometry.thickness, position=geometry.position)
+        return ufl.as_ufl(self._friction.stress(state))
+
+    def _friction_traction(self, speed: Expr) -> Expr:
+        return self._basal_stress(speed) / speed * self._sliding_velocity(self.velocity)
+
+    def _residuals(self, rate: Expr, speed: Expr) -> list[ufl.Form]:
+        v = ufl.TestFunction(self._space)
+        geometry, measures = self._geometry, self._measures
+        forms = self._weak_form(self._flow_law.viscosity(rate))
+        forms[0] += momentum.driving_force(v, geometry, self._constants) * measures.volume
+        if self._boundary.has_free_side:
+            forms[0] += momentum.front_pressure(v, geometry, self._constants) * measures.sides()
+        if self._friction is not None:
+            drag = ufl.dot(self._friction_traction(speed), self._sliding_velocity(v))
+            forms[0] += drag * measures.bed
+        if self._extra_terms is not None:
+            forms[0] += self._extra_terms(self.velocity, v, measures)
+        return forms
+
+    def _problem(self) -> Problem:
+        damped = self._residuals(self._rate.damped, self._speed.damped)
+        return Problem(
+            unknowns=self._unknowns,
+            residuals=self._residuals(self._rate.exact, self._speed.exact),
+            jacobian=[[ufl.derivative(form, x) for x in self._unknowns] for form in damped],
+            fixed=self._boundary.fixed,
+            schur=self._schur(self._flow_law.viscosity(self._rate.exact)),
+        )
+
+    def _leave_rest(self, newton: Newton) -> Convergence:
+        self._history.cold.value = 1.0
+        try:
+            return Convergence(1, newton.linear_step())
+        finally:
+            self._history.cold.value = 0.0

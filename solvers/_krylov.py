@@ -1,0 +1,112 @@
+"""A PETSc linear solver with options of its own, on plain arrays."""
+
+import itertools
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError, SolverError
+
+type PetscOptions = Mapping[str, str | float | bool | None]
+
+MUMPS: PetscOptions = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": 100,
+}
+_REASONS = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
+_serial_numbers = itertools.count()
+
+
+class _Shell:
+    """A function of owned values, as a PETSc matrix or preconditioner."""
+
+    def __init__(self, function: Callable[[FloatArray], FloatArray]) -> None:
+        self._function = function
+
+    def mult(self, _: object, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array_w[:] = self._function(x.array_r)
+
+    apply = mult
+
+
+def shell_matrix(
+    comm: MPI.Comm, rows: int, multiply: Callable[[FloatArray], FloatArray]
+) -> PETSc.Mat:
+    matrix = PETSc.Mat().createPython(((rows, None), (rows, None)), _Shell(multiply), comm)
+    matrix.setUp()
+    return matrix
+
+
+class Krylov:
+    """A KSP that raises SolverError unless it converges.
+
+    Args:
+        defaults: Our options. They do not include the tolerance, which each solve is given.
+        options: The user's, which win. One that PETSc does not take up is an InputError.
+    """
+
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        defaults: PetscOptions,
+        options: PetscOptions | None = None,
+        precondition: Callable[[FloatArray], FloatArray] | None = None,
+    ) -> None:
+        self._options = {name.lstrip("-"): value for name, value in (options or {}).items()}
+        self._defaults = defaults
+        self._ksp = PETSc.KSP().create(matrix.comm)
+        self._ksp.setOptionsPrefix(f"cryofem{next(_serial_numbers)}_")
+        self._ksp.setOperators(matrix)
+        if precondition is not None:
+            self._ksp.pc.setType("python")
+            self._ksp.pc.setPythonContext(_Shell(precondition))
+        self._solution, self._right_side = matrix.createVecs()
+        self._is_configured = False
+
+    @property
+    def iterations(self) -> int:
+        return int(self._ksp.getIterationNumber())
+
+    def solve(self, right_side: FloatArray, tolerance: float = 1e-10) -> FloatArray:
+        if "ksp_rtol" not in self._options:
+            self._ksp.setTolerances(rtol=tolerance)
+        self._right_side.array_w[:] = right_side
+        if self._is_configured:
+            self._ksp.solve(self._right_side, self._solution)
+        else:
+            self._solve_with_options()
+        if (reason := self._ksp.getConvergedReason()) <= 0:
+            raise SolverError(
+                f"the linear solver stopped after {self.iterations} iterations ({_REASONS[reason]})"
+            )
+        return np.array(self._solution.array_r)
+
+    def _solve_with_options(self) -> None:
+        """PETSc reads some options only during the first solve."""
+        database = PETSc.Options(self._ksp.getOptionsPrefix())
+        settings = {**self._defaults, **self._options}
+        for name, value in settings.items():
+            database[name] = value
+        try:
+            self._ksp.setFromOptions()
+            self._ksp.solve(self._right_side, self._solution)
+            unused = [name for name in self._options if not database.used(name)]
+        except PETSc.Error as error:
+            cause = str(error).strip().rsplit("] ", 1)[-1]
+            if self._options:
+                raise InputError(f"PETSc refuses the options {self._options}: {cause}") from None
+            raise SolverError(f"PETSc failed: {cause}") from None
+        finally:
+            for name in settings:
+                del database[name]
+        if unused:
+            raise InputError(
+                f"PETSc does not use the option '{unused[0]}' here. The options are those of the "
+                "linear solver (ksp_*, pc_*, mat_*); Newton's method has settings of its own"
+            )
+        self._is_configured = True

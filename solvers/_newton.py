@@ -1,0 +1,148 @@
+"""Inexact Newton iteration with a line search on the energy."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError, SolverError
+from cryofem.solvers._krylov import PetscOptions
+from cryofem.solvers._problem import Discretisation, Problem
+
+_log = logging.getLogger("cryofem")
+_NEGLIGIBLE_SPEED = 1e-6  # m/yr
+_LINEAR_TOLERANCE = 1e-2
+_LINE_SEARCH_TRIALS = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverOptions:
+    """How a stress balance is solved.
+
+    Attributes:
+        tolerance: Newton's method stops once a step changes the velocity by this fraction.
+        max_iterations: It fails after this many steps.
+        reference: Assemble with DOLFINx and solve with MUMPS, in place of the tuned path.
+        petsc: Options for PETSc's linear solver, such as ``{"ksp_monitor": None}``.
+    """
+
+    tolerance: float = 1e-5
+    max_iterations: int = 60
+    reference: bool = False
+    petsc: PetscOptions = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.tolerance < 1:
+            raise InputError(f"tolerance must lie between 0 and 1, not {self.tolerance}")
+        if self.max_iterations < 1:
+            raise InputError(f"max_iterations must be at least 1, not {self.max_iterations}")
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """What a solve took. `krylov_iterations` is the sum over all Newton iterations."""
+
+    newton_iterations: int
+    krylov_iterations: int
+
+
+class Newton:
+    def __init__(self, problem: Problem, options: SolverOptions) -> None:
+        self._problem, self._options = problem, options
+        space = problem.unknowns[0].function_space
+        self._comm = space.nodes.comm
+        self._velocities = space.nodes.owned * space.column_size
+        self._floor = _NEGLIGIBLE_SPEED * np.sqrt(space.nodes.distribution.total * space.levels)
+        self._fixed = np.flatnonzero(problem.fixed[: space.nodes.owned])
+        self._equations = _discretise(problem, options)
+
+    def linear_step(self) -> int:
+        """One full step, as for a linear problem. Returns its Krylov iterations."""
+        step, iterations = self._direction(self._residual())
+        self._problem.set(self._problem.get() + step)
+        return iterations
+
+    def solve(self, before_step: Callable[[], None]) -> Convergence:
+        """Iterate from the present values. `before_step` is called before they change."""
+        residual, krylov_iterations = self._residual(), 0
+        for iteration in range(1, self._options.max_iterations + 1):
+            step, iterations = self._direction(residual)
+            krylov_iterations += iterations
+            values = self._problem.get()
+            change = self._norm(step) / (self._norm(values + step) + self._floor)
+            _log.info("  Newton %2d: change %.1e, %d Krylov", iteration, change, iterations)
+            before_step()
+            if change < self._options.tolerance:
+                self._problem.set(values + step)
+                return Convergence(iteration, krylov_iterations)
+            residual = self._search(values, step)
+        raise SolverError(
+            f"Newton's method did not converge in {self._options.max_iterations} iterations "
+            f"(the last changed the velocity by {change:.1e}; "
+            f"the tolerance is {self._options.tolerance:g})"
+        )
+
+    def _residual(self) -> FloatArray:
+        residual = self._equations.residual()
+        residual[self._fixed] = 0
+        return residual
+
+    def _direction(self, residual: FloatArray) -> tuple[FloatArray, int]:
+        if not np.isfinite(self._comm.allreduce(residual.sum())):
+            raise SolverError("the equations gave a value that is not finite")
+        self._equations.linearise()
+        step, iterations = self._equations.solve(-residual, _LINEAR_TOLERANCE)
+        step[self._fixed] = 0
+        return step, iterations
+
+    def _search(self, values: FloatArray, step: FloatArray) -> FloatArray:
+        """Move to near the least energy along the step, and return the residual there.
+
+        With the pressure's step taken in full the energy is convex along the velocity's, so its
+        slope, step · residual, has one root.
+        """
+        origin, direction = values + step, np.zeros_like(step)
+        origin[: self._velocities] = values[: self._velocities]
+        direction[: self._velocities] = step[: self._velocities]
+
+        def slope_at(length: float) -> tuple[float, FloatArray]:
+            self._problem.set(origin + length * direction)
+            residual = self._residual()
+            return self._dot(direction, residual), residual
+
+        initial, _ = slope_at(0.0)
+        lower, upper, length = (0.0, initial), (np.inf, np.inf), 1.0
+        for _ in range(_LINE_SEARCH_TRIALS):
+            slope, residual = slope_at(length)
+            if initial >= 0 or 0.5 * initial <= slope <= -0.2 * initial:
+                break
+            lower, upper = ((length, slope), upper) if slope < 0 else (lower, (length, slope))
+            length = _next_length(lower, upper)
+        _log.debug("    step length %.2f", length)
+        return residual
+
+    def _dot(self, a: FloatArray, b: FloatArray) -> float:
+        return float(self._comm.allreduce(a[: self._velocities] @ b[: self._velocities]))
+
+    def _norm(self, values: FloatArray) -> float:
+        return float(np.sqrt(self._dot(values, values)))
+
+
+def _next_length(lower: tuple[float, float], upper: tuple[float, float]) -> float:
+    """From the nearest (length, slope) on each side of the root."""
+    if np.isinf(upper[0]):
+        return 2 * lower[0]
+    fraction = lower[1] / (lower[1] - upper[1]) if np.isfinite(upper[1]) else 0.0
+    return lower[0] + min(max(fraction, 0.1), 0.9) * (upper[0] - lower[0])
+
+
+def _discretise(problem: Problem, options: SolverOptions) -> Discretisation:
+    if options.reference:
+        from cryofem.solvers._reference import ReferenceDiscretisation
+
+        return ReferenceDiscretisation(problem, options.petsc)
+    from cryofem.solvers._tuned import TunedDiscretisation
+
+    return TunedDiscretisation(problem, options.petsc)

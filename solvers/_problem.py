@@ -1,0 +1,58 @@
+"""A nonlinear problem in UFL, and what Newton's method needs of its discretisation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from cryofem.meshes._arrays import BoolArray, FloatArray
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Equations for a velocity and, if there are two unknowns, a pressure.
+
+    Attributes:
+        unknowns: Functions on column spaces.
+        residuals: A linear form for each unknown.
+        jacobian: Rows of bilinear forms.
+        fixed: Velocity values that are prescribed, shape (nodes, column size), ghosts included.
+        schur: A positive bilinear form that is close to the pressure's Schur complement.
+    """
+
+    unknowns: Sequence[fem.Function]
+    residuals: Sequence[ufl.Form]
+    jacobian: Sequence[Sequence[ufl.Form]]
+    fixed: BoolArray
+    schur: ufl.Form | None = None
+
+    def split(self, values: FloatArray) -> list[FloatArray]:
+        """Views of a vector of all owned unknowns: one for each field, a row for each node."""
+        spaces = [unknown.function_space for unknown in self.unknowns]
+        ends = np.cumsum([space.nodes.owned * space.column_size for space in spaces])
+        parts = np.split(values, ends[:-1])
+        return [part.reshape(-1, s.column_size) for part, s in zip(parts, spaces, strict=True)]
+
+    def get(self) -> FloatArray:
+        owned = [u.x.array[: u.x.index_map.size_local * u.x.block_size] for u in self.unknowns]
+        return np.concatenate(owned)
+
+    def set(self, values: FloatArray) -> None:
+        for unknown, part in zip(self.unknowns, self.split(values), strict=True):
+            unknown.x.array[: part.size] = part.ravel()
+            unknown.x.scatter_forward()
+
+
+class Discretisation(Protocol):
+    """Assembles at the present values of the unknowns. Vectors hold all owned unknowns."""
+
+    def residual(self) -> FloatArray: ...
+
+    def linearise(self) -> None: ...
+
+    def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
+        """The solution of the linearised equations, and the Krylov iterations it took."""
+        ...
