@@ -59,7 +59,7 @@ class Stokes(ViscousFlow):
         space = ColumnSpace(mesh, degree, degree, mesh._dimension + 1)
         super().__init__(space, flow_law, friction, frozen, sides, constants, extra_terms, solver)
         self._is_stabilised = element == "stabilised"
-        self._excess_pressure = fem.Function(ColumnSpace(mesh, 1, 1), name="excess pressure")
+        self._excess_pressure = fem.Function(ColumnSpace(mesh, 1, 1), name="excess_pressure")
         self._unknowns.append(self._excess_pressure)
 
     def _strain_rate(self, u: Expr) -> Expr:

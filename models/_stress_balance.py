@@ -12,7 +12,7 @@ from cryofem.forms._constants import Constants
 from cryofem.forms._geometry import Geometry
 from cryofem.forms._laws import FlowLaw, FrictionLaw, Glen
 from cryofem.forms._spaces import ColumnSpace, columns
-from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.models._columns import vertical_velocity
@@ -36,6 +36,7 @@ class StressBalance(ABC):
         self.mesh: ExtrudedMesh = space.extruded
         self.velocity = fem.Function(space, name="velocity")
         self._space = space
+        self._unknowns = [self.velocity]
         self._flow_law = Glen() if flow_law is None else flow_law
         self._friction = friction
         self._constants = constants or Constants()
@@ -69,6 +70,21 @@ class StressBalance(ABC):
         """(u, w) or (u, v, w) in m/yr at map points, a row for each, on every rank."""
         positions = np.array(points, dtype=float).reshape(-1, self.mesh._dimension)
         return self._space.nodes.evaluate(self._full_velocity()[:, -1], positions)
+
+    @property
+    def _unknown_count(self) -> int:
+        spaces = [unknown.function_space for unknown in self._unknowns]
+        return int(sum(space.nodes.distribution.total * space.column_size for space in spaces))
+
+    def _state(self) -> dict[str, tuple[IntArray, FloatArray]]:
+        """The geometry and the unknowns, as the ids of the owned nodes and a row for each."""
+        mesh = self.mesh
+        arrays = {
+            "thickness": (mesh._geometry_nodes, mesh._thickness),
+            "surface": (mesh._geometry_nodes, mesh._surface.array),
+            **{u.name: (u.function_space.nodes, columns(u)) for u in self._unknowns},
+        }
+        return {name: (n.ids[: n.owned], rows[: n.owned]) for name, (n, rows) in arrays.items()}
 
     def _full_velocity(self) -> FloatArray:
         """With the vertical component, shape (nodes, levels, dimension + 1)."""

@@ -54,7 +54,6 @@ class ViscousFlow(StressBalance):
         self._extra_terms = extra_terms
         self._options = solver or SolverOptions()
         self._measures = self.mesh.measures(2 * space.nodes.degree, 2 * space.vertical_degree + 1)
-        self._unknowns = [self.velocity]
         self._history = History(self.velocity)
         self._newton: Newton | None = None
         self._is_cold = True
