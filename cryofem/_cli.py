@@ -71,9 +71,7 @@ def _run(arguments: argparse.Namespace) -> int:
 def _compare(check: Check) -> str:
     low, high = check.limits
     source = check.source if check.binding else f"{check.source}; not binding"
-    return (
-        f"{check.name} is {check.value:.5g}, against {low:.5g} to {high:.5g} ({source})"
-    )
+    return f"{check.name} is {check.value:.5g}, against {low:.5g} to {high:.5g} ({source})"
 
 
 def _cases(arguments: argparse.Namespace) -> int:

@@ -41,6 +41,7 @@ create_venv() {
             echo "setup: building .venv with $("$python" --version)"
             return
         fi
+        rm -rf .venv
     done < <(candidates)
     [[ -z $found ]] || fail "$found cannot create .venv. Is this folder writable?" \
         "On Debian and Ubuntu it needs: sudo apt-get install python3-venv"
@@ -52,6 +53,7 @@ install_packages() {
     local pip=(.venv/bin/python -m pip install --quiet --disable-pip-version-check)
     local packages=(--requirement requirements.txt --no-deps --editable .)
     echo "setup: installing the packages in requirements.txt"
+    [[ -x .venv/bin/pip ]] || .venv/bin/python -m ensurepip --default-pip >/dev/null
     # uv is much faster, but does not read pip's configuration, which a mirror may depend on.
     { "${pip[@]}" "uv==$UV_VERSION" &&
         .venv/bin/uv pip install --quiet --python .venv --compile-bytecode "${packages[@]}"; } ||
@@ -64,8 +66,7 @@ install_packages() {
 
 # A virtual environment holds absolute paths, so it does not survive a move.
 wanted="$(pwd -P)"$'\n'"$(cat requirements.txt pyproject.toml scripts/setup.sh | cksum)"
-if ! is_recent .venv/bin/python || ! [[ -x .venv/bin/pip ]] ||
-    [[ -f $STAMP && $(head -n 1 $STAMP) != "$(pwd -P)" ]]; then
+if ! is_recent .venv/bin/python || [[ -f $STAMP && $(head -n 1 $STAMP) != "$(pwd -P)" ]]; then
     create_venv
 fi
 if ! [[ -f $STAMP && $(cat $STAMP) == "$wanted" ]]; then

@@ -37,7 +37,7 @@ class Toy(Section):
     mesh: Mesh = Mesh(layers=4)
     flow: Flow = Flow()
     petsc: Options = Field(default_factory=dict)
-    mishap: Literal["input", "solver", "bug", "bug-0", "bug-1", "disk-1", "wait"] | None = None
+    mishap: str | None = None
 
     @model_validator(mode="after")
     def _resolution_follows_length(self):
