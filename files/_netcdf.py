@@ -1,0 +1,89 @@
+"""Writing one NetCDF file from many ranks, with a serial library and bounded memory."""
+
+import errno
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+from mpi4py import MPI
+import netCDF4
+import numpy as np
+
+from cryofem.meshes._arrays import IntArray
+from cryofem.meshes._parallel import on_root
+
+BLOCK_BYTES = 2**24
+
+
+class RootWriter:
+    """A new NetCDF-4 file that rank 0 holds. All methods are collective, and so are failures."""
+
+    def __init__(self, path: Path, comm: MPI.Comm) -> None:
+        self._comm = comm
+        self._dataset: Any = None
+
+        def create(_: None) -> None:
+            self._dataset = netCDF4.Dataset(path, "w")
+
+        self.apply(create)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is None:
+            self.apply(lambda dataset: dataset.close())
+        elif self._dataset is not None:
+            with suppress(RuntimeError, OSError):
+                self._dataset.close()
+
+    def apply(self, work: Callable[[Any], object]) -> None:
+        """Call `work` with the `netCDF4.Dataset`, on rank 0."""
+
+        def attempt() -> None:
+            try:
+                work(self._dataset)
+            except RuntimeError as error:
+                raise OSError(errno.EIO, f"writing failed; is the disk full? ({error})") from error
+
+        on_root(self._comm, attempt)
+
+    def write_rows(
+        self, name: str, ids: IntArray, rows: np.ndarray, *, transposed: bool = False
+    ) -> None:
+        """Fill variable `name` with the rows of all ranks, in order of id and once for each id.
+
+        Rows lie along the variable's first dimension or, if `transposed`, its last.
+        """
+
+        def write(start: int, block: np.ndarray, dataset: Any) -> None:
+            if len(block) and transposed:
+                dataset[name][..., start : start + len(block)] = block.T
+            elif len(block):
+                dataset[name][start : start + len(block)] = block
+
+        start = 0
+        for block in _blocks(self._comm, ids, rows):
+            self.apply(partial(write, start, block))
+            start += len(block)
+
+
+def id_count(comm: MPI.Comm, ids: IntArray) -> int:
+    """One more than the greatest id on any rank."""
+    return int(comm.allreduce(int(ids.max()) + 1 if len(ids) else 0, op=MPI.MAX))
+
+
+def _blocks(comm: MPI.Comm, ids: IntArray, rows: np.ndarray) -> Iterator[np.ndarray]:
+    """Rows for successive ranges of ids, on rank 0: about one rank's share at most, at a time."""
+    order = np.argsort(ids)
+    count = max(comm.size, -(-comm.allreduce(rows.nbytes) // BLOCK_BYTES))
+    width = -(-id_count(comm, ids) // count)
+    for chosen in np.split(order, np.searchsorted(ids[order], width * np.arange(1, count))):
+        parts = comm.gather((ids[chosen], rows[chosen]))
+        if parts is None:
+            yield rows[:0]
+        else:
+            block_ids, block = (np.concatenate(part) for part in zip(*parts, strict=True))
+            yield block[np.unique(block_ids, return_index=True)[1]]

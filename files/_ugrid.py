@@ -1,0 +1,164 @@
+"""Snapshots as NetCDF that follows the CF and UGRID conventions."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+import netCDF4
+import numpy as np
+
+from cryofem.files._atomic import replacing
+from cryofem.files._netcdf import RootWriter, id_count
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._parallel import together
+from cryofem.meshes._snapshot import Field, Snapshot
+
+FORMAT = "cryofem fields"
+VERSION = 1
+
+_CELL_NAMES = {1: "edge", 2: "face"}
+_COMPONENT_STANDARD_NAMES = {
+    "velocity_x": "land_ice_x_velocity",
+    "velocity_y": "land_ice_y_velocity",
+}
+
+
+def write_ugrid(path: Path, snapshot: Snapshot) -> None:
+    """Write `snapshot` to `path`, with the same content on any rank count. Collective."""
+    comm, ids = snapshot.comm, snapshot.point_ids
+    dimension = snapshot.points.shape[1]
+    node_count, cell_count = id_count(comm, ids), id_count(comm, snapshot.cell_ids)
+    variables = together(comm, lambda: list(_node_variables(snapshot)))
+    corners = together(comm, lambda: ids[snapshot.cells])
+
+    def define(dataset: Any) -> None:
+        _define_mesh(dataset, dimension, node_count, cell_count, snapshot.sigma)
+        for name, values, attributes in variables:
+            dimensions = ("sigma", "node") if values.ndim == 2 else ("node",)
+            dataset.createVariable(name, "f8", dimensions).setncatts(attributes)
+
+    with replacing(path, comm) as partial, RootWriter(partial, comm) as file:
+        file.apply(define)
+        file.write_rows(f"{_CELL_NAMES[dimension]}_nodes", snapshot.cell_ids, corners)
+        for name, values, _ in variables:
+            file.write_rows(name, ids, values, transposed=True)
+
+
+def read_ugrid(path: Path) -> Snapshot:
+    """The whole of a file from `write_ugrid`, on the calling rank alone."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        with netCDF4.Dataset(path.resolve()) as dataset:
+            if getattr(dataset, "format", None) != FORMAT:
+                raise InputError(f"{path}: not a file of fields written by cryofem")
+            if dataset.format_version > VERSION:
+                raise InputError(
+                    f"{path}: its format is version {dataset.format_version}, and this cryofem "
+                    f"reads up to {VERSION}; upgrade cryofem"
+                )
+            dataset.set_auto_mask(False)
+            return _to_snapshot(dataset)
+    except (OSError, RuntimeError, LookupError, AttributeError) as error:
+        raise InputError(f"{path}: not a NetCDF file, or a damaged one ({error})") from None
+
+
+def _define_mesh(
+    dataset: Any, dimension: int, node_count: int, cell_count: int, sigma: np.ndarray
+) -> None:
+    cell = _CELL_NAMES[dimension]
+    dataset.setncatts(
+        {
+            "Conventions": "CF-1.11 UGRID-1.0",
+            "title": "Ice geometry and flow",
+            "source": "cryofem",
+            "history": "Written by cryofem",
+            "format": FORMAT,
+            "format_version": np.int32(VERSION),
+        }
+    )
+    sizes = {"node": node_count, cell: cell_count, "corner": dimension + 1, "sigma": len(sigma)}
+    for name, size in sizes.items():
+        dataset.createDimension(name, size)
+    mesh = dataset.createVariable("mesh", "i4")
+    mesh.setncatts(
+        {
+            "cf_role": "mesh_topology",
+            "long_name": "footprint of the ice",
+            "topology_dimension": np.int32(dimension),
+            "node_coordinates": "x y",
+            f"{cell}_node_connectivity": f"{cell}_nodes",
+            f"{cell}_dimension": cell,
+        }
+    )
+    mesh.assignValue(0)
+    dataset.createVariable(f"{cell}_nodes", "i4", (cell, "corner")).setncatts(
+        {
+            "cf_role": f"{cell}_node_connectivity",
+            "long_name": f"nodes of each {cell}",
+            "start_index": np.int32(0),
+        }
+    )
+    levels = dataset.createVariable("sigma", "f8", ("sigma",))
+    levels.setncatts(
+        {
+            "standard_name": "land_ice_sigma_coordinate",
+            "long_name": "height above the base as a fraction of the thickness",
+            "units": "1",
+            "positive": "up",
+            "axis": "Z",
+        }
+    )
+    levels[:] = sigma
+
+
+def _node_variables(snapshot: Snapshot) -> Iterator[tuple[str, np.ndarray, dict[str, str]]]:
+    """Name, values and attributes of everything that is stored at the nodes."""
+    points = np.pad(snapshot.points, [(0, 0), (0, 2 - snapshot.points.shape[1])])
+    for axis, values in zip("xy", points.T, strict=True):
+        field = Field(values, "m", f"{axis} coordinate", f"projection_{axis}_coordinate")
+        yield axis, values, _description(field)
+    on_mesh = {"mesh": "mesh", "location": "node", "coordinates": "x y"}
+    elevation = Field(snapshot.elevation, "m", "elevation of each level", "altitude")
+    yield "elevation", elevation.values, _description(elevation) | on_mesh | {"positive": "up"}
+    for name, field in (snapshot.map_fields | snapshot.volume_fields).items():
+        if field.values.ndim < 3:
+            yield name, field.values, _description(field) | on_mesh
+            continue
+        for axis, values in zip("xyz", np.moveaxis(field.values, 2, 0), strict=True):
+            standard_name = _COMPONENT_STANDARD_NAMES.get(f"{name}_{axis}")
+            part = Field(values, field.units, f"{field.long_name}, {axis} component", standard_name)
+            yield f"{name}_{axis}", values, _description(part) | on_mesh | {"component_of": name}
+
+
+def _description(field: Field) -> dict[str, str]:
+    standard = {"standard_name": field.standard_name} if field.standard_name else {}
+    return {"long_name": field.long_name, "units": field.units} | standard
+
+
+def _to_snapshot(dataset: Any) -> Snapshot:
+    dimension = int(dataset["mesh"].topology_dimension)
+    points = np.column_stack([dataset[axis][:] for axis in "xy"[:dimension]])
+    cells = dataset[f"{_CELL_NAMES[dimension]}_nodes"][:].astype(np.int64)
+    fields = {}
+    for variable in dataset.get_variables_by_attributes(location="node"):
+        vector = getattr(variable, "component_of", None)
+        if vector is None:
+            standard_name = getattr(variable, "standard_name", None)
+            values = variable[:].T
+            fields[variable.name] = Field(values, variable.units, variable.long_name, standard_name)
+        elif vector not in fields:
+            values = np.stack([dataset[f"{vector}_{axis}"][:].T for axis in "xyz"], axis=-1)
+            fields[vector] = Field(values, variable.units, variable.long_name.rpartition(",")[0])
+    return Snapshot(
+        comm=MPI.COMM_SELF,
+        points=points,
+        point_ids=np.arange(len(points)),
+        cells=cells,
+        cell_ids=np.arange(len(cells)),
+        sigma=dataset["sigma"][:],
+        elevation=fields.pop("elevation").values,
+        map_fields={name: field for name, field in fields.items() if field.values.ndim == 1},
+        volume_fields={name: field for name, field in fields.items() if field.values.ndim > 1},
+    )
