@@ -24,7 +24,7 @@ lint: setup
 	rm -rf $(LINKS) && mkdir -p $(LINKS)/cryofem
 	cd $(LINKS)/cryofem && ln -s ../../../cryofem/*.py $(addprefix ../../../,$(FOLDERS)) .
 	cd $(LINKS) && "$(BIN)/mypy" --config-file ../../pyproject.toml --cache-dir ../mypy -p cryofem
-	cd $(LINKS) && "$(BIN)/lint-imports" --config ../../pyproject.toml --no-cache
+	cd $(LINKS) && "$(BIN)/lint-imports" --no-logo --no-cache ../../pyproject.toml
 
 setup:
 	@bash scripts/setup.sh

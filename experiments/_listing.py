@@ -62,9 +62,9 @@ def _row(key: str, field: FieldInfo, default: object, values: dict[str, Any]) ->
     if field.is_required():
         meaning.append("No default.")
     try:
-        units = unit and unit.given(values)
+        units = unit.given(values) if unit else None
     except KeyError:
-        units = unit and unit.template
+        units = unit.template if unit else None
     if default is None or default == {} or isinstance(default, Section):
         setting = f"{key} [{units}]" if units else key
     else:

@@ -175,7 +175,7 @@ def as_table(settings: Section) -> dict[str, Any]:
     for name, field in type(settings).model_fields.items():
         if values[name] is not None:
             unit = unit_of(field)
-            table[name] = plain_value(values[name], unit and unit.given(values))
+            table[name] = plain_value(values[name], unit.given(values) if unit else None)
     return table
 
 

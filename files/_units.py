@@ -4,7 +4,7 @@ import functools
 import math
 import re
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,6 @@ from numpy.typing import ArrayLike
 from cryofem.files._unit_syntax import unit_powers
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
-
-if TYPE_CHECKING:
-    import pint
 
 SECONDS_PER_YEAR = 31_556_926
 
@@ -110,7 +107,7 @@ def _zero_point(powers: dict[str, float]) -> float:
     return float(_registry().Quantity(0.0, _lookup(*powers)).to_root_units().magnitude)
 
 
-def _lookup(name: str) -> "pint.Unit":
+def _lookup(name: str) -> Any:
     registry = _registry()
     is_word = len(name) > 4
     for spelling in (name, name.lower()) if is_word else (name,):
@@ -122,7 +119,7 @@ def _lookup(name: str) -> "pint.Unit":
 
 
 @functools.cache
-def _registry() -> "pint.UnitRegistry[Any]":
+def _registry() -> Any:
     import pint
 
     return pint.UnitRegistry(_DEFINITIONS.splitlines())
