@@ -1,8 +1,8 @@
 """Ice margins from a mask, as polygons with no detail finer than a mesh can follow.
 
 The mask is averaged over one cell width and contoured at one half, which keeps its area. The
-contours are cut into equal sides. Then corners are dropped until each is well clear of every side
-but its own two, which rules out short edges, needles, necks and pinch points alike.
+contours are cut into equal sides. Then corners are dropped until each is blunt and well clear of
+every side but its own two, which rules out short edges, needles, necks and pinch points.
 """
 
 from itertools import pairwise
@@ -10,7 +10,7 @@ from itertools import pairwise
 import contourpy
 import numpy as np
 import shapely
-from scipy.ndimage import convolve1d
+from scipy.ndimage import uniform_filter1d
 
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
@@ -18,8 +18,8 @@ from cryofem.meshes._errors import InputError
 # In units of the resolution:
 _CLEARANCE = 0.5
 _LONGEST_SIDE = np.sqrt(2)
-_SAMPLE_SPACING = 1 / 8
 
+_SHARPEST_CORNER = np.radians(35)
 _MOST_PASSES = 200
 
 type Rings = list[FloatArray]
@@ -49,10 +49,9 @@ def margins(
 
 
 def _contours(x: FloatArray, y: FloatArray, ice: BoolArray, resolution: float) -> list[Rings]:
-    (columns, across), (rows, along) = _averaging(x, resolution), _averaging(y, resolution)
-    cover = ice[np.ix_(rows, columns)].astype(np.float64)
-    cover = convolve1d(convolve1d(cover, along, axis=0), across, axis=1)
-    generator = contourpy.contour_generator(x[columns], y[rows], cover, fill_type="OuterOffset")
+    cover = _average(ice.astype(np.float32), resolution / np.diff(y).mean(), axis=0)
+    cover = _average(cover, resolution / np.diff(x).mean(), axis=1)
+    generator = contourpy.contour_generator(x, y, cover, fill_type="OuterOffset")
     points, offsets = generator.filled(0.5, np.inf)
     return [
         [patch[start : end - 1] for start, end in pairwise(starts)]
@@ -60,15 +59,15 @@ def _contours(x: FloatArray, y: FloatArray, ice: BoolArray, resolution: float) -
     ]
 
 
-def _averaging(axis: FloatArray, resolution: float) -> tuple[np.ndarray, FloatArray]:
-    """Enough indices into `axis`, and the weights that average those over one resolution."""
-    spacing = np.ptp(axis) / (len(axis) - 1)
-    stride = max(1, int(_SAMPLE_SPACING * resolution / spacing))
-    indices = np.append(np.arange(0, len(axis) - 1, stride), len(axis) - 1)
-    half_width = resolution / (2 * stride * spacing)
-    reach = int(np.ceil(half_width))
-    weights = np.clip(half_width + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
-    return indices, weights / weights.sum()
+def _average(values: np.ndarray, width: float, axis: int) -> np.ndarray:
+    """A running mean over `width` grid points, blended from the odd widths on either side."""
+    if width <= 1:
+        return values
+    width = min(width, 2 * values.shape[axis])
+    narrow = 2 * int((width - 1) / 2) + 1
+    share = float(narrow * (narrow + 2 - width) / (2 * width))
+    inner, outer = (uniform_filter1d(values, size, axis) for size in (narrow, narrow + 2))
+    return share * inner + (1 - share) * outer
 
 
 def _resample(ring: FloatArray, frame: FloatArray, resolution: float) -> FloatArray:
@@ -105,7 +104,7 @@ def _corners(ring: shapely.LinearRing) -> FloatArray:
 
 
 def _uncrowded(rings: Rings, clearance: float) -> list[BoolArray]:
-    """Which corners of each ring to keep, so that fewer come within `clearance` of a side.
+    """Which corners of each ring to keep, so that fewer are sharp or within `clearance` of a side.
 
     Those whose loss changes the area least go first, and their neighbours wait for the next pass.
     """
@@ -118,8 +117,10 @@ def _uncrowded(rings: Rings, clearance: float) -> list[BoolArray]:
     sides = shapely.STRtree(shapely.linestrings(np.stack([points, points[after]], axis=1)))
     corner, side = sides.query(shapely.points(points), predicate="dwithin", distance=clearance)
     foreign = (side != corner) & (after[side] != corner)
-    corner, side = corner[foreign], side[foreign]
-    area = np.abs(np.linalg.det(np.stack([points[after] - points, points[before] - points], 1)))
+    ahead, behind = points[after] - points, points[before] - points
+    area = np.abs(np.linalg.det(np.stack([ahead, behind], axis=1)))
+    sharp = np.flatnonzero(np.arctan2(area, (ahead * behind).sum(axis=1)) < _SHARPEST_CORNER)
+    corner, side = np.append(corner[foreign], sharp), np.append(side[foreign], sharp)
 
     keep = np.ones(len(points), dtype=bool)
     for k in np.argsort(area[corner], kind="stable"):
