@@ -39,11 +39,9 @@ def write_checkpoint(
 ) -> None:
     """Replace `path` with a checkpoint, atomically. Collective.
 
-    Args:
-        attributes: Anything that JSON can hold. Rank 0's are written.
-        replicated: Arrays that are the same on all ranks.
-        distributed: For each name, this rank's global ids and one row for each. Ids may have
-            gaps, but each belongs to one rank.
+    `attributes` is anything that JSON can hold and `replicated` holds whole arrays; rank 0's are
+    written. `distributed` holds, by name, this rank's global ids and one row for each. Ids may
+    have gaps, but each belongs to one rank.
     """
     owned = together(comm, lambda: {n: _checked(n, *distributed[n]) for n in sorted(distributed)})
     if any(layout != _layout(owned) for layout in comm.allgather(_layout(owned))):
@@ -162,7 +160,7 @@ def _layout(owned: Mapping[str, tuple[IntArray, np.ndarray]]) -> dict[str, objec
 def _define(dataset: Any, place: str, name: str, dtype: np.dtype, shape: tuple[int, ...]) -> Any:
     group = dataset.createGroup(place)
     dimensions = [group.createDimension(f"{name}_{axis}", size) for axis, size in enumerate(shape)]
-    variable = group.createVariable(name, "u1" if dtype.kind == "b" else dtype, dimensions)
+    variable = group.createVariable(name, "u1" if dtype.kind == "b" else dtype.name, dimensions)
     variable.numpy_type = dtype.name
     return variable
 

@@ -48,7 +48,10 @@ def vtk_points(snapshot: Snapshot) -> FloatArray:
 
 
 def vtk_cells(snapshot: Snapshot) -> tuple[int, IntArray]:
-    """VTK's number for the type of cell, and rows of indices into `vtk_points`."""
+    """VTK's number for the type of cell, and rows of indices into `vtk_points`.
+
+    A wedge's first triangle faces its second, as VTK 9.7 expects. VTK 9.3 expects the reverse.
+    """
     levels = len(snapshot.sigma)
     lower = snapshot.cells[:, None, :] * levels + np.arange(levels - 1)[:, None]
     lower = lower.reshape(-1, snapshot.cells.shape[1])
