@@ -4,6 +4,7 @@ import ctypes
 import math
 import os
 import sys
+from ctypes.util import find_library
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from cryofem.meshes._snapshot import Snapshot
 
 _WINDOW = (1200, 800)  # pixels
 _BUTTON = 20  # pixels
+_FILL = 0.7  # the share of the window that the ice takes, clear of the controls
 _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff")
 _HEIGHT_TO_WIDTH = {1: 0.35, 2: 0.12}  # on the screen, by dimension of the footprint
 
@@ -94,7 +96,12 @@ class Scene:
         self.skin.point_data["shown"] = np.clip(values, scale.low, scale.high)
         for title in list(self.plotter.scalar_bars.keys()):
             self.plotter.remove_scalar_bar(title, render=False)
-        bar = {"title": label(name, field.units), "fmt": "%.4g", "color": "black"}
+        bar = {
+            "title": label(name, field.units),
+            "fmt": "%.4g" if 1e3 <= scale.high < 1e4 else "%.3g",
+            "color": "black",
+            "n_labels": 4,
+        }
         bar_layout = {"position_x": 0.25, "position_y": 0.03, "width": 0.6, "height": 0.09}
         self.plotter.add_mesh(
             self.skin,
@@ -109,6 +116,7 @@ class Scene:
             reset_camera=False,
             scalar_bar_args=bar | bar_layout | {"title_font_size": 20, "label_font_size": 16},
         )
+        self.plotter.scalar_bar.SetVerticalTitleSeparation(8)
 
     def stretch(self, exaggeration: float) -> None:
         """Multiply heights by `exaggeration`."""
@@ -117,18 +125,23 @@ class Scene:
         length, width, height = self._extent
         across = f"{length / 1e3:.4g}" + ("" if self._is_flowline else f" x {width / 1e3:.4g}")
         caption = f"{across} km, {height:.0f} m high; vertical exaggeration {exaggeration:.4g}"
-        self.plotter.add_text(caption, "upper_right", font_size=9, color="black", name="caption")
+        self.plotter.add_text(
+            caption, position="upper_right", font_size=9, color="black", name="caption"
+        )
         self.plotter.renderer.ResetCameraClippingRange()
 
     def add_controls(self, names: list[str]) -> None:
         """A button for each field, and a slider for the exaggeration."""
         for row, name in enumerate(reversed(names)):
+            height = 150 + 1.5 * _BUTTON * row
+            self.plotter.add_text(
+                name.replace("_", " "), position=(20 + _BUTTON, height), font_size=9, color="black"
+            )
             self.plotter.add_radio_button_widget(
                 partial(self.colour_by, name),
                 "fields",
                 value=name == self.field,
-                title=name.replace("_", " "),
-                position=(12, 150 + 1.5 * _BUTTON * row),
+                position=(12, height),
                 size=_BUTTON,
                 border_size=3,
             )
@@ -154,16 +167,20 @@ class Scene:
     def _aim_camera(self) -> None:
         plotter = self.plotter
         plotter.add_axes(color="black", viewport=(0, 0, 0.14, 0.18))
+        plotter.enable_parallel_projection()
         if self._is_flowline:
             plotter.view_xz()
-            plotter.enable_parallel_projection()
             plotter.enable_image_style()
-            length, _, height = self._extent
-            fitted = max(length * _WINDOW[1] / _WINDOW[0], height * self.exaggeration)
-            plotter.camera.parallel_scale = 0.72 * fitted
         else:
             plotter.view_vector((0.25, -1, 1.1), viewup=(0, 0, 1))
-            plotter.camera.zoom(1.1)
+        camera = plotter.camera
+        right = np.cross(camera.direction, camera.up)
+        right /= np.linalg.norm(right)
+        screen_axes = np.array([right, np.cross(right, camera.direction)])
+        seen = (self.skin.points - camera.focal_point) @ screen_axes.T
+        shift = (seen.min(axis=0) + seen.max(axis=0)) / 2 @ screen_axes
+        camera.position, camera.focal_point = camera.position + shift, camera.focal_point + shift
+        camera.parallel_scale = np.max(np.ptp(seen, axis=0) / _WINDOW) * _WINDOW[1] / 2 / _FILL
 
 
 def _save(snapshot: Snapshot, field: str, exaggeration: float | None, path: Path) -> None:
@@ -171,13 +188,18 @@ def _save(snapshot: Snapshot, field: str, exaggeration: float | None, path: Path
         raise InputError(f"{path}: the name must end in one of {', '.join(_PICTURE_SUFFIXES)}")
     if not path.parent.is_dir():
         raise InputError(f"{path}: there is no folder {path.parent}")
-    plotter = Scene(snapshot, field, exaggeration, off_screen=True).plotter
-    try:
-        plotter.screenshot(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the picture: {error.strerror}") from None
-    finally:
-        plotter.close()
+    if not (_has_screen() or find_library("EGL") or find_library("OSMesa")):
+        raise InputError("drawing without a screen needs EGL or OSMesa: see docs/install.md")
+    import pyvista
+
+    with pyvista.vtk_verbosity("error"):  # VTK warns that it finds no screen
+        plotter = Scene(snapshot, field, exaggeration, off_screen=True).plotter
+        try:
+            plotter.screenshot(path)
+        except OSError as error:
+            raise InputError(f"{path}: cannot write the picture: {error.strerror}") from None
+        finally:
+            plotter.close()
 
 
 def _has_screen() -> bool:

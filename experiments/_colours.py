@@ -11,7 +11,7 @@ from cryofem.meshes._snapshot import Field, Snapshot
 
 _COLOUR_MAPS = {"thickness": "YlGnBu", "base": "cividis", "surface": "cividis"}
 _LOG_ABOVE_RATIO = 20  # of the greatest speed to the median of those above zero
-_MOST_DECADES = 4
+_MOST_DECADES = 3
 
 
 @dataclass(frozen=True)

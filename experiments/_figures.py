@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _DOTS_PER_INCH = 130
 _KM = 1e3
+_MOST_CONTOURED_TRIANGLES = 20_000
 
 
 def plot_snapshot(
@@ -166,7 +167,7 @@ def draw_profile(axes: "Axes", whole: Snapshot, name: str = "surface_speed", **s
 def _shade(
     axes: "Axes", points: FloatArray, triangles: IntArray, values: FloatArray, name: str, text: str
 ) -> None:
-    """Filled contours, which unlike blended vertex colours stay true to the colour bar."""
+    """Blended vertex colours are fast, but stray from the colour bar unless triangles are small."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import LogNorm, Normalize
     from matplotlib.tri import Triangulation
@@ -177,7 +178,11 @@ def _shade(
     known = np.isfinite(values[triangles]).all(axis=1)
     mesh = Triangulation(points[:, 0], points[:, 1], triangles, mask=~known)
     inside = np.clip(values, *(levels[[0, -1]] + 1e-6 * np.diff(levels)[[0, -1]] * [1, -1]))
-    if known.any():
+    if known.sum() > _MOST_CONTOURED_TRIANGLES:
+        axes.tripcolor(
+            mesh, inside, shading="gouraud", norm=norm, cmap=scale.colour_map, rasterized=True
+        )
+    elif known.any():
         axes.tricontourf(mesh, inside, levels=levels, norm=norm, cmap=scale.colour_map)
     axes.use_sticky_edges = False
     extend = "min" if np.any(values < scale.low) else "neither"
