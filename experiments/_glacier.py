@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 
 from mpi4py import MPI
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from cryofem.experiments._case import Case, Outcome, Run
 from cryofem.experiments._figures import draw_map, gather, map_size, save_figure
@@ -49,15 +49,6 @@ class GlacierMesh(Mesh):
         None, description="Corners as [[x, y], ...]. Without it, the ice margin is traced."
     )
 
-    @field_validator("outline")
-    @classmethod
-    def _require_a_polygon(cls, outline: object) -> object:
-        if outline is not None:
-            from cryofem.meshes._polygons import checked_polygon
-
-            checked_polygon(outline)  # type: ignore[arg-type]
-        return outline
-
 
 class GlacierSettings(FlowSettings):
     """A user's glacier."""
@@ -76,6 +67,13 @@ class GlacierSettings(FlowSettings):
         )
         if self.mesh.outline is None and not any(isinstance(v, Variable) for v in traced_from):
             raise ValueError("a constant thickness has no margin to trace: give mesh.outline")
+        if self.mesh.outline is not None:
+            from cryofem.meshes._polygons import checked_polygon
+
+            try:
+                checked_polygon(self.mesh.outline)
+            except InputError as error:
+                raise ValueError(f"mesh.outline: {error}") from None
         return self
 
 

@@ -166,13 +166,16 @@ class _Ice:
 
     def require_breadth(self, origin: str) -> None:
         """Coordinates in km that were taken for metres make a tower of an ice sheet."""
-        frame = self._outline.bounds if self._outline else _corners(self._thickness)  # type: ignore[arg-type]
+        if self._outline is not None:
+            extent, frame = "mesh.outline", self._outline.bounds
+        else:
+            assert isinstance(self._thickness, Grid)
+            extent, frame = "its grid", _corners(self._thickness)
         breadth = np.ptp(np.reshape(frame, (2, 2)), axis=0).max()
         if (greatest := sample(self._thickness, self.points).max()) > breadth / 2:
             raise InputError(
-                f"{origin}: the ice is {greatest:.4g} m thick, but "
-                f"{'mesh.outline' if self._outline else 'its grid'} is only {breadth:.4g} m across. "
-                "Are its coordinates in km? Without units they are taken to be in m."
+                f"{origin}: the ice is {greatest:.4g} m thick, but {extent} is only {breadth:.4g} "
+                "m across. Are its coordinates in km? Without units they are taken to be in m."
             )
 
 

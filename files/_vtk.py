@@ -22,7 +22,9 @@ def write_vtk(path: Path, snapshot: Snapshot) -> None:
     """
     comm, folder = snapshot.comm, path.with_suffix("")
     has_cells = comm.allgather(len(snapshot.cells) > 0)
-    pieces = {rank: f"{folder.name}/piece{rank}.vtu" for rank in np.flatnonzero(has_cells)}
+    pieces = {
+        rank: f"{folder.name}/piece{rank}.vtu" for rank in range(comm.size) if has_cells[rank]
+    }
 
     def clear() -> None:
         folder.mkdir(exist_ok=True)

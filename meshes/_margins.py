@@ -6,13 +6,14 @@ every side but its own two, which rules out short edges, needles, necks and pinc
 """
 
 from itertools import pairwise
+from typing import cast
 
 import contourpy
 import numpy as np
 import shapely
 from scipy.ndimage import uniform_filter1d
 
-from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._errors import InputError
 
 # In units of the resolution:
@@ -52,7 +53,7 @@ def _contours(x: FloatArray, y: FloatArray, ice: BoolArray, resolution: float) -
     cover = _average(ice.astype(np.float32), resolution / np.diff(y).mean(), axis=0)
     cover = _average(cover, resolution / np.diff(x).mean(), axis=1)
     generator = contourpy.contour_generator(x, y, cover, fill_type="OuterOffset")
-    points, offsets = generator.filled(0.5, np.inf)
+    points, offsets = cast("tuple[Rings, list[IntArray]]", generator.filled(0.5, np.inf))
     return [
         [patch[start : end - 1] for start, end in pairwise(starts)]
         for patch, starts in zip(points, offsets, strict=True)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import Literal
 
-import numpy as np
 from mpi4py import MPI
+import numpy as np
 from numpy.typing import ArrayLike
 
 from cryofem.meshes._errors import InputError

@@ -1,7 +1,7 @@
 """A footprint traced round the ice in a thickness grid."""
 
-import numpy as np
 from mpi4py import MPI
+import numpy as np
 from numpy.typing import ArrayLike
 
 from cryofem.meshes._arrays import BoolArray, FloatArray
