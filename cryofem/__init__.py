@@ -16,14 +16,48 @@ from cryofem._failure import end_all_ranks_on_uncaught_errors  # noqa: E402
 end_all_ranks_on_uncaught_errors()
 
 if TYPE_CHECKING:
+    from cryofem.experiments._plot import plot as plot
+    from cryofem.forms._constants import Constants as Constants
+    from cryofem.forms._laws import BasalState as BasalState
+    from cryofem.forms._laws import FlowLaw as FlowLaw
+    from cryofem.forms._laws import FrictionLaw as FrictionLaw
+    from cryofem.forms._laws import Glen as Glen
+    from cryofem.forms._laws import LinearFriction as LinearFriction
+    from cryofem.forms._laws import Weertman as Weertman
+    from cryofem.forms._spaces import map_field as map_field
     from cryofem.meshes._errors import InputError as InputError
     from cryofem.meshes._errors import SolverError as SolverError
+    from cryofem.meshes._extruded import ExtrudedMesh as ExtrudedMesh
     from cryofem.meshes._footprint import Footprint as Footprint
+    from cryofem.meshes._shapes import interval as interval
+    from cryofem.meshes._shapes import polygon as polygon
+    from cryofem.meshes._shapes import rectangle as rectangle
+    from cryofem.meshes._tracing import trace as trace
+    from cryofem.models._blatter_pattyn import BlatterPattyn as BlatterPattyn
+    from cryofem.models._stokes import Stokes as Stokes
+    from cryofem.solvers._newton import SolverOptions as SolverOptions
 
 _MODULE_OF = {
+    "BasalState": "forms._laws",
+    "BlatterPattyn": "models._blatter_pattyn",
+    "Constants": "forms._constants",
+    "ExtrudedMesh": "meshes._extruded",
+    "FlowLaw": "forms._laws",
     "Footprint": "meshes._footprint",
+    "FrictionLaw": "forms._laws",
+    "Glen": "forms._laws",
     "InputError": "meshes._errors",
+    "LinearFriction": "forms._laws",
     "SolverError": "meshes._errors",
+    "SolverOptions": "solvers._newton",
+    "Stokes": "models._stokes",
+    "Weertman": "forms._laws",
+    "interval": "meshes._shapes",
+    "map_field": "forms._spaces",
+    "plot": "experiments._plot",
+    "polygon": "meshes._shapes",
+    "rectangle": "meshes._shapes",
+    "trace": "meshes._tracing",
 }
 __all__ = list(_MODULE_OF)
 

@@ -1,8 +1,8 @@
 """The `mesh`, `flow` and `solver` settings of every land-ice case, and the model they describe."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cryofem.experiments._settings import Options, Section, Unit
 
@@ -18,6 +18,18 @@ class Mesh(Section):
     minimum_thickness: Annotated[float, Unit("m")] = Field(
         1.0, gt=0, description="Thinner ice is meshed with this thickness."
     )
+
+    @property
+    def cell_size(self) -> float:
+        """The resolution, once the case has filled it."""
+        assert self.resolution is not None
+        return self.resolution
+
+    @property
+    def layer_count(self) -> int:
+        """The layers, once the case has filled them."""
+        assert self.layers is not None
+        return self.layers
 
 
 class Flow(Section):
@@ -35,6 +47,19 @@ class Flow(Section):
     rate_factor: Annotated[float, Unit("Pa^-{glen_exponent} yr^-1")] = Field(
         1e-16, gt=0, description="Rate factor A of Glen's law."
     )
+
+    @model_validator(mode="after")
+    def _rate_factor_follows_exponent(self) -> Self:
+        if self.glen_exponent != 3 and "rate_factor" not in self.model_fields_set:
+            raise ValueError("a glen_exponent other than 3 needs its own rate_factor")
+        return self
+
+    @property
+    def velocity_degrees(self) -> tuple[int, int]:
+        """Horizontal and vertical."""
+        if self.model == "stokes":
+            return (2, 2) if self.element == "taylor-hood" else (1, 1)
+        return self.horizontal_degree, self.vertical_degree
 
 
 class Solver(Section):

@@ -103,8 +103,7 @@ def run_glacier(settings: GlacierSettings, run: Run) -> Outcome:
 def _footprint(
     glacier: Glacier, outline: FloatArray | None, settings: GlacierSettings, comm: MPI.Comm
 ) -> Footprint:
-    resolution, thickness = settings.mesh.resolution, glacier.maps["thickness"]
-    assert resolution is not None
+    resolution, thickness = settings.mesh.cell_size, glacier.maps["thickness"]
     require_flow_memory(comm, settings, glacier.area / _UNIT_TRIANGLE / resolution / resolution, 2)
     if outline is not None:
         footprint = polygon(outline, resolution, comm=comm)

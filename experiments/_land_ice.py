@@ -2,8 +2,8 @@
 
 from typing import Any
 
-import numpy as np
 from mpi4py import MPI
+import numpy as np
 
 from cryofem.experiments._case import Run
 from cryofem.experiments._flow import FlowSettings
@@ -18,23 +18,21 @@ from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._snapshot import Snapshot
 from cryofem.models._blatter_pattyn import BlatterPattyn
 from cryofem.models._snapshots import flow_snapshot
-from cryofem.models._stokes import VELOCITY_DEGREES, Stokes
+from cryofem.models._stokes import Stokes
 from cryofem.models._stress_balance import StressBalance
+from cryofem.models._viscous_flow import ViscousFlow
 from cryofem.solvers._newton import SolverOptions
 
 
 def require_flow_memory(
     comm: MPI.Comm, settings: FlowSettings, footprint_cells: float, dimension: int
 ) -> None:
-    """Refuse a footprint of about this many cells if the flow would not fit. Call before meshing."""
+    """Before meshing, refuse a footprint of about this many cells if the flow would not fit."""
     flow = settings.flow
-    if flow.model == "stokes":
-        horizontal = vertical = VELOCITY_DEGREES[flow.element]
-        width = dimension + 1
-    else:
-        horizontal, vertical, width = flow.horizontal_degree, flow.vertical_degree, dimension
+    horizontal, vertical = flow.velocity_degrees
+    width = dimension + (flow.model == "stokes")
     links = {(1, 1): 3, (1, 2): 8, (2, 1): 3.5, (2, 2): 23}[dimension, horizontal]
-    cells = footprint_cells * (settings.mesh.layers or 1)
+    cells = footprint_cells * settings.mesh.layer_count
     entries = cells * links * ((vertical + 1) * width) ** 2
     unknowns = cells * horizontal**dimension / dimension * vertical * width
     is_direct = dimension == 1 or settings.solver.reference or "pc_type" in settings.solver.petsc
@@ -52,25 +50,23 @@ def require_flow_memory(
 def extrude(footprint: Footprint, settings: FlowSettings, **geometry: Any) -> ExtrudedMesh:
     """`geometry` goes to `ExtrudedMesh`: two of base, thickness and surface, and `comm`."""
     mesh = settings.mesh
-    assert mesh.layers is not None
     return ExtrudedMesh(
         footprint,
-        mesh.layers,
+        mesh.layer_count,
         exponent=mesh.exponent,
         minimum_thickness=mesh.minimum_thickness,
         **geometry,
     )
 
 
-def create_flow(mesh: ExtrudedMesh, settings: FlowSettings, **physics: Any) -> StressBalance:
+def create_flow(mesh: ExtrudedMesh, settings: FlowSettings, **physics: Any) -> ViscousFlow:
     """`physics` goes to the model: friction, frozen, sides, constants."""
     flow = settings.flow
     law = Glen(flow.rate_factor, flow.glen_exponent)
     solver = SolverOptions(**dict(settings.solver))
     if flow.model == "stokes":
         return Stokes(mesh, law, element=flow.element, solver=solver, **physics)
-    degrees = flow.horizontal_degree, flow.vertical_degree
-    return BlatterPattyn(mesh, law, degrees=degrees, solver=solver, **physics)
+    return BlatterPattyn(mesh, law, degrees=flow.velocity_degrees, solver=solver, **physics)
 
 
 def solve_flow(flow: StressBalance, run: Run) -> dict[str, object]:

@@ -8,7 +8,7 @@ from cryofem.experiments._case import Case
 from cryofem.meshes._errors import InputError
 
 CASES = {
-    "ismip-hom": "cryofem.experiments._ismip_hom:CASE",
+    "ismip-hom": "cryofem.experiments.ismip_hom._case:CASE",
     "glacier": "cryofem.experiments._glacier:CASE",
 }
 DEFAULT_CASE = "glacier"

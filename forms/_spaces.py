@@ -12,7 +12,7 @@ from cryofem.meshes._nodes import MapValues
 from cryofem.meshes._prisms import adjacency
 
 
-class ColumnSpace(fem.FunctionSpace):  # type: ignore[misc]
+class ColumnSpace(fem.FunctionSpace):
     """Continuous P(horizontal) × P(vertical). With `vertical` 0 it is constant along columns.
 
     Args:
@@ -64,8 +64,7 @@ def columns(function: fem.Function) -> FloatArray:
 def map_field(mesh: ExtrudedMesh, values: MapValues) -> fem.Function:
     """A field that is constant along each column, for use as a parameter of a law.
 
-    Args:
-        values: A number, or a function of map coordinates ``x`` of shape (dimension, points).
+    `values` is a number, or a function of map coordinates ``x`` of shape (dimension, points).
     """
     nodes = mesh._geometry_nodes
     field = fem.Function(ColumnSpace(mesh, nodes.degree, 0))

@@ -10,6 +10,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from cryofem.forms._geometry import Geometry
+from cryofem.forms._laws import constant
 
 
 def strain_rate(u: Expr) -> Expr:
@@ -32,12 +33,14 @@ def incompressibility(u: Expr, q: Expr) -> Expr:
     return -q * ufl.div(u)
 
 
-def impenetrability(u: Expr, v: Expr, viscosity: Expr, geometry: Geometry, penalty: Expr) -> Expr:
+def impenetrability(u: Expr, v: Expr, viscosity: Expr, geometry: Geometry, degree: int) -> Expr:
     """Nitsche's viscous terms for u · n = 0, over the bed.
 
-    −2 η (ε_nn(u) v·n + ε_nn(v) u·n) + γ η/h (u·n)(v·n), with h the cell's height across the bed.
+    −2 η (ε_nn(u) v·n + ε_nn(v) u·n) + γ η/h (u·n)(v·n), with h the cell's height across the bed
+    and γ = 10 (degree + 1)² for the velocity's vertical degree.
     """
     n = geometry.bed_normal
+    penalty = constant(10.0 * (degree + 1) ** 2, n)
 
     def stretching(w: Expr) -> Expr:
         return ufl.dot(n, strain_rate(w) * n)
@@ -64,7 +67,7 @@ def pressure_stabilisation(p: Expr, q: Expr, viscosity: Expr, geometry: Geometry
     The 1/12 makes it the variance of p within a cell (Dohrmann and Bochev 2004).
     """
     dimension = geometry.position.ufl_shape[0]
-    corners = np.eye(dimension)[:-1].tolist() + [[0.0] * dimension]
+    corners = np.eye(dimension, k=-1)
     edges = np.array([np.subtract(a, b) for a, b in itertools.combinations(corners, 2)])
     metric = edges.T @ edges * (dimension - 1) / len(edges)
     metric[-1, -1] = 1

@@ -19,7 +19,7 @@ class _Integral:
 
     def __init__(self, form: ufl.Form) -> None:
         def write_source() -> str:
-            from cryofem.kernels._generator import integral_source  # noqa: PLC0415 (slow import)
+            from cryofem.kernels._generator import integral_source
 
             return integral_source(form)
 
@@ -87,9 +87,7 @@ class VectorAssembler(_Assembler):
 
 
 class MatrixAssembler(_Assembler):
-    """Attributes:
-    matrix: Refilled by each `assemble`.
-    """
+    """Each `assemble` refills the one `matrix`."""
 
     def __init__(self, form: ufl.Form) -> None:
         super().__init__(form)

@@ -88,7 +88,7 @@ class ColumnMatrix:
         self._matrix = (graph.rows.owned, row_layout.layers, graph.starts, graph.neighbours)
 
     def multiply_add(self, x: FloatArray, y: FloatArray, factor: float = 1.0) -> None:
-        """y += factor A x, where x includes its ghosts."""
+        """Y += factor A x, where x includes its ghosts."""
         self._library("multiply", *self._matrix, self.blocks, self.graph.starts, factor, x, y)
 
     def constrain(self, rows: BoolArray, columns: BoolArray) -> None:
@@ -134,7 +134,7 @@ class ColumnSmoother:
         return x
 
     def residual_after_forwards(self, x: FloatArray) -> FloatArray:
-        """b − A x for x = forwards(b): the links that the sweep did not see."""
+        """B − A x for x = forwards(b): the links that the sweep did not see."""
         matrix = self._matrix
         residual = np.zeros((matrix.graph.rows.owned, x.shape[1]))
         arguments = (matrix.blocks, self._after_diagonal, -1.0, x, residual)

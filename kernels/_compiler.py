@@ -12,8 +12,8 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 from mpi4py import MPI
+import numpy as np
 
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._parallel import together

@@ -45,9 +45,9 @@ def integral_source(form: ufl.Form) -> str:
     places, coupled = [], np.zeros(widths)
     for term in pointwise.terms:
         components = [component for component, _ in term]
-        slots = [used.index(d) for used, (_, d) in zip(derivatives, term, strict=True)]
+        positions = [used.index(d) for used, (_, d) in zip(derivatives, term, strict=True)]
         shape = widths + [len(used) for used in derivatives]
-        places.append(int(np.ravel_multi_index(components + slots, shape)) if term else 0)
+        places.append(int(np.ravel_multi_index(components + positions, shape)) if term else 0)
         coupled[tuple(components)] = 1
     reads = " || ".join(["0", *(f"n == {n}" for n in pointwise.used_coefficients)])
     return (

@@ -1,9 +1,9 @@
 """Which rank owns which entity, and the exchange of ghost values."""
 
+from mpi4py import MPI
 import numpy as np
 from dolfinx import la
 from dolfinx.common import IndexMap
-from mpi4py import MPI
 
 from cryofem.meshes._arrays import FloatArray, IntArray
 

@@ -1,12 +1,11 @@
 """A footprint extruded into columns between a base and a surface."""
 
 from collections.abc import Sequence
-from numbers import Integral
 
+from mpi4py import MPI
 import basix
 import numpy as np
 from dolfinx import la
-from mpi4py import MPI
 
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
@@ -50,7 +49,7 @@ class ExtrudedMesh:
         minimum_thickness: float = 1.0,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
-        if not isinstance(layers, Integral) or layers < 1:
+        if not isinstance(layers, int | np.integer) or layers < 1:
             raise InputError(f"layers must be a whole number of at least 1, not {layers!r}")
         for name, value in (("exponent", exponent), ("minimum_thickness", minimum_thickness)):
             if not 0 < value < np.inf:
@@ -95,7 +94,7 @@ class ExtrudedMesh:
         given = {name: nodes.sample(v, name) for name, v in options.items() if v is not None}
         if len(given) != 2:
             raise InputError(
-                f"give exactly two of base, thickness and surface, not: {', '.join(given) or 'none'}"
+                f"give exactly two of base, thickness, surface; not: {', '.join(given) or 'none'}"
             )
         height = given["thickness"] if thickness is not None else given["surface"] - given["base"]
         top = given["surface"] if surface is not None else given["base"] + height

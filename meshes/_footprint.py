@@ -61,7 +61,9 @@ class Footprint:
 
     def _check_shapes(self) -> None:
         if self.points.ndim != 2 or self.dimension not in (1, 2):
-            raise InputError(f"footprint: points need 1 or 2 columns, not shape {self.points.shape}")
+            raise InputError(
+                f"footprint: points need 1 or 2 columns, not shape {self.points.shape}"
+            )
         if not np.isfinite(self.points).all():
             raise InputError("footprint: points must be finite")
         if self.cells.shape[1:] != (self.dimension + 1,) or len(self.cells) == 0:

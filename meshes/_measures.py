@@ -24,7 +24,10 @@ from cryofem.meshes._partition import Partition
 type Rule = tuple[FloatArray, FloatArray]
 
 # Scaled by the facet's length on the reference cell, which the edge rule leaves out.
-_FACET_NORMALS = {1: [(-1.0,), (1.0,)], 2: [(1.0, 1.0), (-1.0, 0.0), (0.0, -1.0)]}
+_FACET_NORMALS: dict[int, list[tuple[float, ...]]] = {
+    1: [(-1.0,), (1.0,)],
+    2: [(1.0, 1.0), (-1.0, 0.0), (0.0, -1.0)],
+}
 
 
 class Regions(list[tuple[int, IntArray]]):
@@ -52,7 +55,7 @@ class Regions(list[tuple[int, IntArray]]):
         return id(self)
 
 
-class _WithNormal(MultiFunction):  # type: ignore[misc]
+class _WithNormal(MultiFunction):
     def __init__(self, normal: Expr) -> None:
         super().__init__()
         self._normal = normal

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from mpi4py import MPI
+import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 

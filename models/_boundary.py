@@ -18,9 +18,7 @@ type Sides = Side | Mapping[str, Side]
 
 
 class Boundary:
-    """Attributes:
-    fixed: Which velocity values are prescribed, shape (nodes, column size).
-    """
+    """`fixed` marks the velocity values that are prescribed, shape (nodes, column size)."""
 
     def __init__(self, space: ColumnSpace, frozen: MapValues | None, sides: Sides) -> None:
         self._space = space

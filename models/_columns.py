@@ -42,7 +42,7 @@ def interpolate(field: fem.Function, target: ColumnSpace) -> FloatArray:
 
 
 def vertical_velocity(space: ColumnSpace, velocity: FloatArray) -> FloatArray:
-    """w = u · ∇z − div(H ∫ u dσ) along each level, for an impenetrable bed."""
+    """W = u · ∇z − div(H ∫ u dσ) along each level, for an impenetrable bed."""
     mesh, nodes = space.extruded, space.nodes
     elevation = mesh._elevation(nodes, space.sigma)
     thickness = elevation[:, -1] - elevation[:, 0]

@@ -14,9 +14,7 @@ from ufl.core.expr import Expr
 
 from cryofem.forms._laws import constant
 
-import os
-
-_CAUTION = float(os.environ.get("CAUTION", 4.0))
+_CAUTION = 0.3
 
 
 class LawArgument:
@@ -41,7 +39,7 @@ class LawArgument:
 
         live, frozen = squared(history.velocity), squared(history.frozen)
         change = squared(history.frozen - history.previous)
-        trust = 1 / (1 + constant(_CAUTION, live) * change / (frozen + floor**2))
+        trust = 1 / (1 + _CAUTION * change / (frozen + floor**2))
         self.exact = magnitude(live)
         self.damped = magnitude(trust * live + (1 - trust) * frozen)
 

@@ -8,7 +8,7 @@ from ufl.core.expr import Expr
 
 from cryofem.forms import _stokes as stokes
 from cryofem.forms._constants import Constants
-from cryofem.forms._laws import FlowLaw, FrictionLaw, constant
+from cryofem.forms._laws import FlowLaw, FrictionLaw
 from cryofem.forms._spaces import ColumnSpace
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
@@ -20,7 +20,6 @@ from cryofem.models._viscous_flow import ExtraTerms, ViscousFlow
 from cryofem.solvers._newton import SolverOptions
 
 VELOCITY_DEGREES = {"taylor-hood": 2, "stabilised": 1}
-_NITSCHE_PENALTY = 10.0
 
 
 class Stokes(ViscousFlow):
@@ -59,8 +58,8 @@ class Stokes(ViscousFlow):
         space = ColumnSpace(mesh, degree, degree, mesh._dimension + 1)
         super().__init__(space, flow_law, friction, frozen, sides, constants, extra_terms, solver)
         self._is_stabilised = element == "stabilised"
-        self._excess_pressure = fem.Function(ColumnSpace(mesh, 1, 1), name="excess_pressure")
-        self._unknowns.append(self._excess_pressure)
+        self._pressure_field = fem.Function(ColumnSpace(mesh, 1, 1), name="excess_pressure")
+        self._unknowns.append(self._pressure_field)
 
     def _strain_rate(self, u: Expr) -> Expr:
         return stokes.strain_rate(u)
@@ -75,8 +74,8 @@ class Stokes(ViscousFlow):
         momentum = stokes.stress_divergence(u, p, v, viscosity) * volume
         mass = stokes.incompressibility(u, q) * volume
         if self._friction is not None:
-            penalty = constant(_NITSCHE_PENALTY * (self._space.vertical_degree + 1) ** 2, u)
-            momentum += stokes.impenetrability(u, v, viscosity, geometry, penalty) * bed
+            degree = self._space.vertical_degree
+            momentum += stokes.impenetrability(u, v, viscosity, geometry, degree) * bed
             momentum += stokes.bed_pressure(p, v, geometry) * bed
             mass += stokes.bed_pressure(q, u, geometry) * bed
         if self._is_stabilised:
@@ -84,15 +83,19 @@ class Stokes(ViscousFlow):
         return [momentum, mass]
 
     def _schur(self, viscosity: Expr) -> ufl.Form:
-        space = self._excess_pressure.function_space
+        space = self._pressure_field.function_space
         p, q = ufl.TrialFunction(space), ufl.TestFunction(space)
         integrand = p * q / (2 * viscosity)
         if self._is_stabilised:
             integrand += stokes.pressure_stabilisation(p, q, viscosity, self._geometry)
         return integrand * self._measures.volume
 
+    @property
+    def _excess_pressure(self) -> Expr:
+        return self._pressure_field
+
     def _pressure(self) -> FloatArray:
         elevation = self.mesh._elevation(self._space.nodes, self._space.sigma)
         weight = self._constants.ice_density * self._constants.gravity
-        excess = interpolate(self._excess_pressure, self._space)[..., 0]
+        excess = interpolate(self._pressure_field, self._space)[..., 0]
         return excess + weight * (elevation[:, -1:] - elevation)

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 
+from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
-from mpi4py import MPI
 from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 

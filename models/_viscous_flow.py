@@ -1,21 +1,17 @@
 """What Stokes and Blatter-Pattyn share: laws, boundary conditions and the nonlinear solve."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 import ufl
-from dolfinx import fem
-from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
 from cryofem.forms import _momentum as momentum
 from cryofem.forms._constants import Constants
 from cryofem.forms._laws import BasalState, FlowLaw, FrictionLaw
 from cryofem.forms._spaces import ColumnSpace
-from cryofem.meshes._arrays import FloatArray
-from cryofem.meshes._errors import InputError, SolverError
+from cryofem.meshes._errors import SolverError
 from cryofem.meshes._measures import Measures
 from cryofem.meshes._nodes import MapValues
 from cryofem.models._boundary import Boundary, Sides
@@ -84,7 +80,7 @@ class ViscousFlow(StressBalance):
     def _weak_form(self, viscosity: Expr) -> list[ufl.Form]:
         """For each unknown, the residual's terms other than gravity, friction and fronts."""
 
-    def _schur(self, viscosity: Expr) -> ufl.Form | None:
+    def _schur(self, _viscosity: Expr, /) -> ufl.Form | None:
         return None
 
     def solve(self) -> Convergence:
@@ -121,6 +117,11 @@ class ViscousFlow(StressBalance):
     @property
     def _deviatoric_stress(self) -> Expr:
         return 2 * self._flow_law.viscosity(self._rate.exact) * self._strain_rate(self.velocity)
+
+    @property
+    def _excess_pressure(self) -> Expr:
+        """P − ρ g (s − z) in Pa, which is τ_zz where the vertical stress is hydrostatic."""
+        return self._deviatoric_stress[self.mesh._dimension, self.mesh._dimension]
 
     def _basal_stress(self, speed: Expr) -> Expr:
         if self._friction is None:

@@ -131,7 +131,7 @@ class Transfer:
 def _link_products(
     graph: ColumnGraph, weights: sparse.csr_array
 ) -> tuple[IntArray, sparse.csr_array]:
-    """The coarse pairs (I, J) as sorted keys, and the matrix of P[i, I] P[j, J] for links (i, j)."""
+    """Coarse pairs (I, J) as sorted keys, and the matrix of P[i, I] P[j, J] for links (i, j)."""
     left = weights[graph.link_rows].tocoo()
     right = weights[graph.neighbours[left.row]].tocoo()
     pairs = (left.col[right.row].astype(np.int64) << 32) + right.col

@@ -1,6 +1,7 @@
 """GMRES on column matrices, preconditioned by the column multigrid."""
 
 import weakref
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,12 @@ from cryofem.solvers._multigrid import ColumnMultigrid
 from cryofem.solvers._problem import Problem
 from cryofem.solvers._sparse import Blocks
 
-RESTART = 60
-_GMRES = {"ksp_type": "fgmres", "ksp_gmres_restart": RESTART, "ksp_max_it": 600, "ksp_atol": 0}
+_GMRES: PetscOptions = {
+    "ksp_type": "fgmres",
+    "ksp_gmres_restart": 60,
+    "ksp_max_it": 600,
+    "ksp_atol": 0,
+}
 
 
 class IterativeSolver:
@@ -34,8 +39,10 @@ class IterativeSolver:
 
         # PETSc holds these callbacks where Python's collector cannot see them.
         solver = weakref.proxy(self)
-        matrix = shell_matrix(self._nodes[0].comm, len(self._scale), lambda x: solver._multiply(x))
-        self._krylov = Krylov(matrix, _GMRES, options, lambda b: solver._precondition(b))
+        multiply = partial(IterativeSolver._multiply, solver)
+        precondition = partial(IterativeSolver._precondition, solver)
+        matrix = shell_matrix(self._nodes[0].comm, len(self._scale), multiply)
+        self._krylov = Krylov(matrix, _GMRES, options, precondition)
 
     def update(self) -> None:
         self._multigrid.update()

@@ -3,8 +3,8 @@
 import itertools
 from collections.abc import Callable, Mapping
 
-import numpy as np
 from mpi4py import MPI
+import numpy as np
 from petsc4py import PETSc
 
 from cryofem.meshes._arrays import FloatArray

@@ -1,0 +1,1 @@
+"""The ISMIP-HOM experiments (Pattyn et al. 2008)."""
