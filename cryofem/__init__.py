@@ -3,12 +3,15 @@
 The names in `__all__` are the stable interface. Each loads its module when first used.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from cryofem._threads import default_to_one_thread
 
 default_to_one_thread()
+# PETSc would take over SIGTERM and SIGPIPE, and abort on them.
+os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
 
 # This loads mpi4py.MPI, without which DOLFINx does not find libmpi.
 from cryofem._failure import end_all_ranks_on_uncaught_errors  # noqa: E402

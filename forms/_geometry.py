@@ -18,8 +18,8 @@ class Geometry:
     """Elevations and lengths in m.
 
     Attributes:
-        bed_normal: The outward unit normal of the base, made continuous by averaging the faces'
-            slopes at the nodes. Ice held tangent to each flat face in turn would lock at the edges.
+        bed_normal: The outward unit normal of the base, from a continuous slope recovered at the
+            nodes. Ice held tangent to each flat face in turn would lock at the edges.
     """
 
     def __init__(self, mesh: ExtrudedMesh) -> None:

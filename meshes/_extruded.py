@@ -1,6 +1,7 @@
 """A footprint extruded into columns between a base and a surface."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 from mpi4py import MPI
 import basix
@@ -15,6 +16,7 @@ from cryofem.meshes._measures import Measures, Regions
 from cryofem.meshes._nodes import MapValues, Nodes
 from cryofem.meshes._partition import Partition
 from cryofem.meshes._prisms import create_prisms
+from cryofem.meshes._recovery import SlopeRecovery
 
 
 class ExtrudedMesh:
@@ -73,7 +75,6 @@ class ExtrudedMesh:
         index_map = self._geometry_nodes.distribution.index_map()
         self._base, self._surface = la.vector(index_map), la.vector(index_map)
         self._base_slope = la.vector(index_map, self._dimension)
-        self._moves = 0
         self.move(base=base, thickness=thickness, surface=surface)
 
     @property
@@ -105,9 +106,8 @@ class ExtrudedMesh:
         self._thickness: FloatArray = np.maximum(height, 0)
         self._surface.array[:] = top - nodes.points @ self._tilt
         self._base.array[:] = self._surface.array - self._meshed_thickness(height)
-        self._base_slope.array[:] = (nodes.gradient(self._base.array) + self._tilt).ravel()
+        self._base_slope.array[:] = (self._slope(self._base.array) + self._tilt).ravel()
         self._place_prisms()
-        self._moves += 1
 
     def measures(self, horizontal_degree: int = 4, vertical_degree: int = 5) -> Measures:
         """UFL measures, exact for polynomials of these degrees on the reference cell."""
@@ -132,6 +132,12 @@ class ExtrudedMesh:
         """Height above the tilted plane, shape (nodes, levels)."""
         extent = np.column_stack([self._base.array, self._surface.array])
         return nodes.interpolate(self._geometry_nodes, extent) @ np.array([1 - sigma, sigma])
+
+    @cached_property
+    def _slope(self) -> Callable[[FloatArray], FloatArray]:
+        """The continuous gradient of a field on the geometry's nodes."""
+        nodes = self._geometry_nodes
+        return nodes.gradient if nodes.degree == 1 else SlopeRecovery(nodes, self._nodes(1))
 
     def _meshed_thickness(self, thickness: FloatArray) -> FloatArray:
         """At least the minimum everywhere: a quadratic is so if its Bernstein coefficients are."""

@@ -24,6 +24,7 @@ type ExtraTerms = Callable[[Expr, Expr, Measures], ufl.Form]
 
 LEAST_STRAIN_RATE = 1e-7  # 1/yr
 LEAST_SPEED = 1e-4  # m/yr
+_DEGREE_ACROSS_THE_WATERLINE = 31  # the pressure on a front has a kink there
 _ADVICE = (
     "Look for spikes in the geometry and for ice that nothing holds (no friction and no fixed "
     "side); or allow more iterations (solver.max_iterations, solver.petsc.ksp_max_it), "
@@ -139,7 +140,8 @@ class ViscousFlow(StressBalance):
         forms = self._weak_form(self._flow_law.viscosity(rate))
         forms[0] += momentum.driving_force(v, geometry, self._constants) * measures.volume
         if self._boundary.has_free_side:
-            forms[0] += momentum.front_pressure(v, geometry, self._constants) * measures.sides()
+            sides = self.mesh.measures(4, _DEGREE_ACROSS_THE_WATERLINE).sides()
+            forms[0] += momentum.front_pressure(v, geometry, self._constants) * sides
         if self._friction is not None:
             drag = ufl.dot(self._friction_traction(speed), self._sliding_velocity(v))
             forms[0] += drag * measures.bed

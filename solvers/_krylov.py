@@ -1,7 +1,8 @@
 """A PETSc linear solver with options of its own, on plain arrays."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 
 from mpi4py import MPI
 import numpy as np
@@ -76,34 +77,36 @@ class Krylov:
         if "ksp_rtol" not in self._options:
             self._ksp.setTolerances(rtol=tolerance)
         self._right_side.array_w[:] = right_side
-        if self._is_configured:
-            self._ksp.solve(self._right_side, self._solution)
-        else:
-            self._solve_with_options()
+        try:
+            with nullcontext() if self._is_configured else self._configuration():
+                self._ksp.solve(self._right_side, self._solution)
+        except PETSc.Error as error:
+            if error.__cause__ is not None:  # raised in one of our callbacks
+                raise error.__cause__ from None
+            cause = str(error).strip().rsplit("] ", 1)[-1]
+            if self._options and not self._is_configured:
+                raise InputError(f"PETSc refuses the options {self._options}: {cause}") from None
+            raise SolverError(f"PETSc failed: {cause}") from None
         if (reason := self._ksp.getConvergedReason()) <= 0:
             raise SolverError(
                 f"the linear solver stopped after {self.iterations} iterations ({_REASONS[reason]})"
             )
         return np.array(self._solution.array_r)
 
-    def _solve_with_options(self) -> None:
-        """PETSc reads some options only during the first solve."""
-        database = PETSc.Options(self._ksp.getOptionsPrefix())
+    @contextmanager
+    def _configuration(self) -> Iterator[None]:
+        """Around the first solve, because PETSc reads some options only then."""
+        database, prefix = PETSc.Options(), self._ksp.getOptionsPrefix()
         settings = {**self._defaults, **self._options}
         for name, value in settings.items():
-            database[name] = value
+            database[prefix + name] = value
         try:
             self._ksp.setFromOptions()
-            self._ksp.solve(self._right_side, self._solution)
-            unused = [name for name in self._options if not database.used(name)]
-        except PETSc.Error as error:
-            cause = str(error).strip().rsplit("] ", 1)[-1]
-            if self._options:
-                raise InputError(f"PETSc refuses the options {self._options}: {cause}") from None
-            raise SolverError(f"PETSc failed: {cause}") from None
+            yield
+            unused = [name for name in self._options if not database.used(prefix + name)]
         finally:
             for name in settings:
-                del database[name]
+                del database[prefix + name]
         if unused:
             raise InputError(
                 f"PETSc does not use the option '{unused[0]}' here. The options are those of the "

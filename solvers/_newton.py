@@ -13,6 +13,7 @@ from cryofem.solvers._problem import Discretisation, Problem
 
 _log = logging.getLogger("cryofem")
 _NEGLIGIBLE_SPEED = 1e-6  # m/yr
+_RUNAWAY_SPEED = 1e8  # m/yr: only round-off holds ice that moves this fast
 _LINEAR_TOLERANCE = 1e-2
 _LINE_SEARCH_TRIALS = 12
 
@@ -54,7 +55,7 @@ class Newton:
         space = problem.unknowns[0].function_space
         self._comm = space.nodes.comm
         self._velocities = space.nodes.owned * space.column_size
-        self._floor = _NEGLIGIBLE_SPEED * np.sqrt(space.nodes.distribution.total * space.levels)
+        self._points = space.nodes.distribution.total * space.levels
         self._fixed = np.flatnonzero(problem.fixed[: space.nodes.owned])
         self._equations = _discretise(problem, options)
 
@@ -71,7 +72,10 @@ class Newton:
             step, iterations = self._direction(residual)
             krylov_iterations += iterations
             values = self._problem.get()
-            change = self._norm(step) / (self._norm(values + step) + self._floor)
+            speed = self._mean_speed(values + step)
+            if not speed < _RUNAWAY_SPEED:
+                raise SolverError(f"the velocity grows without bound ({speed:.0e} m/yr)")
+            change = self._mean_speed(step) / (speed + _NEGLIGIBLE_SPEED)
             _log.info("  Newton %2d: change %.1e, %d Krylov", iteration, change, iterations)
             before_step()
             if change < self._options.tolerance:
@@ -126,8 +130,8 @@ class Newton:
     def _dot(self, a: FloatArray, b: FloatArray) -> float:
         return float(self._comm.allreduce(a[: self._velocities] @ b[: self._velocities]))
 
-    def _norm(self, values: FloatArray) -> float:
-        return float(np.sqrt(self._dot(values, values)))
+    def _mean_speed(self, values: FloatArray) -> float:
+        return float(np.sqrt(self._dot(values, values) / self._points))
 
 
 def _next_length(lower: tuple[float, float], upper: tuple[float, float]) -> float:

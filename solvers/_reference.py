@@ -19,7 +19,7 @@ class ReferenceDiscretisation:
         expanded = [map(ufl.algorithms.expand_derivatives, row) for row in problem.jacobian]
         blocks = [[None if block.empty() else block for block in row] for row in expanded]
         self._jacobian = fem.form(blocks, jit_options=_JIT_OPTIONS)
-        self._matrix = petsc.create_matrix(self._jacobian, kind="mpi")
+        self._matrix = petsc.create_matrix(self._jacobian)
         self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
         owned = problem.fixed[: problem.unknowns[0].function_space.nodes.owned]
         first = self._matrix.getOwnershipRange()[0]

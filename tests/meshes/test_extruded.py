@@ -76,6 +76,18 @@ def test_nodal_gradients_and_point_values_are_exact_for_quadratics():
         nodes.evaluate(x, np.array([[3.0, 3.0]]))
 
 
+def test_the_slope_of_a_quadratic_bed_is_exact_for_cubics_away_from_the_margin():
+    def base(x):
+        return x[0] ** 2 * x[1] - x[1] ** 3
+
+    footprint = cryofem.polygon([(0, 0), (6, 0), (6, 6), (0, 6)], 0.7)
+    mesh = cryofem.ExtrudedMesh(footprint, 1, base=base, thickness=1, geometry_degree=2)
+    x, y = mesh._geometry_nodes.points.T
+    error = mesh._base_slope.array.reshape(-1, 2) - np.column_stack([2 * x * y, x**2 - 3 * y**2])
+    assert np.abs(error[(abs(x - 3) < 2) & (abs(y - 3) < 2)]).max() < 1e-4
+    assert np.abs(error).max() < 0.5
+
+
 @settings(max_examples=15)
 @given(seed=st.integers(0, 2**32), degree=st.sampled_from([1, 2]))
 def test_no_cell_collapses_however_patchy_the_ice(seed, degree):

@@ -118,7 +118,7 @@ def errors(name, dimension, cells):
     ],
 )
 def test_order_of_velocity_and_pressure_in_l2(name, expected, dimension):
-    coarse, fine = (16, 32) if dimension == 1 else (8, 12) if expected[0] == 3 else (16, 24)
+    coarse, fine = (32, 64) if dimension == 1 else (8, 12) if expected[0] == 3 else (16, 24)
     ratio = errors(name, dimension, coarse) / errors(name, dimension, fine)
     orders = np.log(ratio) / np.log(fine / coarse)
     print(f"{name} in {dimension + 1}D: orders {orders.round(2)}")
