@@ -17,16 +17,18 @@ typedef double pair __attribute__((vector_size(16), aligned(8)));
 #define QUADS (ROWS / 4)
 #define HAS_PAIR (ROWS % 4 >= 2)
 
-/* sums[layer] += the products of links first to last with x. */
-static inline void accumulate(long layers, long first, long last, const int32_t *neighbours,
-                              const double *blocks, const double *x, double (*sums)[ROWS]) {
-  for (long link = first; link < last; link++) EACH(layer, layers) {
+/* sums[layer] += the products of links first to last with x, read in the sweep's direction. */
+static inline void accumulate(long layers, long first, long last, int backwards,
+                              const int32_t *neighbours, const double *blocks, const double *x,
+                              double (*sums)[ROWS]) {
+  EACH(n, last - first) EACH(m, layers) {
+    long link = backwards ? last - 1 - n : first + n, layer = backwards ? layers - 1 - m : m;
     const double *block = blocks + (link * layers + layer) * BLOCK;
     const double *part = x + neighbours[link] * LENGTH + layer * COLUMN_STEP;
     quad fours[QUADS + 1] = {0};
     pair two = {0};
     double one = 0;
-    UNROLLED(line, (BLOCK + 7) / 8) __builtin_prefetch(block + 512 + 8 * line);
+    UNROLLED(line, (BLOCK + 7) / 8) __builtin_prefetch(block + (backwards ? -512 : 512) + 8 * line);
     UNROLLED(c, COLUMNS) {
       UNROLLED(r, QUADS) fours[r] += *(const quad *)(block + c * ROWS + 4 * r) * part[c];
       if (HAS_PAIR) two += *(const pair *)(block + c * ROWS + 4 * QUADS) * part[c];
@@ -48,7 +50,7 @@ void multiply(MATRIX, const double *blocks, const int32_t *from, double factor, 
   double sums[layers][ROWS];
   EACH(node, nodes) {
     memset(sums, 0, sizeof sums);
-    accumulate(layers, from[node], starts[node + 1], neighbours, blocks, x, sums);
+    accumulate(layers, from[node], starts[node + 1], 0, neighbours, blocks, x, sums);
     add_layers(layers, factor, sums, y + node * HEIGHT);
   }
 }
@@ -118,9 +120,9 @@ void sweep(MATRIX, const double *blocks, const int32_t *diagonal, const double *
   EACH(step, nodes) {
     long node = backwards ? nodes - 1 - step : step;
     memset(sums, 0, sizeof sums);
-    accumulate(layers, starts[node], diagonal[node], neighbours, blocks, x, sums);
     if (backwards)
-      accumulate(layers, diagonal[node] + 1, starts[node + 1], neighbours, blocks, x, sums);
+      accumulate(layers, diagonal[node] + 1, starts[node + 1], 1, neighbours, blocks, x, sums);
+    accumulate(layers, starts[node], diagonal[node], backwards, neighbours, blocks, x, sums);
     memcpy(x + node * HEIGHT, b + node * HEIGHT, HEIGHT * sizeof(double));
     add_layers(layers, -1, sums, x + node * HEIGHT);
     solve_column(layers, factors + node * HEIGHT * BAND, x + node * HEIGHT);

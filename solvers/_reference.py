@@ -18,6 +18,9 @@ class ReferenceDiscretisation:
         self._residuals = fem.form(list(problem.residuals), jit_options=_JIT_OPTIONS)
         expanded = [map(ufl.algorithms.expand_derivatives, row) for row in problem.jacobian]
         blocks = [[None if block.empty() else block for block in row] for row in expanded]
+        if blocks[-1][-1] is None:  # PETSc needs a stored diagonal
+            pressure = problem.unknowns[-1]
+            blocks[-1][-1] = fem.Constant(pressure.function_space.mesh, 0.0) * problem.schur
         self._jacobian = fem.form(blocks, jit_options=_JIT_OPTIONS)
         self._matrix = petsc.create_matrix(self._jacobian)
         self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)

@@ -41,10 +41,11 @@ def test_ice_at_rest_stays_at_rest(name, dimension):
 @every_model
 @every_dimension
 def test_tuned_path_equals_reference_path(name, dimension):
-    mesh, friction = slab(dimension, cells=4, layers=2), cryofem.Weertman(2e4)
-    tuned = solved(name, mesh, friction=friction, solver=TIGHT)
+    mesh = slab(dimension, cells=4, layers=2)
+    bed = {"friction": cryofem.Weertman(2e4), "frozen": lambda x: x[0] < 6e3}
+    tuned = solved(name, mesh, **bed, solver=TIGHT)
     options = cryofem.SolverOptions(tolerance=1e-8, reference=True)
-    reference = solved(name, mesh, friction=friction, solver=options)
+    reference = solved(name, mesh, **bed, solver=options)
     assert tuned.max_surface_speed > 10
     assert tuned.velocity.x.array == pytest.approx(reference.velocity.x.array, abs=1e-6)
 
