@@ -19,6 +19,8 @@ from cryofem._failure import end_all_ranks_on_uncaught_errors  # noqa: E402
 end_all_ranks_on_uncaught_errors()
 
 if TYPE_CHECKING:
+    from cryofem.experiments._checkpoints import load_checkpoint as load_checkpoint
+    from cryofem.experiments._checkpoints import save_checkpoint as save_checkpoint
     from cryofem.experiments._plot import plot as plot
     from cryofem.forms._constants import Constants as Constants
     from cryofem.forms._laws import BasalState as BasalState
@@ -27,6 +29,9 @@ if TYPE_CHECKING:
     from cryofem.forms._laws import Glen as Glen
     from cryofem.forms._laws import LinearFriction as LinearFriction
     from cryofem.forms._laws import Weertman as Weertman
+    from cryofem.forms._rate_factors import arrhenius as arrhenius
+    from cryofem.forms._rate_factors import cuffey_paterson as cuffey_paterson
+    from cryofem.forms._rate_factors import paterson_budd as paterson_budd
     from cryofem.forms._spaces import map_field as map_field
     from cryofem.meshes._errors import InputError as InputError
     from cryofem.meshes._errors import SolverError as SolverError
@@ -36,30 +41,43 @@ if TYPE_CHECKING:
     from cryofem.meshes._shapes import polygon as polygon
     from cryofem.meshes._shapes import rectangle as rectangle
     from cryofem.meshes._tracing import trace as trace
-    from cryofem.models._blatter_pattyn import BlatterPattyn as BlatterPattyn
-    from cryofem.models._stokes import Stokes as Stokes
+    from cryofem.models._simulation import Simulation as Simulation
+    from cryofem.models.evolution._enthalpy import Enthalpy as Enthalpy
+    from cryofem.models.evolution._ice_sheet import IceSheet as IceSheet
+    from cryofem.models.flow._blatter_pattyn import BlatterPattyn as BlatterPattyn
+    from cryofem.models.flow._shallow_ice import ShallowIce as ShallowIce
+    from cryofem.models.flow._stokes import Stokes as Stokes
     from cryofem.solvers._newton import SolverOptions as SolverOptions
 
 _MODULE_OF = {
     "BasalState": "forms._laws",
-    "BlatterPattyn": "models._blatter_pattyn",
+    "BlatterPattyn": "models.flow._blatter_pattyn",
     "Constants": "forms._constants",
+    "Enthalpy": "models.evolution._enthalpy",
     "ExtrudedMesh": "meshes._extruded",
     "FlowLaw": "forms._laws",
     "Footprint": "meshes._footprint",
     "FrictionLaw": "forms._laws",
     "Glen": "forms._laws",
+    "IceSheet": "models.evolution._ice_sheet",
     "InputError": "meshes._errors",
     "LinearFriction": "forms._laws",
+    "ShallowIce": "models.flow._shallow_ice",
+    "Simulation": "models._simulation",
     "SolverError": "meshes._errors",
     "SolverOptions": "solvers._newton",
-    "Stokes": "models._stokes",
+    "Stokes": "models.flow._stokes",
     "Weertman": "forms._laws",
+    "arrhenius": "forms._rate_factors",
+    "cuffey_paterson": "forms._rate_factors",
     "interval": "meshes._shapes",
+    "load_checkpoint": "experiments._checkpoints",
     "map_field": "forms._spaces",
+    "paterson_budd": "forms._rate_factors",
     "plot": "experiments._plot",
     "polygon": "meshes._shapes",
     "rectangle": "meshes._shapes",
+    "save_checkpoint": "experiments._checkpoints",
     "trace": "meshes._tracing",
 }
 __all__ = list(_MODULE_OF)

@@ -16,7 +16,7 @@ from typing import NoReturn
 from mpi4py import MPI
 
 from cryofem._failure import report_failure
-from cryofem.experiments._case import Check
+from cryofem.experiments._case import Check, Interrupted
 from cryofem.experiments._listing import describe
 from cryofem.experiments._registry import CASES, load_case
 from cryofem.experiments._runner import prepare, run_case
@@ -42,6 +42,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         message = "cryofem: error: out of memory. Use a coarser mesh or fewer layers."
         status = BAD_INPUT
+    except Interrupted as stop:
+        message = f"cryofem: interrupted, and {stop}. Continue with --restart."
+        status = 128 + stop.signal_number
     except KeyboardInterrupt:
         message, status = "cryofem: interrupted", INTERRUPTED
     except Exception:
@@ -52,9 +55,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> int:
     comm = MPI.COMM_WORLD
-    case, settings = prepare(comm, arguments.target, arguments.overrides)
     directory = (arguments.out or Path("runs", Path(arguments.target).stem)).expanduser()
-    outcome = run_case(comm, case, settings, directory, overwrite=arguments.overwrite)
+    continued = directory if arguments.restart else None
+    case, settings = prepare(comm, arguments.target, arguments.overrides, continued)
+    outcome = run_case(
+        comm, case, settings, directory, overwrite=arguments.overwrite, restart=arguments.restart
+    )
     for name, value in outcome.results.items():
         _log.info("  %s = %s", name, f"{value:.6g}" if isinstance(value, float) else value)
     for check in outcome.checks:
@@ -132,7 +138,9 @@ def _parser() -> argparse.ArgumentParser:
         "overrides", nargs="*", default=[], metavar="key=value", help="as in mesh.layers=5"
     )
     run.add_argument("--out", type=Path, metavar="DIR", help="default: runs/CASE or runs/FILE")
-    run.add_argument("--overwrite", action="store_true", help="replace a former run in DIR")
+    former = run.add_mutually_exclusive_group()
+    former.add_argument("--overwrite", action="store_true", help="replace a former run in DIR")
+    former.add_argument("--restart", action="store_true", help="continue the run in DIR")
     run.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
     cases = commands.add_parser("cases", help="list the cases, their settings, defaults and units")

@@ -12,7 +12,17 @@ from mpi4py import MPI
 
 from cryofem.experiments._settings import Section
 
+CHECKPOINT = "checkpoint.nc"
+
 _log = logging.getLogger("cryofem")
+
+
+class Interrupted(Exception):
+    """A signal ended the run, which saved its state. Raised on all ranks."""
+
+    def __init__(self, signal_number: int, message: str) -> None:
+        super().__init__(message)
+        self.signal_number = signal_number
 
 
 @dataclass(frozen=True)
@@ -79,11 +89,17 @@ class Run:
         comm: The ranks that run it.
         directory: An empty folder for the case's files, which move to the output folder when the
             case returns. They must refer to each other by relative paths.
+        folder: The output folder.
+        restart: Whether to continue from what that holds.
+        publish: Moves the case's files there now, as those of an unfinished run. Collective.
         timings: Wall-clock seconds by stage.
     """
 
     comm: MPI.Comm
     directory: Path
+    folder: Path
+    restart: bool
+    publish: Callable[[Outcome], object]
     timings: dict[str, float] = field(default_factory=dict)
 
     @contextmanager

@@ -6,7 +6,7 @@
     save_figure(comm, path, (8, 5), lambda figure: draw_field(figure.subplots(), whole, "speed"))
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -161,6 +161,14 @@ def draw_profile(axes: "Axes", whole: Snapshot, name: str = "surface_speed", **s
     order = np.argsort(whole.points[:, 0])
     axes.plot(whole.points[order, 0] / _KM, field.values[order], **style)
     axes.set(xlabel="x (km)", ylabel=label(name, field.units))
+    axes.grid(alpha=0.3)
+
+
+def draw_series(axes: "Axes", rows: Sequence[Mapping[str, float]], name: str, text: str) -> None:
+    """A column of a time series against its first column, the time."""
+    clock = next(iter(rows[0]))
+    axes.plot([row[clock] for row in rows], [row[name] for row in rows])
+    axes.set(xlabel=f"time ({clock.removeprefix('time_')})", ylabel=text)
     axes.grid(alpha=0.3)
 
 

@@ -9,17 +9,16 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cryofem.experiments._case import Case, Outcome, Run
-from cryofem.experiments._figures import draw_map, gather, map_size, save_figure
-from cryofem.experiments._flow import Flow, FlowSettings, Mesh
+from cryofem.experiments._figures import draw_map, map_size, save_figure
 from cryofem.experiments._inputs import Glacier, Inputs, Map, Variable, read_glacier, sample
-from cryofem.experiments._land_ice import (
-    create_flow,
+from cryofem.experiments._settings import Unit
+from cryofem.experiments.land_ice._building import (
+    create_sheet,
     extrude,
     require_flow_memory,
-    solve_flow,
-    write_flow,
 )
-from cryofem.experiments._settings import Unit
+from cryofem.experiments.land_ice._running import evolve
+from cryofem.experiments.land_ice._settings import Flow, LandIce, Mesh
 from cryofem.files._grids import Grid
 from cryofem.forms._laws import FrictionLaw, LinearFriction, Weertman
 from cryofem.forms._spaces import map_field
@@ -50,7 +49,7 @@ class GlacierMesh(Mesh):
     )
 
 
-class GlacierSettings(FlowSettings):
+class GlacierSettings(LandIce):
     """A user's glacier."""
 
     mesh: GlacierMesh = GlacierMesh(layers=4)
@@ -91,13 +90,13 @@ def run_glacier(settings: GlacierSettings, run: Run) -> Outcome:
         geometry = {names[n]: _function(m) for n, m in glacier.maps.items() if n in names}
         mesh = extrude(footprint, settings, comm=run.comm, **geometry)
     _log.info("  %d triangles, %d layers", len(footprint.cells), mesh.layers)
-    flow = create_flow(mesh, settings, friction=_friction(mesh, glacier, settings.inputs))
-    results = solve_flow(flow, run)
-    with run.timed("output"):
+    sheet = create_sheet(mesh, settings, friction=_friction(mesh, glacier, settings.inputs))
+    finished = evolve(sheet, settings, run)
+    with run.timed("report"):
         volume = float(f"{mesh.volume / 1e9:.3g}")
-        title = f"{settings.flow.model.title()} flow of {volume:,.10g} km³ of ice"
-        _report(write_flow(flow, settings, run), title, run)
-    return Outcome(results)
+        title = f"{settings.flow.name} flow of {volume:,.10g} km³ of ice"
+        _report(finished.whole, title, run)
+    return Outcome(finished.results, timeseries=finished.rows)
 
 
 def _footprint(
@@ -133,9 +132,7 @@ def _friction(mesh: ExtrudedMesh, glacier: Glacier, inputs: Inputs) -> FrictionL
     return Weertman(coefficient, inputs.friction_exponent)
 
 
-def _report(snapshot: Snapshot, title: str, run: Run) -> None:
-    whole = gather(snapshot)
-
+def _report(whole: Snapshot, title: str, run: Run) -> None:
     def draw(figure: "Figure") -> None:
         figure.set_size_inches(*map_size(whole, panels=2))
         left, right = figure.subplots(1, 2)

@@ -3,14 +3,18 @@
 from pathlib import Path
 
 from cryofem.experiments._figures import plot_snapshot
-from cryofem.models._snapshots import flow_snapshot
-from cryofem.models._stress_balance import StressBalance
+from cryofem.models._snapshots import land_ice_snapshot
+from cryofem.models.evolution._ice_sheet import IceSheet
+from cryofem.models.flow._stress_balance import StressBalance
 
 
-def plot(model: StressBalance, path: Path | str, *, field: str = "surface_speed") -> None:
+def plot(
+    model: StressBalance | IceSheet, path: Path | str, *, field: str = "surface_speed"
+) -> None:
     """Save a map of `field`, or a vertical section of a flowline. Call it on every rank.
 
     The fields are thickness, base, surface, surface_speed, basal_speed, speed and, for Stokes,
-    pressure.
+    pressure. An ice sheet with enthalpy adds temperature, basal_temperature, water_fraction,
+    basal_melt_rate and basal_water.
     """
-    plot_snapshot(flow_snapshot(model), path, field=field)
+    plot_snapshot(land_ice_snapshot(model), path, field=field)

@@ -9,6 +9,11 @@ from cryofem.meshes._errors import InputError
 
 CASES = {
     "ismip-hom": "cryofem.experiments.ismip_hom._case:CASE",
+    "halfar": "cryofem.experiments.domes._halfar:CASE",
+    "enthalpy-slab": "cryofem.experiments._enthalpy_slab:CASE",
+    "eismint2": "cryofem.experiments.domes._eismint2:EISMINT2",
+    "dome": "cryofem.experiments.domes._eismint2:DOME",
+    "dome-study": "cryofem.experiments.domes._study:CASE",
     "glacier": "cryofem.experiments._glacier:CASE",
 }
 DEFAULT_CASE = "glacier"

@@ -13,6 +13,7 @@ from mpi4py import MPI
 
 from cryofem.experiments._case import Case, Outcome, Run
 from cryofem.experiments._registry import DEFAULT_CASE, load_case
+from cryofem.experiments._restart import former_settings
 from cryofem.experiments._settings import Section
 from cryofem.experiments._settings_file import read_toml, resolve
 from cryofem.experiments._summary import write_records
@@ -26,45 +27,64 @@ _NEARLY_NO_BYTES = 2**20
 _log = logging.getLogger("cryofem")
 
 
-def prepare(comm: MPI.Comm, target: str, overrides: Sequence[str]) -> tuple[Case[Any], Section]:
-    """The case and the settings that a case's name or a TOML file, with overrides, stands for."""
+def prepare(
+    comm: MPI.Comm, target: str, overrides: Sequence[str], continued: Path | None = None
+) -> tuple[Case[Any], Section]:
+    """The case and the settings that a case's name or a TOML file, with overrides, stands for.
+
+    `continued` is the folder of a run to restart. A case's name then starts from its settings.
+    """
+    former = None if continued is None else former_settings(comm, continued)
     if "." not in target and "/" not in target:
         case = load_case(target)
-        return case, resolve(case.settings, {}, overrides)
-    path = Path(target)
-    table = on_root(comm, lambda: read_toml(path))
-    try:
-        case = load_case(str(table.pop("case", DEFAULT_CASE)))
-        return case, resolve(case.settings, table, overrides, path.parent)
-    except InputError as error:
-        origin = f"{path} with its overrides" if overrides else path
-        raise InputError(f"{origin}: {error}") from None
+        inherited = {} if former is None else former.inherited_by(case)
+        settings = resolve(case.settings, inherited, overrides)
+    else:
+        path = Path(target)
+        table = on_root(comm, lambda: read_toml(path))
+        try:
+            case = load_case(str(table.pop("case", DEFAULT_CASE)))
+            settings = resolve(case.settings, table, overrides, path.parent)
+        except InputError as error:
+            origin = f"{path} with its overrides" if overrides else path
+            raise InputError(f"{origin}: {error}") from None
+    if former is not None:
+        former.require_continued_by(case, settings)
+    return case, settings
 
 
 def run_case[S: Section](
-    comm: MPI.Comm, case: Case[S], settings: S, directory: Path, *, overwrite: bool = False
+    comm: MPI.Comm,
+    case: Case[S],
+    settings: S,
+    directory: Path,
+    *,
+    overwrite: bool = False,
+    restart: bool = False,
 ) -> Outcome:
-    """Run `case` on all ranks. If it raises, `directory` stays as it was."""
+    """Run `case` on all ranks. If it raises, `directory` stays as it last published it."""
     start = time.perf_counter()
     folder = OutputFolder(directory)
-    run = Run(comm, folder.staging)
 
-    def finish(outcome: Outcome) -> Outcome:
-        run.timings["total"] = time.perf_counter() - start
-        try:
-            write_records(folder, case.name, settings, run, outcome)
-            folder.publish()
-        except OSError as error:
-            raise unwritable(directory, error.strerror) from error
-        return outcome
+    def publish(outcome: Outcome, *, finished: bool = False) -> Outcome:
+        def on_disk() -> Outcome:
+            run.timings["total"] = time.perf_counter() - start
+            try:
+                write_records(folder, case.name, settings, run, outcome, finished=finished)
+                folder.publish()
+            except OSError as error:
+                raise unwritable(directory, error.strerror) from error
+            return outcome
 
+        comm.barrier()
+        return on_root(comm, on_disk)
+
+    run = Run(comm, folder.staging, directory.absolute(), restart, publish)
     try:
-        on_root(comm, lambda: folder.claim(overwrite=overwrite))
+        on_root(comm, lambda: folder.claim(overwrite=overwrite or restart))
         _log.info("%s on %d rank%s", case.name, comm.size, "s" if comm.size > 1 else "")
         with _blaming_the_disk(folder):
-            outcome = case.run(settings, run)
-            comm.barrier()
-            return on_root(comm, lambda: finish(outcome))
+            return publish(case.run(settings, run), finished=True)
     finally:
         folder.release()
 

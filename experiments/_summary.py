@@ -24,7 +24,13 @@ _LIBRARIES = ("dolfinx", "basix", "ufl", "ffcx", "petsc4py", "mpi4py", "numpy", 
 
 
 def write_records(
-    folder: OutputFolder, case: str, settings: Section, run: Run, outcome: Outcome
+    folder: OutputFolder,
+    case: str,
+    settings: Section,
+    run: Run,
+    outcome: Outcome,
+    *,
+    finished: bool,
 ) -> None:
     """Stage settings.toml, timeseries.csv and summary.json."""
     (folder.staging / "settings.toml").write_text(as_toml(case, settings), encoding="utf-8")
@@ -32,6 +38,7 @@ def write_records(
     _write_rows(folder.staging / "timeseries.csv", outcome.timeseries or [numbers])
     summary = {
         "case": case,
+        "finished": finished,
         "settings": as_table(settings),
         "results": outcome.results,
         "checks": [asdict(check) | {"verdict": check.verdict} for check in outcome.checks],

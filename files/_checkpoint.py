@@ -80,12 +80,16 @@ class Checkpoint:
 
     Attributes:
         attributes: Those given to `write_checkpoint`, as JSON returns them.
+        names: Of all the arrays.
     """
 
     def __init__(self, path: Path, comm: MPI.Comm) -> None:
         self._path, self._comm = path, comm
         self._dataset: Any = None
         self.attributes: dict[str, Any] = on_root(comm, self._open)
+        self.names: list[str] = on_root(
+            comm, lambda: [name for kind in self._dataset.groups.values() for name in kind.groups]
+        )
 
     def __enter__(self) -> Self:
         return self

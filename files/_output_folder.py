@@ -1,4 +1,4 @@
-"""A run's output folder, which only one run may use and only a finished run may change."""
+"""A run's output folder, which only one run may use and which changes only when that publishes."""
 
 import errno
 import fcntl
@@ -41,7 +41,8 @@ class OutputFolder:
             if (self.path / SUMMARY).exists() and not overwrite:
                 raise InputError(
                     f"{self.path} already holds a run. "
-                    "Choose another folder with --out, or replace the run with --overwrite."
+                    "Choose another folder with --out, replace the run with --overwrite, "
+                    "or continue it with --restart."
                 )
             shutil.rmtree(self.staging, ignore_errors=True)
             self.staging.mkdir()
@@ -55,18 +56,22 @@ class OutputFolder:
         return sorted(path.relative_to(self.staging).as_posix() for path in files)
 
     def publish(self) -> None:
-        """Replace the former run's files, if any, by the staged ones; summary.json goes last."""
-        for path in self._former_files():
+        """Replace the former run's files, if any, by the staged ones; summary.json goes last.
+
+        A file that has a successor, such as the checkpoint, is never absent meanwhile.
+        """
+        staged, former = self.staged_files(), self._former_files()
+        for path in set(former) - {self.path / name for name in staged}:
             path.unlink(missing_ok=True)
             with suppress(OSError):
                 for parent in path.relative_to(self.path).parents[:-1]:
                     (self.path / parent).rmdir()
-        for name in sorted(self.staged_files(), key=lambda name: name == SUMMARY):
+        for name in sorted(staged, key=lambda name: name == SUMMARY):
             target = self.path / name
-            if os.path.lexists(target):
+            if os.path.lexists(target) and target not in former:
                 _set_aside(target)
             target.parent.mkdir(parents=True, exist_ok=True)
-            (self.staging / name).rename(target)
+            (self.staging / name).replace(target)
 
     def release(self) -> None:
         """Drop what is still staged, the lock, and the folders that were made and are empty."""

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from cryofem.files._unit_syntax import unit_powers
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
-
-SECONDS_PER_YEAR = 31_556_926
+from cryofem.meshes._year import SECONDS_PER_YEAR
 
 # Pint's own list is slow to load, and its year has 365.25 days.
 _DEFINITIONS = f"""

@@ -18,9 +18,9 @@ def vertical_nodes(degree: int) -> FloatArray:
 
 
 def vertical_basis(degree: int, heights: FloatArray) -> FloatArray:
-    """Values and slopes of the vertical basis on [0, 1], shape (2, heights, functions)."""
+    """The basis on [0, 1] and its first two derivatives, shape (3, heights, functions)."""
     element = lagrange(basix.CellType.interval, degree)
-    table = element.tabulate(1, np.array(heights, dtype=float).reshape(-1, 1))[..., 0]
+    table = element.tabulate(2, np.array(heights, dtype=float).reshape(-1, 1))[..., 0]
     return np.asarray(table[:, :, np.argsort(element.points[:, 0])])
 
 

@@ -1,11 +1,14 @@
 """DOLFINx function spaces whose unknowns are numbered column by column, from the base up."""
 
+from functools import cached_property
+
 import basix.ufl
 import dolfinx
 import numpy as np
 from dolfinx import fem
 
 from cryofem.forms._elements import column_element
+from cryofem.forms._vertical import Profile
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
@@ -50,9 +53,13 @@ class ColumnSpace(fem.FunctionSpace):
     def column_size(self) -> int:
         return self.levels * self.width
 
+    @cached_property
+    def profile(self) -> Profile:
+        return Profile.of_element(self.extruded._interfaces, self.vertical_degree)
+
     @property
     def sigma(self) -> FloatArray:
-        return self.extruded._sigma(self.vertical_degree)
+        return self.profile.sigma
 
 
 def columns(function: fem.Function) -> FloatArray:

@@ -60,6 +60,16 @@ def bed_pressure(p: Expr, v: Expr, geometry: Geometry) -> Expr:
     return p * ufl.dot(v, ufl.FacetNormal(geometry.domain))
 
 
+def surface_stabilisation(u: Expr, v: Expr, gain: Expr, load: Expr, geometry: Geometry) -> Expr:
+    """FSSA: ρ g Δt (u·n/n_z + a) v·n over the surface; `load` is ρ g Δt and `gain` is a.
+
+    This is the weight of the ice that the coming step adds to the surface. Löfgren et al. (2022)
+    test it with v_z; with v·n it is the exact change of gravity's work, and symmetric.
+    """
+    n = ufl.FacetNormal(geometry.domain)
+    return load * (ufl.dot(u, n) / n[len(n) - 1] + gain) * ufl.dot(v, n)
+
+
 def pressure_stabilisation(p: Expr, q: Expr, viscosity: Expr, geometry: Geometry) -> Expr:
     """Σ (e·∇p)(e·∇q)/(12 η) over the cell's edge directions e, for equal-order elements.
 

@@ -1,45 +1,45 @@
 """Fast assembly of UFL forms on column spaces."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 
 import numpy as np
 import ufl
-from dolfinx import fem
 
 from cryofem.kernels._column_matrix import ColumnGraph, ColumnMatrix, Layout
 from cryofem.kernels._compiler import load
-from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._measures import Regions
 
 
-class _Integral:
+class Integral:
     """The compiled integrals of a form that share one measure."""
 
-    def __init__(self, form: ufl.Form) -> None:
+    def __init__(self, form: ufl.Form, *, sample: bool = False) -> None:
         def write_source() -> str:
             from cryofem.kernels._generator import integral_source
 
-            return integral_source(form)
+            return integral_source(form, sample=sample)
 
         first = form.integrals()[0]
         self._mesh = form.ufl_domain().ufl_cargo()
-        self._library = load(self._mesh.comm, form.signature(), write_source)
+        self._library = load(self._mesh.comm, f"{form.signature()} {sample}", write_source)
         regions, region = first.subdomain_data(), first.subdomain_id()
         self._cells = regions.with_ghosts[region] if form.arguments() else regions[region][1]
         self._constants = form.constants()
         self.is_zero = bool(self._library("is_zero"))
-        self.reads = [f for n, f in enumerate(form.coefficients()) if self._library("reads", n)]
         self._arrays = [self._mesh.geometry.x, self._mesh.geometry.dofmaps[0]]
         for field in form.coefficients():
             self._arrays += [field.x.array, field.function_space.dofmap.list]
         self._inputs = np.array([0, *(a.ctypes.data for a in self._arrays)], dtype=np.uintp)
 
     def add_to(self, *target: np.ndarray | int) -> None:
+        self.run(self._cells, *target)
+
+    def run(self, cells: IntArray, *target: np.ndarray | int) -> None:
         constants = np.concatenate([[], *(np.ravel(c.value) for c in self._constants)])
         self._inputs[0] = constants.ctypes.data
-        self._library("assemble", len(self._cells), self._cells, self._inputs, *target)
+        self._library("assemble", len(cells), cells, self._inputs, *target)
 
 
 class _Assembler:
@@ -50,17 +50,13 @@ class _Assembler:
                 raise InputError("integrate with the mesh's measures, not with ufl.dx or ufl.ds")
             points = integral.metadata()["quadrature_points"].tobytes()
             by_measure[integral.subdomain_id(), points].append(integral)
-        integrals = [_Integral(ufl.Form(group)) for group in by_measure.values()]
+        integrals = [Integral(ufl.Form(group)) for group in by_measure.values()]
         self._integrals = [integral for integral in integrals if not integral.is_zero]
         self._spaces = [argument.ufl_function_space() for argument in form.arguments()]
 
     @property
     def is_zero(self) -> bool:
         return not self._integrals
-
-    def reads(self, fields: Iterable[fem.Function]) -> bool:
-        """Whether the result depends on any of these."""
-        return any(field is read for field in fields for i in self._integrals for read in i.reads)
 
 
 class ScalarAssembler(_Assembler):

@@ -11,17 +11,18 @@ from cryofem.kernels._pointwise import Derivative, Pointwise, c_table
 from cryofem.meshes._arrays import FloatArray
 
 
-def integral_source(form: ufl.Form) -> str:
+def integral_source(form: ufl.Form, *, sample: bool) -> str:
     """Source for a form whose integrals share one measure.
 
-    The library offers ``is_zero()``, ``reads(coefficient)`` and, unless it is zero, ``assemble``.
+    The library offers ``is_zero()`` and, unless it is zero, ``assemble``.
+    With `sample`, that stores the integrand at each point in place of integrating it.
     """
     rule = form.integrals()[0].metadata()
     points, weights = rule["quadrature_points"], rule["quadrature_weights"]
     processed = ufl.algorithms.compute_form_data(
         form,
         do_apply_function_pullbacks=True,
-        do_apply_integral_scaling=True,
+        do_apply_integral_scaling=not sample,
         do_apply_geometry_lowering=True,
         preserve_geometry_types=(ufl.classes.Jacobian,),
         do_estimate_degrees=False,
@@ -30,7 +31,7 @@ def integral_source(form: ufl.Form) -> str:
     integrands = [i.integrand() for data in processed.integral_data for i in data.integrals]
     pointwise = Pointwise(sum(integrands), form, points) if integrands else None
     if pointwise is None or not pointwise.terms:
-        return "int is_zero(void) { return 1; }\nint reads(long n) { return 0; }\n"
+        return "int is_zero(void) { return 1; }\n"
 
     heights = np.unique(points[:, -1])
     across = np.ascontiguousarray(points[:: len(heights), :-1])
@@ -39,6 +40,7 @@ def integral_source(form: ufl.Form) -> str:
     widths = [space.width for space in spaces]
     source = '#include "lanes.h"\n'
     source += defines({"RANK": len(spaces), "QH": len(across), "QV": len(heights)})
+    source += defines({"SAMPLE": int(sample)})
     for side, space, slots in zip("RC", spaces, derivatives, strict=False):
         source += _basis_tables(side, space, slots, across, heights)
 
@@ -49,13 +51,12 @@ def integral_source(form: ufl.Form) -> str:
         shape = widths + [len(used) for used in derivatives]
         places.append(int(np.ravel_multi_index(components + positions, shape)) if term else 0)
         coupled[tuple(components)] = 1
-    reads = " || ".join(["0", *(f"n == {n}" for n in pointwise.used_coefficients)])
     return (
         source
         + c_table("COUPLED", coupled)
         + pointwise.source(places, weights)
         + '#include "contraction.c"\n'
-        + f"int is_zero(void) {{ return 0; }}\nint reads(long n) {{ return {reads}; }}\n"
+        + "int is_zero(void) { return 0; }\n"
     )
 
 

@@ -88,13 +88,10 @@ class Pointwise:
                 slots = tuple((m.flat_component, m.local_derivatives) for m in modified)
                 self.terms[slots] = self._name(node["expression"])
 
-    @property
-    def used_coefficients(self) -> list[int]:
-        return [field.number - 1 for field in self._reads if field.number > 0]
-
     def source(self, places: Sequence[int], weights: FloatArray) -> str:
         """The function `pointwise`, which stores each term's factor in its row of `factors`."""
-        tables, gathers, evaluations = zip(*map(self._read, self._reads), strict=True)
+        reads = [self._read(field) for field in self._reads]
+        tables, gathers, evaluations = ([read[part] for read in reads] for part in range(3))
         stores = [
             f"factors[{place}][q] = {name};"
             for place, name in zip(places, self.terms.values(), strict=True)

@@ -10,7 +10,20 @@ static inline void gather_cells(long count, const int32_t *cells, long first, in
   EACH(l, LANES) batch[l] = cells[first + l < count ? first + l : first];
 }
 
-#if RANK == 0
+#if SAMPLE
+
+void assemble(long count, const int32_t *cells, const void *const *inputs, double *values) {
+  for (long first = 0; first < count; first += LANES) {
+    int32_t batch[LANES];
+    lanes factors[1][QH * QV];
+    gather_cells(count, cells, first, batch);
+    pointwise(batch, inputs, factors);
+    for (int l = 0; l < LANES && first + l < count; l++)
+      EACH(q, QH * QV) values[(first + l) * QH * QV + q] = factors[0][q][l];
+  }
+}
+
+#elif RANK == 0
 
 void assemble(long count, const int32_t *cells, const void *const *inputs, double *sum) {
   for (long first = 0; first < count; first += LANES) {

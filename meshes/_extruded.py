@@ -4,18 +4,18 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from mpi4py import MPI
-import basix
 import numpy as np
 from dolfinx import la
 
 from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._dual import DualMesh
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
-from cryofem.meshes._lattice import EDGE_CORNERS, lagrange
+from cryofem.meshes._lattice import EDGE_CORNERS
 from cryofem.meshes._measures import Measures, Regions
 from cryofem.meshes._nodes import MapValues, Nodes
 from cryofem.meshes._partition import Partition
-from cryofem.meshes._prisms import create_prisms
+from cryofem.meshes._prisms import Prisms
 from cryofem.meshes._recovery import SlopeRecovery
 
 
@@ -68,7 +68,8 @@ class ExtrudedMesh:
         self._partition = Partition(footprint, comm)
         self._nodes_by_degree: dict[int, Nodes] = {}
         self._geometry_nodes = self._nodes(geometry_degree, "geometry_degree")
-        self.domain = create_prisms(self._nodes(1), self.layers, geometry_degree)
+        self._prisms = Prisms(self._nodes(1), self._geometry_nodes, self._interfaces, self._tilt)
+        self.domain = self._prisms.domain
         self._regions = Regions(self._partition.cells.owned * self.layers)
 
         # Elevations are kept relative to the tilted plane, so that they are periodic.
@@ -103,11 +104,15 @@ class ExtrudedMesh:
         if least < -self._minimum_thickness:
             raise InputError(f"the surface is up to {-least:g} m below the base")
 
-        self._thickness: FloatArray = np.maximum(height, 0)
-        self._surface.array[:] = top - nodes.points @ self._tilt
-        self._base.array[:] = self._surface.array - self._meshed_thickness(height)
+        self._set_extent(top - nodes.points @ self._tilt, np.maximum(height, 0))
+
+    def _set_extent(self, surface: FloatArray, thickness: FloatArray) -> None:
+        """From nodal arrays; the surface is relative to the tilted plane."""
+        self._thickness: FloatArray = thickness.copy()
+        self._surface.array[:] = surface
+        self._base.array[:] = surface - self._meshed_thickness(thickness)
         self._base_slope.array[:] = (self._slope(self._base.array) + self._tilt).ravel()
-        self._place_prisms()
+        self._prisms.place(self._base.array, self._surface.array)
 
     def measures(self, horizontal_degree: int = 4, vertical_degree: int = 5) -> Measures:
         """UFL measures, exact for polynomials of these degrees on the reference cell."""
@@ -122,11 +127,19 @@ class ExtrudedMesh:
             self._nodes_by_degree[degree] = Nodes(self._partition, degree)
         return self._nodes_by_degree[degree]
 
-    def _sigma(self, degree: int) -> FloatArray:
-        """Fraction of the thickness at each level of an element of this vertical degree."""
-        within = np.sort(lagrange(basix.CellType.interval, degree).points[:, 0])[:-1]
-        levels = self._interfaces[:-1, None] + np.outer(np.diff(self._interfaces), within)
-        return np.append(levels, 1.0)
+    @cached_property
+    def _dual(self) -> DualMesh:
+        return DualMesh(self._nodes(1))
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """What tells this mesh from another, apart from its extent."""
+        footprint = self.footprint
+        plan = {"points": footprint.points, "cells": footprint.cells, "same_as": footprint.same_as}
+        return {**plan, "interfaces": self._interfaces}
+
+    def _require_flat_faces(self, user: str) -> None:
+        if self._geometry_nodes.degree != 1:
+            raise InputError(f"{user} needs a mesh with geometry_degree=1")
 
     def _elevation(self, nodes: Nodes, sigma: FloatArray) -> FloatArray:
         """Height above the tilted plane, shape (nodes, levels)."""
@@ -148,18 +161,3 @@ class ExtrudedMesh:
             middles = nodes.cell_nodes[:, self._dimension + 1 :]
             meshed[middles] = np.maximum(meshed[middles], (ends.mean(axis=2) + floor) / 2)
         return meshed
-
-    def _place_prisms(self) -> None:
-        nodes = self._geometry_nodes
-        reference = self.domain.ufl_domain().ufl_coordinate_element().basix_element.points
-        basis = nodes.lattice.basis(np.ascontiguousarray(reference[:, :-1]))
-        below = basis.argmax(axis=1)
-        columns = nodes.cell_nodes[:, below]
-        points = nodes.lattice.points[nodes.lattice.cell_points[self._partition.cell_ids][:, below]]
-        sigma = self._interfaces[:-1, None] + np.outer(np.diff(self._interfaces), reference[:, -1])
-        base = self._base.array[columns]
-        height = self._surface.array[columns] - base
-
-        x = self.domain.geometry.x.reshape(len(columns), self.layers, len(reference), 3)
-        x[..., : self._dimension] = points[:, None]
-        x[..., self._dimension] = (base + points @ self._tilt)[:, None] + sigma * height[:, None]

@@ -1,10 +1,12 @@
 """The nodes of linear or quadratic Lagrange elements on a whole footprint."""
 
+from functools import cached_property
+
 import basix
 import numpy as np
 from scipy.spatial import KDTree
 
-from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import FACET_CORNERS, Footprint
 
@@ -78,19 +80,25 @@ class Lattice:
 
     def evaluate(self, node_values: FloatArray, points: FloatArray) -> FloatArray:
         """Interpolate values given at every node to map points of shape (points, dimension)."""
-        cells, reference_points = self._locate(points)
+        cells, reference_points, is_inside = self.locate(points)
+        if not is_inside.all():
+            raise InputError(f"the point {points[~is_inside][0].tolist()} is outside the footprint")
         values = node_values[self.cell_nodes[cells]]
         return np.asarray(np.einsum("pn,pn...->p...", self.basis(reference_points), values))
 
-    def _locate(self, points: FloatArray) -> tuple[IntArray, FloatArray]:
+    @cached_property
+    def _search(self) -> tuple[FloatArray, FloatArray, KDTree]:
         corners = self.footprint.points[self.footprint.cells]
-        inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1])
-        tree = KDTree(corners.mean(axis=1))
+        return corners, np.linalg.inv(corners[:, 1:] - corners[:, :1]), KDTree(corners.mean(axis=1))
+
+    def locate(self, points: FloatArray) -> tuple[IntArray, FloatArray, BoolArray]:
+        """For each point its cell, its place in that, and whether it is in the footprint at all."""
+        corners, inverse, tree = self._search
         cells = np.zeros(len(points), dtype=np.int64)
         reference = np.zeros_like(points)
         missing = np.arange(len(points))
-        for neighbours in (8, 128, len(corners)):
-            count = min(neighbours, len(corners))
+        for neighbours in (8, 64, 10**6):
+            count = min(neighbours, len(corners), max(64, 10**6 // (len(missing) + 1)))
             near = tree.query(points[missing], k=count)[1].reshape(len(missing), count)
             local = np.einsum(
                 "pcd,pcde->pce", points[missing, None] - corners[near, 0], inverse[near]
@@ -100,5 +108,5 @@ class Lattice:
             cells[missing], reference[missing] = near[best], local[best]
             missing = missing[depth[best] < -1e-8]
             if len(missing) == 0:
-                return cells, reference
-        raise InputError(f"the point {points[missing[0]].tolist()} is outside the footprint")
+                break
+        return cells, reference, ~np.isin(np.arange(len(points)), missing)

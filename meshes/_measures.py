@@ -126,6 +126,11 @@ class Measures:
             faces.append((measure, self._scaled_normal((*normal, 0.0))))
         return FaceMeasure(faces)
 
+    def _column(self, corner: int, heights: FloatArray) -> ufl.Measure:
+        """Points above one corner of each cell, for sampling."""
+        point = basix.geometry(CELL_TYPES[self._dimension])[[corner]]
+        return self._over("volume", self._cells, (point, np.ones(1)), (heights, heights + 1))
+
     def _level(self, name: str, cells: IntArray, height: float) -> FaceMeasure:
         measure = self._over(name, cells, self._horizontal, (np.full((1, 1), height), np.ones(1)))
         normal = (0.0,) * self._dimension + (2 * height - 1,)

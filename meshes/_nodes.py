@@ -12,7 +12,7 @@ from cryofem.meshes._distribution import Distribution, number_by_rank
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._lattice import EDGE_CORNERS, Lattice
 from cryofem.meshes._parallel import together
-from cryofem.meshes._partition import Partition
+from cryofem.meshes._partition import Partition, incidence
 
 type MapValues = ArrayLike | Callable[[FloatArray], ArrayLike]
 """A number, or a function of map coordinates ``x`` of shape (dimension, points), in m."""
@@ -101,10 +101,9 @@ class Nodes:
 
     def gradient(self, values: FloatArray) -> FloatArray:
         """The continuous gradient: the cells' gradients averaged at the nodes, on a last axis."""
-        element = self.lattice.element
-        slopes = element.tabulate(1, element.points)[1:, :, :, 0]
-        along_edges = np.einsum("eij,cj...->ci...e", slopes, values[self.cell_nodes])
-        return self.average(np.einsum("ci...e,cde->ci...d", along_edges, self._inverse_edges))
+        flat = values.reshape(self.size, int(np.prod(values.shape[1:])))
+        parts = [(matrix @ flat).reshape(-1, *values.shape[1:]) for matrix in self._derivatives]
+        return self.distribution.with_ghosts(np.stack(parts, axis=-1))
 
     def integrate(self, values: FloatArray) -> float:
         """The integral of a map field over the footprint."""
@@ -130,6 +129,17 @@ class Nodes:
         footprint = self.partition.footprint
         corners = footprint.points[footprint.cells[self.partition.cell_ids]]
         return np.asarray(np.linalg.inv(corners[:, 1:] - corners[:, :1]))
+
+    @cached_property
+    def _derivatives(self) -> list[sparse.csr_array]:
+        element = self.lattice.element
+        slopes = element.tabulate(1, element.points)[1:, :, :, 0]
+        in_cells = incidence(np.repeat(self.cell_nodes, element.dim, axis=0), self.size)
+        matrices = []
+        for weights in np.einsum("eij,cde->dcij", slopes, self._inverse_edges):
+            in_cells.data[:] = weights.ravel()
+            matrices.append(self._averaging @ in_cells)
+        return matrices
 
     @cached_property
     def _averaging(self) -> sparse.csr_array:

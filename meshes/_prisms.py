@@ -11,7 +11,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from cryofem.meshes._arrays import IntArray
+from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._nodes import Nodes
 
 EXTRUDED_CELL_TYPES = {1: basix.CellType.quadrilateral, 2: basix.CellType.prism}
@@ -22,7 +22,35 @@ def adjacency(rows: IntArray) -> dolfinx.cpp.graph.AdjacencyList_int32:
     return dolfinx.cpp.graph.AdjacencyList_int32(rows.astype(np.int32).ravel(), offsets)
 
 
-def create_prisms(vertices: Nodes, layers: int, geometry_degree: int) -> dolfinx.mesh.Mesh:
+class Prisms:
+    """The DOLFINx mesh `domain`, and the placing of its nodes between a base and a surface."""
+
+    def __init__(
+        self, vertices: Nodes, nodes: Nodes, interfaces: FloatArray, tilt: FloatArray
+    ) -> None:
+        layers, lattice = len(interfaces) - 1, nodes.lattice
+        self.domain = _create_mesh(vertices, layers, nodes.degree)
+        reference = self.domain.ufl_domain().ufl_coordinate_element().basix_element.points
+        is_above = lattice.basis(np.ascontiguousarray(reference[:, :-1])).round().T[:, None]
+        sigma = interfaces[:-1, None] + np.outer(np.diff(interfaces), reference[:, -1])
+        weights = np.vstack([is_above * (1 - sigma), is_above * sigma])
+        self._weights = weights.reshape(len(weights), -1)
+        self._cell_nodes = nodes.cell_nodes
+
+        points = lattice.points[lattice.cell_points[nodes.partition.cell_ids]]
+        self._plane = points @ tilt
+        x = self.domain.geometry.x.reshape(len(points), sigma.size, 3)
+        below = np.tile(is_above.argmax(axis=0)[0], layers)
+        x[..., : nodes.dimension] = points[:, below]
+        self._elevations = x[..., nodes.dimension]
+
+    def place(self, base: FloatArray, surface: FloatArray) -> None:
+        """From elevations above the tilted plane at the geometry's nodes."""
+        ends = np.hstack([end[self._cell_nodes] + self._plane for end in (base, surface)])
+        self._elevations[:] = ends @ self._weights
+
+
+def _create_mesh(vertices: Nodes, layers: int, geometry_degree: int) -> dolfinx.mesh.Mesh:
     """Quadrilaterals or prisms whose coordinates are still to be filled in."""
     partition, dimension = vertices.partition, vertices.dimension
     cell_type = EXTRUDED_CELL_TYPES[dimension]

@@ -1,38 +1,79 @@
-"""A flow model's state as a snapshot for writers and plots."""
+"""A land-ice model's state as a snapshot for writers and plots."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from cryofem.forms._enthalpy import MELTING_POINT
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._extruded import ExtrudedMesh
+from cryofem.meshes._nodes import Nodes
 from cryofem.meshes._snapshot import Field, Snapshot
-from cryofem.models._stress_balance import StressBalance
+from cryofem.models._columns import resample
+from cryofem.models.evolution._enthalpy import Enthalpy
+from cryofem.models.evolution._ice_sheet import IceSheet
+from cryofem.models.flow._stress_balance import StressBalance
 
-_SPEED = "m yr-1"
+type Fields = dict[str, Field]
+
+_RATE = "m yr-1"
 
 
-def flow_snapshot(flow: StressBalance) -> Snapshot:
-    """The geometry and the flow at the velocity's nodes. Collective."""
-    mesh, space = flow.mesh, flow._space
-    nodes, dimension = space.nodes, mesh._dimension
-    elevation = mesh._elevation(nodes, space.sigma)
-    velocity = flow._full_velocity()
-    if dimension == 1:
+def land_ice_snapshot(model: StressBalance | IceSheet | Enthalpy) -> Snapshot:
+    """At the velocity's nodes, on the finer of its levels and the enthalpy's. Collective."""
+    parts = [model.flow, model.thermal] if isinstance(model, IceSheet) else [model]
+    spaces = [part._space for part in parts if part is not None]
+    nodes, sigma = spaces[0].nodes, max((space.sigma for space in spaces), key=len)
+    fields: Fields = {}
+    for part in parts:
+        if isinstance(part, StressBalance):
+            fields |= _flow_fields(part, sigma)
+        elif part is not None:
+            fields |= _thermal_fields(part, nodes, sigma)
+    if isinstance(model, IceSheet):
+        rate = nodes.interpolate(model._nodes, model._rate)
+        fields["thickness_rate"] = Field(rate, _RATE, "change of thickness in the last step")
+    return _on_points(model.mesh, nodes, sigma, fields)
+
+
+def _flow_fields(flow: StressBalance, sigma: FloatArray) -> Fields:
+    space = flow._space
+    velocity = resample(flow._full_velocity(), space, space.nodes, sigma)
+    if flow.mesh._dimension == 1:
         velocity = np.insert(velocity, 1, 0, axis=2)
     horizontal_speed = np.linalg.norm(velocity[..., :2], axis=2)
-    thickness = nodes.interpolate(mesh._geometry_nodes, mesh._thickness)
-    map_fields = {
-        "thickness": Field(thickness, "m", "ice thickness", "land_ice_thickness"),
-        "surface_speed": Field(horizontal_speed[:, -1], _SPEED, "horizontal speed at the surface"),
-        "basal_speed": Field(horizontal_speed[:, 0], _SPEED, "horizontal speed at the base"),
-    }
-    volume_fields = {
-        "velocity": Field(velocity, _SPEED, "ice velocity"),
-        "speed": Field(np.linalg.norm(velocity, axis=2), _SPEED, "ice speed"),
+    fields = {
+        "surface_speed": Field(horizontal_speed[:, -1], _RATE, "horizontal speed at the surface"),
+        "basal_speed": Field(horizontal_speed[:, 0], _RATE, "horizontal speed at the base"),
+        "velocity": Field(velocity, _RATE, "ice velocity"),
+        "speed": Field(np.linalg.norm(velocity, axis=2), _RATE, "ice speed"),
     }
     if (pressure := flow._pressure()) is not None:
-        volume_fields["pressure"] = Field(pressure, "Pa", "ice pressure")
+        fields["pressure"] = Field(resample(pressure, space, space.nodes, sigma), "Pa", "pressure")
+    return fields
 
+
+def _thermal_fields(thermal: Enthalpy, nodes: Nodes, sigma: FloatArray) -> Fields:
+    space = thermal._space
+    temperature, below_melting, water = (
+        resample(values, space, nodes, sigma) for values in thermal._phases()
+    )
+    melt, stored = (
+        nodes.interpolate(space.nodes, v) for v in (thermal._melt_rate, thermal._basal_water)
+    )
+    homologous = MELTING_POINT - below_melting[:, 0]
+    return {
+        "temperature": Field(temperature, "K", "ice temperature", "land_ice_temperature"),
+        "water_fraction": Field(water, "1", "mass fraction of liquid water"),
+        "basal_temperature": Field(homologous, "K", "pressure-corrected temperature at the base"),
+        "basal_melt_rate": Field(melt, _RATE, "basal melt and drainage, as water"),
+        "basal_water": Field(stored, "m", "water stored at the bed"),
+    }
+
+
+def _on_points(mesh: ExtrudedMesh, nodes: Nodes, sigma: FloatArray, fields: Fields) -> Snapshot:
+    """Periodic nodes are unrolled, and quadratic cells are split into linear ones."""
     lattice, partition = nodes.lattice, nodes.partition
     owned = slice(partition.cells.owned)
     cell_ids = partition.cell_ids[owned]
@@ -41,25 +82,23 @@ def flow_snapshot(flow: StressBalance) -> Snapshot:
     )
     rows = nodes.cell_nodes[owned].ravel()[first]
     points = lattice.points[point_ids]
-    elevation = elevation[rows] + (points @ mesh._tilt)[:, None]
-    parts = len(lattice.subcells)
-
-    def at_points(fields: Mapping[str, Field]) -> dict[str, Field]:
-        return {name: replace(field, values=field.values[rows]) for name, field in fields.items()}
-
-    surface = elevation[:, -1]
+    elevation = mesh._elevation(nodes, sigma)[rows] + (points @ mesh._tilt)[:, None]
+    thickness = nodes.interpolate(mesh._geometry_nodes, mesh._thickness)[rows]
+    surface, parts = elevation[:, -1], len(lattice.subcells)
+    at_points: Mapping[str, Field] = {
+        "thickness": Field(thickness, "m", "ice thickness", "land_ice_thickness"),
+        "base": Field(surface - thickness, "m", "elevation of the ice base"),
+        "surface": Field(surface, "m", "elevation of the ice surface", "surface_altitude"),
+        **{name: replace(field, values=field.values[rows]) for name, field in fields.items()},
+    }
     return Snapshot(
         comm=mesh.comm,
         points=points,
         point_ids=point_ids,
-        cells=cell_points[:, lattice.subcells].reshape(-1, dimension + 1),
+        cells=cell_points[:, lattice.subcells].reshape(-1, mesh._dimension + 1),
         cell_ids=(cell_ids[:, None] * parts + np.arange(parts)).ravel(),
-        sigma=space.sigma,
+        sigma=sigma,
         elevation=elevation,
-        map_fields={
-            "base": Field(surface - thickness[rows], "m", "elevation of the ice base"),
-            "surface": Field(surface, "m", "elevation of the ice surface", "surface_altitude"),
-            **at_points(map_fields),
-        },
-        volume_fields=at_points(volume_fields),
+        map_fields={name: field for name, field in at_points.items() if field.values.ndim == 1},
+        volume_fields={name: field for name, field in at_points.items() if field.values.ndim > 1},
     )

@@ -65,7 +65,7 @@ class Newton:
         self._problem.set(self._problem.get() + step)
         return iterations
 
-    def solve(self, before_step: Callable[[], None]) -> Convergence:
+    def solve(self, before_step: Callable[[], None], log_level: int) -> Convergence:
         """Iterate from the present values. `before_step` is called before they change."""
         residual, krylov_iterations = self._residual(), 0
         for iteration in range(1, self._options.max_iterations + 1):
@@ -76,7 +76,9 @@ class Newton:
             if not speed < _RUNAWAY_SPEED:
                 raise SolverError(f"the velocity grows without bound ({speed:.0e} m/yr)")
             change = self._mean_speed(step) / (speed + _NEGLIGIBLE_SPEED)
-            _log.info("  Newton %2d: change %.1e, %d Krylov", iteration, change, iterations)
+            _log.log(
+                log_level, "  Newton %2d: change %.1e, %d Krylov", iteration, change, iterations
+            )
             before_step()
             if change < self._options.tolerance:
                 self._problem.set(values + step)

@@ -6,24 +6,31 @@ import numpy as np
 import ufl
 
 from cryofem.experiments.ismip_hom._settings import Settings
+from cryofem.experiments.ismip_hom._setup import along_the_slab
+from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._parallel import on_root
 from cryofem.models._columns import basal_values
-from cryofem.models._viscous_flow import ViscousFlow
+from cryofem.models.flow._viscous_flow import ViscousFlow
 
 _MODEL_CODES = {"stokes": "cry1", "blatter-pattyn": "cry2"}
 
 
 def write_official(flow: ViscousFlow, settings: Settings, directory: Path) -> None:
-    """Columns: position/L; surface velocity; in C and D basal velocity; τ_xz, τ_yz, Δp in kPa."""
-    dimension, nodes = settings.dimension, flow._space.nodes
+    dimension = settings.dimension
     along = np.linspace(0, 1, 101 if dimension == 1 else 41)
     grid = np.stack(np.meshgrid(*[along] * dimension, indexing="ij"), -1).reshape(-1, dimension)
-    velocity = flow._full_velocity()
+    if settings.is_bump:
+        table = [(grid - 0.5) * settings.period / 1e3, along_the_slab(flow, grid * settings.period)]
+    else:
+        table = [grid, flow._space.nodes.evaluate(_columns(flow, settings), grid * settings.period)]
+    path = directory / f"{_MODEL_CODES[settings.flow.model]}{settings.official_name}.txt"
+    on_root(flow.mesh.comm, lambda: np.savetxt(path, np.hstack(table), fmt="%14.6e"))
+
+
+def _columns(flow: ViscousFlow, settings: Settings) -> FloatArray:
+    """The surface velocity; in C and D the basal velocity; τ_xz, τ_yz and Δp at the bed in kPa."""
+    dimension, velocity = settings.dimension, flow._full_velocity()
     shear = [flow._deviatoric_stress[i, dimension] for i in range(dimension)]
     stresses = basal_values(ufl.as_vector([*shear, flow._excess_pressure]), flow._space) / 1e3
     sliding = [velocity[:, 0, :dimension]] if settings.experiment in ("C", "D") else []
-    values = nodes.evaluate(
-        np.hstack([velocity[:, -1], *sliding, stresses]), grid * settings.period
-    )
-    path = directory / f"{_MODEL_CODES[settings.flow.model]}{settings.official_name}.txt"
-    on_root(nodes.comm, lambda: np.savetxt(path, np.hstack([grid, values]), fmt="%14.6e"))
+    return np.hstack([velocity[:, -1], *sliding, stresses])

@@ -48,8 +48,22 @@ def speed_checks(settings: Settings, x_hat: FloatArray, speed: FloatArray) -> li
     return [Check(name, misfit, 0.0, source, _tolerance(settings), settings.is_resolved)]
 
 
+def elevation_checks(settings: Settings, x_hat: FloatArray, elevation: FloatArray) -> list[Check]:
+    published = ensemble(settings, "elevation")
+    if published is None:
+        return []
+    misfit = np.abs(np.interp(POSITIONS, x_hat, elevation) - published.median).max()
+    name, source = (
+        "greatest distance from the median surface (m)",
+        f"{SOURCE}, {settings.flow.model} models",
+    )
+    return [Check(name, misfit, 0.0, source, 3.0, settings.is_resolved)]
+
+
 def _tolerance(settings: Settings) -> float:
     """In percent; wider where the participants differ more."""
+    if settings.is_bump:
+        return 3.0
     if settings.flow.model == "stokes":
         return 3.0 if settings.official_name == "c160" else 2.0
     return 3.0 if settings.period >= 20e3 else 5.0

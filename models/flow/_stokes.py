@@ -8,15 +8,15 @@ from ufl.core.expr import Expr
 
 from cryofem.forms import _stokes as stokes
 from cryofem.forms._constants import Constants
-from cryofem.forms._laws import FlowLaw, FrictionLaw
-from cryofem.forms._spaces import ColumnSpace
+from cryofem.forms._laws import FlowLaw, FrictionLaw, constant
+from cryofem.forms._spaces import ColumnSpace, columns
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
-from cryofem.models._boundary import Sides
-from cryofem.models._columns import interpolate
-from cryofem.models._viscous_flow import ExtraTerms, ViscousFlow
+from cryofem.models._columns import resample
+from cryofem.models.flow._boundary import Sides
+from cryofem.models.flow._viscous_flow import ExtraTerms, ViscousFlow
 from cryofem.solvers._newton import SolverOptions
 
 VELOCITY_DEGREES = {"taylor-hood": 2, "stabilised": 1}
@@ -60,6 +60,16 @@ class Stokes(ViscousFlow):
         self._is_stabilised = element == "stabilised"
         self._pressure_field = fem.Function(ColumnSpace(mesh, 1, 1), name="excess_pressure")
         self._unknowns.append(self._pressure_field)
+        self._surface_gain = fem.Function(ColumnSpace(mesh, 1, 0))
+        self._surface_load = constant(0.0, self.velocity)
+
+    def _start_step(self, step: float, gain: FloatArray, /) -> None:
+        self._surface_gain.x.array[:] = gain
+        self._surface_load.value = self._constants.ice_density * self._constants.gravity * step
+        try:
+            super()._start_step(step, gain)
+        finally:
+            self._surface_load.value = 0.0
 
     def _strain_rate(self, u: Expr) -> Expr:
         return stokes.strain_rate(u)
@@ -72,6 +82,8 @@ class Stokes(ViscousFlow):
         v, q = (ufl.TestFunction(unknown.function_space) for unknown in self._unknowns)
         geometry, volume, bed = self._geometry, self._measures.volume, self._measures.bed
         momentum = stokes.stress_divergence(u, p, v, viscosity) * volume
+        fssa = stokes.surface_stabilisation(u, v, self._surface_gain, self._surface_load, geometry)
+        momentum += fssa * self._measures.surface
         mass = stokes.incompressibility(u, q) * volume
         if self._friction is not None:
             degree = self._space.vertical_degree
@@ -95,7 +107,8 @@ class Stokes(ViscousFlow):
         return self._pressure_field
 
     def _pressure(self) -> FloatArray:
-        elevation = self.mesh._elevation(self._space.nodes, self._space.sigma)
+        field, space = self._pressure_field, self._space
+        elevation = self.mesh._elevation(space.nodes, space.sigma)
         weight = self._constants.ice_density * self._constants.gravity
-        excess = interpolate(self._pressure_field, self._space)[..., 0]
+        excess = resample(columns(field)[..., 0], field.function_space, space.nodes, space.sigma)
         return excess + weight * (elevation[:, -1:] - elevation)

@@ -63,15 +63,23 @@ class History:
         self.previous.x.array[:] = self.velocity.x.array
 
 
-def invert(stress_at: Callable[[Expr], Expr], stress: Expr, typical: float, span: float) -> Expr:
+def invert(
+    stress_at: Callable[[Expr], Expr],
+    stress: Expr,
+    typical: float,
+    span: float,
+    refinements: int = 0,
+) -> Expr:
     """The argument at which a law gives `stress`, within a factor `span` of `typical`.
 
-    The law is taken for the power law through its values at `typical` and ten times that.
+    The law is taken for the power law through two nearby values, at first `typical` and after
+    that the last estimate. A power law needs no refinement.
     """
-    low, high = (
-        ufl.max_value(stress_at(constant(argument, stress)), 1e-30)
-        for argument in (typical, 10 * typical)
-    )
-    power = np.log(10) / ufl.max_value(ufl.ln(high / low), 0.2)
-    factor = ufl.min_value(stress / low, span) ** power
-    return typical * ufl.max_value(ufl.min_value(factor, span), 1 / span)
+    argument, ratio = constant(typical, stress), 10.0
+    for _ in range(1 + refinements):
+        low, high = (ufl.max_value(stress_at(x), 1e-30) for x in (argument, ratio * argument))
+        power = np.log(ratio) / ufl.max_value(ufl.ln(high / low), 0.08 * np.log(ratio))
+        estimate = argument * ufl.min_value(stress / low, span) ** power
+        argument = ufl.max_value(ufl.min_value(estimate, typical * span), typical / span)
+        ratio = 1.01
+    return argument

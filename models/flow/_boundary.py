@@ -18,25 +18,32 @@ type Sides = Side | Mapping[str, Side]
 
 
 class Boundary:
-    """`fixed` marks the velocity values that are prescribed, shape (nodes, column size)."""
+    """The conditions at each node.
+
+    Attributes:
+        fixed: The velocity values that are prescribed, shape (nodes, column size).
+        frozen, free, inflow: Nodes on a frozen bed, on a free side, and where a function gives
+            the velocity.
+    """
 
     def __init__(self, space: ColumnSpace, frozen: MapValues | None, sides: Sides) -> None:
         self._space = space
         nodes = space.nodes
-        self._frozen = nodes.sample(False if frozen is None else frozen, "frozen") != 0
+        self.frozen = nodes.sample(False if frozen is None else frozen, "frozen") != 0
         self._held: list[tuple[BoolArray, Side]] = []
-        free = nodes.on_boundary()
+        self.free, self.inflow = nodes.on_boundary(), np.zeros(nodes.size, dtype=bool)
         for name, side in sides.items() if isinstance(sides, Mapping) else [(None, sides)]:
             on_side = nodes.on_boundary(None if name is None else [name])
             if not callable(side) and side not in ("free", "no-slip"):
                 raise InputError(f"a side is 'free', 'no-slip' or a function, not {side!r}")
             if side != "free":
                 self._held.append((on_side, side))
-                free &= ~on_side
-        self.has_free_side = bool(nodes.comm.allreduce(int(free.sum())))
+                self.free &= ~on_side
+                self.inflow |= on_side & callable(side)
+        self.has_free_side = bool(nodes.comm.allreduce(int(self.free.sum())))
 
         fixed = np.zeros((nodes.size, space.levels, space.width), dtype=bool)
-        fixed[self._frozen, 0] = True
+        fixed[self.frozen, 0] = True
         for on_side, _ in self._held:
             fixed[on_side] = True
         self.fixed = fixed.reshape(nodes.size, space.column_size)
@@ -45,7 +52,7 @@ class Boundary:
         values = columns(velocity)
         for on_side, side in self._held:
             values[on_side] = self._evaluate(side, on_side) if callable(side) else 0
-        values[self._frozen, 0] = 0
+        values[self.frozen, 0] = 0
 
     def _evaluate(self, side: Callable[[FloatArray], ArrayLike], where: BoolArray) -> FloatArray:
         space = self._space

@@ -10,8 +10,8 @@ from cryofem.forms._spaces import ColumnSpace
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
-from cryofem.models._boundary import Sides
-from cryofem.models._viscous_flow import ExtraTerms, ViscousFlow
+from cryofem.models.flow._boundary import Sides
+from cryofem.models.flow._viscous_flow import ExtraTerms, ViscousFlow
 from cryofem.solvers._newton import SolverOptions
 
 

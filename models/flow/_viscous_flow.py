@@ -1,22 +1,29 @@
 """What Stokes and Blatter-Pattyn share: laws, boundary conditions and the nonlinear solve."""
 
+import logging
 from abc import abstractmethod
 from collections.abc import Callable
 
+from mpi4py import MPI
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
 from cryofem.forms import _momentum as momentum
 from cryofem.forms._constants import Constants
-from cryofem.forms._laws import BasalState, FlowLaw, FrictionLaw
+from cryofem.forms._laws import FlowLaw, FrictionLaw, constant
 from cryofem.forms._spaces import ColumnSpace
+from cryofem.forms._vertical import Profile
+from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import SolverError
 from cryofem.meshes._measures import Measures
 from cryofem.meshes._nodes import MapValues
-from cryofem.models._boundary import Boundary, Sides
-from cryofem.models._linearisation import History, LawArgument, invert
-from cryofem.models._stress_balance import StressBalance
+from cryofem.models.flow._advective_flux import AdvectiveFlux
+from cryofem.models.flow._boundary import Sides
+from cryofem.models.flow._flux import Heat
+from cryofem.models.flow._heating import ColumnHeating
+from cryofem.models.flow._linearisation import History, LawArgument, invert
+from cryofem.models.flow._stress_balance import StressBalance
 from cryofem.solvers._newton import Convergence, Newton, SolverOptions
 from cryofem.solvers._problem import Problem
 
@@ -46,14 +53,13 @@ class ViscousFlow(StressBalance):
         extra_terms: ExtraTerms | None,
         solver: SolverOptions | None,
     ) -> None:
-        super().__init__(space, flow_law, friction, constants)
-        self._boundary = Boundary(space, True if friction is None else frozen, sides)
+        super().__init__(space, flow_law, friction, frozen, sides, constants)
         self._extra_terms = extra_terms
         self._options = solver or SolverOptions()
-        self._measures = self.mesh.measures(2 * space.nodes.degree, 2 * space.vertical_degree + 1)
+        self._measures = self.mesh.measures(2 * space.nodes.degree, 2 * self._vertical_points - 1)
         self._history = History(self.velocity)
         self._newton: Newton | None = None
-        self._is_cold = True
+        self._heating: dict[int, ColumnHeating] = {}
 
         geometry = self._geometry
         basal_stress = momentum.driving_stress(geometry, self._constants)
@@ -62,7 +68,7 @@ class ViscousFlow(StressBalance):
             lambda u: self._strain_rate(u) / np.sqrt(2),
             self._history,
             LEAST_STRAIN_RATE,
-            invert(lambda rate: 2 * self._flow_law.viscosity(rate) * rate, stress, 1e-3, 1e3),
+            invert(self._stress_at_rate, stress, 1e-3, 1e3),
         )
         self._speed = LawArgument(
             self._sliding_velocity,
@@ -85,19 +91,25 @@ class ViscousFlow(StressBalance):
         return None
 
     def solve(self) -> Convergence:
+        return self._solve(logging.INFO)
+
+    def _start_step(self, _step: float, _gain: FloatArray, /) -> None:
+        self._solve(logging.DEBUG)
+
+    def _solve(self, log_level: int) -> Convergence:
         if self._newton is None:
             self._newton = Newton(self._problem(), self._options)
         before = [unknown.x.array.copy() for unknown in self._unknowns]
+        is_moving = self.mesh.comm.allreduce(bool(before[0].any()), op=MPI.LOR)
         try:
             self._boundary.impose(self.velocity)
             self._history.remember()
-            first = self._leave_rest(self._newton) if self._is_cold else Convergence(0, 0)
-            rest = self._newton.solve(self._history.remember)
+            first = Convergence(0, 0) if is_moving else self._leave_rest(self._newton)
+            rest = self._newton.solve(self._history.remember, log_level)
         except SolverError as error:
             for unknown, values in zip(self._unknowns, before, strict=True):
                 unknown.x.array[:] = values
             raise SolverError(f"{type(self).__name__}: {error}. {_ADVICE}") from None
-        self._is_cold = False
         return Convergence(
             first.newton_iterations + rest.newton_iterations,
             first.krylov_iterations + rest.krylov_iterations,
@@ -121,15 +133,22 @@ class ViscousFlow(StressBalance):
 
     @property
     def _excess_pressure(self) -> Expr:
-        """P − ρ g (s − z) in Pa, which is τ_zz where the vertical stress is hydrostatic."""
+        """p − ρ g (s − z) in Pa, which is τ_zz where the vertical stress is hydrostatic."""
         return self._deviatoric_stress[self.mesh._dimension, self.mesh._dimension]
 
-    def _basal_stress(self, speed: Expr) -> Expr:
-        if self._friction is None:
-            return speed
-        geometry = self._geometry
-        state = BasalState(speed=speed, thickness=geometry.thickness, position=geometry.position)
-        return ufl.as_ufl(self._friction.stress(state))
+    def _mass_flux(self) -> AdvectiveFlux:
+        return AdvectiveFlux(self.velocity, self._heat)
+
+    def _heat(self, rule: Profile) -> Heat:
+        if len(rule.heights) not in self._heating:
+            speed = self._speed.exact
+            friction = (
+                self._basal_stress(speed) * speed * constant(self._friction is not None, speed)
+            )
+            self._heating[len(rule.heights)] = ColumnHeating(
+                self.mesh, self._measures, self.strain_heating, friction, rule
+            )
+        return self._heating[len(rule.heights)]()
 
     def _friction_traction(self, speed: Expr) -> Expr:
         return self._basal_stress(speed) / speed * self._sliding_velocity(self.velocity)

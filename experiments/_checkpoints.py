@@ -1,0 +1,57 @@
+"""A simulation's state in a checkpoint, and back."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cryofem.files._checkpoint import Checkpoint, write_checkpoint
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._parallel import together
+from cryofem.models._simulation import Simulation, Stateful
+
+
+def save_checkpoint(simulation: Simulation, path: Path | str) -> None:
+    """Write the whole state, atomically. Call it on every rank."""
+    write_state(simulation, Path(path), {})
+
+
+def load_checkpoint(simulation: Simulation, path: Path | str) -> None:
+    """Continue from a checkpoint of the same model and mesh, written on any number of ranks."""
+    read_state(simulation, Path(path))
+
+
+def write_state(owner: Stateful, path: Path, attributes: Mapping[str, Any]) -> None:
+    replicated, distributed = {f"mesh_{k}": v for k, v in owner._mesh_arrays().items()}, {}
+    for name, stored in owner._state().items():
+        if stored.ids is None:
+            replicated[name] = stored.values
+        else:
+            distributed[name] = stored.ids[: stored.owned], stored.values[: stored.owned]
+    write_checkpoint(path, owner._comm, attributes, replicated, distributed)
+
+
+def read_state(simulation: Simulation, path: Path) -> dict[str, Any]:
+    """Returns the checkpoint's attributes. If it does not fit, the simulation is left as it was."""
+    state = simulation._state()
+    with Checkpoint(path, simulation._comm) as file:
+        for name, ours in simulation._mesh_arrays().items():
+            theirs = file.replicated(f"mesh_{name}")
+            if theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=1e-12, atol=1e-9):
+                raise InputError(f"{path}: the checkpoint is of another mesh (its {name} differ)")
+        arrays = {
+            name: file.replicated(name) if stored.ids is None else file.rows(name, stored.ids)
+            for name, stored in state.items()
+        }
+
+    def require_same_shapes() -> None:
+        for name, values in arrays.items():
+            if values.shape != state[name].values.shape:
+                raise InputError(f"{path}: the checkpoint's '{name}' is of another model or degree")
+
+    together(simulation._comm, require_same_shapes)
+    for name, values in arrays.items():
+        state[name].values[...] = values
+    simulation.model._state_changed()
+    return file.attributes

@@ -1,0 +1,67 @@
+"""Which settings a restarted run inherits, and which it may change."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from cryofem.experiments._case import Case
+from cryofem.experiments._settings import Section, as_table
+from cryofem.experiments._settings_file import read_toml, resolve
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._parallel import on_root
+
+
+@dataclass(frozen=True)
+class FormerSettings:
+    """Those of the run in `folder`."""
+
+    folder: Path
+    case: str
+    table: dict[str, Any]
+
+    def inherited_by(self, case: Case[Any]) -> dict[str, Any]:
+        if case.name != self.case:
+            raise InputError(
+                f"--restart: {self.folder} holds a run of {self.case}, not {case.name}"
+            )
+        return self.table
+
+    def require_continued_by(self, case: Case[Any], settings: Section) -> None:
+        before = dict(_flatten(as_table(resolve(case.settings, self.inherited_by(case)))))
+        after = dict(_flatten(as_table(settings)))
+        for key in before | after:
+            if before.get(key) != after.get(key) and not _may_change(key):
+                raise InputError(
+                    f"--restart: {key} is {after.get(key, 'unset')}, but the run in {self.folder} "
+                    f"has {before.get(key, 'it unset')}. To go on with other settings, start a new "
+                    f"run from it: initial={self.folder} and another --out"
+                )
+
+
+def former_settings(comm: MPI.Comm, folder: Path) -> FormerSettings:
+    def read() -> dict[str, Any]:
+        if not (folder / "settings.toml").exists():
+            raise InputError(f"--restart: there is no run in {folder}")
+        return read_toml(folder / "settings.toml")
+
+    table = on_root(comm, read)
+    return FormerSettings(folder, str(table.pop("case", None)), table)
+
+
+def _may_change(key: str) -> bool:
+    """How the run is stepped, solved and saved, and where its files now are."""
+    section, name = key.partition(".")[0], key.rpartition(".")[2]
+    return name == "file" or (
+        section in ("time", "solver", "checkpoint", "initial") and key != "time.start"
+    )
+
+
+def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value

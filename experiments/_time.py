@@ -1,0 +1,45 @@
+"""The `time` and `checkpoint` settings of every case that evolves."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from cryofem.experiments._settings import Section, Unit
+from cryofem.models._simulation import Evolving, Simulation
+
+type Years = Annotated[float, Unit("yr")]
+
+
+class Time(Section):
+    duration: Years | None = Field(
+        None, ge=0, description="Total length of the run, also with --restart."
+    )
+    start: Years = Field(0.0, description="Time at the start, as forcing and outputs count it.")
+    step: Years | None = Field(None, gt=0, description="A fixed step. Without it, steps adapt.")
+    max_step: Years | None = Field(None, gt=0, description="The longest adaptive step.")
+    tolerance: float = Field(
+        1e-4,
+        gt=0,
+        lt=1,
+        description="Error of an adaptive step, relative to the mean thickness or to 100 K.",
+    )
+    output_interval: Years | None = Field(
+        None, gt=0, description="Between rows of timeseries.csv; by default duration/200."
+    )
+
+    def simulation(self, model: Evolving, lead: float = 0.0) -> Simulation:
+        """With a `lead`, it begins that long before `start`."""
+        return Simulation(
+            model,
+            start=self.start - lead,
+            step=self.step,
+            max_step=self.max_step or math.inf,
+            tolerance=self.tolerance,
+        )
+
+
+class Checkpoints(Section):
+    interval: Annotated[float, Unit("s")] = Field(
+        600.0, ge=0, description="Wall-clock time between checkpoints."
+    )

@@ -1,0 +1,125 @@
+"""From land-ice settings to a model."""
+
+from typing import Any
+
+from mpi4py import MPI
+import numpy as np
+
+from cryofem.experiments._memory import require_memory
+from cryofem.experiments.land_ice._settings import Flow, LandIce
+from cryofem.forms._laws import Glen, Parameter, constant
+from cryofem.forms._rate_factors import arrhenius, cuffey_paterson, paterson_budd
+from cryofem.meshes._extruded import ExtrudedMesh
+from cryofem.meshes._footprint import Footprint
+from cryofem.models.evolution._enthalpy import Enthalpy
+from cryofem.models.evolution._forcing import Forcing
+from cryofem.models.evolution._ice_sheet import IceSheet
+from cryofem.models.flow._blatter_pattyn import BlatterPattyn
+from cryofem.models.flow._shallow_ice import ShallowIce
+from cryofem.models.flow._stokes import Stokes
+from cryofem.models.flow._stress_balance import StressBalance
+from cryofem.solvers._newton import SolverOptions
+
+
+def require_flow_memory(
+    comm: MPI.Comm, settings: LandIce, footprint_cells: float, dimension: int
+) -> None:
+    """Before meshing, refuse a footprint of about this many cells if the flow would not fit."""
+    flow = settings.flow
+    horizontal, vertical = flow.velocity_degrees
+    width = dimension + (flow.model == "stokes")
+    links = {(1, 1): 3, (1, 2): 8, (2, 1): 3.5, (2, 2): 23}[dimension, horizontal]
+    cells = footprint_cells * settings.mesh.layer_count
+    entries = cells * links * ((vertical + 1) * width) ** 2
+    unknowns = cells * horizontal**dimension / dimension * vertical * width
+    is_direct = dimension == 1 or settings.solver.reference or "pc_type" in settings.solver.petsc
+    bytes_per_entry = 16
+    if is_direct:
+        bytes_per_entry = 100 if dimension == 1 else 8 * max(8, np.log2(footprint_cells + 1))
+    if flow.model == "sia":
+        bytes_per_entry, unknowns = 0, 0
+    require_memory(
+        comm,
+        bytes_per_entry * entries + 400 * unknowns + 400 * (settings.thermal.degree + 2) * cells,
+        f"a mesh of {cells:.3g} cells",
+        "raise mesh.resolution, lower mesh.layers, or use more machines",
+    )
+
+
+def extrude(footprint: Footprint, settings: LandIce, **geometry: Any) -> ExtrudedMesh:
+    """`geometry` goes to `ExtrudedMesh`: two of base, thickness and surface, and `comm`."""
+    mesh = settings.mesh
+    return ExtrudedMesh(
+        footprint,
+        mesh.layer_count,
+        exponent=mesh.exponent,
+        minimum_thickness=mesh.minimum_thickness,
+        **geometry,
+    )
+
+
+def create_flow(
+    mesh: ExtrudedMesh, settings: LandIce, thermal: Enthalpy | None = None, **physics: Any
+) -> StressBalance:
+    """`physics` goes to the model: friction, frozen, sides, constants."""
+    flow = settings.flow
+    law = Glen(_rate_factor(flow, thermal), flow.glen_exponent)
+    if flow.model == "sia":
+        return ShallowIce(mesh, law, **physics)
+    solver = SolverOptions(**dict(settings.solver))
+    if flow.model == "stokes":
+        return Stokes(mesh, law, element=flow.element, solver=solver, **physics)
+    return BlatterPattyn(mesh, law, degrees=flow.velocity_degrees, solver=solver, **physics)
+
+
+def create_sheet(
+    mesh: ExtrudedMesh,
+    settings: LandIce,
+    *,
+    mass_balance: Forcing = 0.0,
+    surface_temperature: Forcing = np.nan,
+    geothermal_flux: Forcing = np.nan,
+    remove_melt: bool = True,
+    calve: bool = False,
+    **physics: Any,
+) -> IceSheet:
+    """`physics` goes to `create_flow`."""
+    thermal, start = None, settings.time.start
+    if settings.thermal.model != "none":
+        is_cold = settings.thermal.model == "cold"
+        thermal = Enthalpy(
+            mesh,
+            surface_temperature=surface_temperature,
+            geothermal_flux=geothermal_flux,
+            degree=settings.thermal.degree,
+            max_water_fraction=0 if is_cold else settings.thermal.max_water_fraction,
+            constants=physics.get("constants"),
+            start=start,
+            **({"max_basal_water": 0.0} if is_cold else {}),
+        )
+    return IceSheet(
+        create_flow(mesh, settings, thermal, **physics),
+        thermal,
+        mass_balance=mass_balance,
+        remove_melt=remove_melt,
+        calve=calve,
+        fssa=settings.flow.fssa,
+    )
+
+
+def _rate_factor(flow: Flow, thermal: Enthalpy | None) -> Parameter:
+    law = flow.rate_factor
+    if isinstance(law, float):
+        return flow.constant_rate
+    assert thermal is not None
+    temperature = (
+        thermal.homologous_temperature if flow.pressure_correction else thermal.temperature
+    )
+    if isinstance(law, str):
+        rate = (paterson_budd if law == "paterson-budd" else cuffey_paterson)(temperature)
+    else:
+        warm = law.warm_prefactor and (law.warm_prefactor, law.warm_activation_energy or 0.0)
+        rate = arrhenius(
+            temperature, (law.prefactor, law.activation_energy), warm or None, law.transition
+        )
+    return constant(flow.enhancement, temperature) * rate

@@ -1,0 +1,83 @@
+"""From a land-ice model to its results and files."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from cryofem.experiments._case import CHECKPOINT, Run
+from cryofem.experiments._checkpoints import write_state
+from cryofem.experiments._figures import gather
+from cryofem.experiments._recording import Recording, Row
+from cryofem.experiments._settings import as_table
+from cryofem.experiments.land_ice._initial import start_from
+from cryofem.experiments.land_ice._settings import LandIce
+from cryofem.files._ugrid import write_ugrid
+from cryofem.files._vtk import write_vtk
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._snapshot import Snapshot
+from cryofem.models._snapshots import land_ice_snapshot
+from cryofem.models.evolution._ice_sheet import IceSheet
+from cryofem.models.flow._stress_balance import StressBalance
+
+
+@dataclass(frozen=True)
+class Finished:
+    """`whole` is what `gather` gives for the report."""
+
+    results: dict[str, object]
+    rows: Sequence[Row]
+    whole: Snapshot
+
+
+def solve_once(flow: StressBalance, settings: LandIce, run: Run) -> Finished:
+    """For a mesh that cannot evolve. Writes the checkpoint and the fields."""
+    if run.restart:
+        raise InputError("--restart: a run without a time.duration has nothing to continue")
+    results = _solve(flow, run)
+    write_state(flow, run.directory / CHECKPOINT, {"settings": as_table(settings)})
+    return Finished(results, (), _write_fields(flow, run))
+
+
+def evolve(
+    sheet: IceSheet,
+    settings: LandIce,
+    run: Run,
+    probes: Callable[[], Row] = dict,
+    spin_up: float = 0.0,
+) -> Finished:
+    """Run for `spin_up` up to time.start, then for time.duration. Writes checkpoints and fields."""
+    time, thermal = settings.time, sheet.thermal
+    simulation = time.simulation(sheet, lead=spin_up)
+    results: dict[str, object] = {}
+    if not run.restart:
+        if settings.initial is not None:
+            start_from(sheet, settings.initial)
+        if thermal is not None and settings.thermal.steady:
+            with run.timed("thermal steady state"):
+                results["steady_state_iterations"] = sheet.equilibrate(time=simulation.time)
+    recording = Recording(simulation, settings, run, probes)
+    recording.run(
+        [spin_up, spin_up + settings.duration], time.output_interval, settings.checkpoint.interval
+    )
+    results = {**recording.rows[-1], **_solve(sheet.flow, run), **results}
+    return Finished(results, recording.rows, _write_fields(sheet, run))
+
+
+def _solve(flow: StressBalance, run: Run) -> dict[str, object]:
+    with run.timed("solve"):
+        convergence = flow.solve()
+    results: dict[str, object] = {"max_surface_speed_m_per_yr": flow.max_surface_speed}
+    if flow.mesh.footprint.dimension == 2:
+        results["volume_km3"] = flow.mesh.volume / 1e9
+    return results | {
+        "unknowns": flow._unknown_count,
+        "newton_iterations": convergence.newton_iterations,
+        "krylov_iterations": convergence.krylov_iterations,
+    }
+
+
+def _write_fields(model: StressBalance | IceSheet, run: Run) -> Snapshot:
+    with run.timed("output"):
+        snapshot = land_ice_snapshot(model)
+        write_ugrid(run.directory / "fields.nc", snapshot)
+        write_vtk(run.directory / "fields.pvtu", snapshot)
+        return gather(snapshot)

@@ -1,0 +1,82 @@
+"""Control volumes around the footprint's vertices, for fluxes that conserve mass exactly."""
+
+import numpy as np
+from scipy import sparse
+
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._lattice import EDGE_CORNERS, pair_keys
+from cryofem.meshes._nodes import Nodes
+
+
+class DualMesh:
+    """The median dual. Each edge carries a flux from its tail to its head.
+
+    An edge's dual face has a *half* in each cell beside it. Only the edges that touch an owned
+    vertex are kept; a rank has all their halves.
+
+    Attributes:
+        areas: Of the control volumes.
+        slopes: Gradients of the vertices' basis functions, shape (cells, corners, dimension).
+        tail, head, span: For each edge, its vertices and the vector between them.
+        edge, cell, tail_corner, head_corner: For each half.
+        normal: For each half, its area vector, pointing towards the head.
+        conductance: For each half, the flux of −∇f per unit drop of f from tail to head, as
+            linear finite elements have it.
+        outward: For each vertex, the area vector of its share of the boundary.
+    """
+
+    def __init__(self, vertices: Nodes) -> None:
+        self.vertices = vertices
+        self.areas = vertices.areas
+        dimension, cell_nodes = vertices.dimension, vertices.cell_nodes
+        reference = np.vstack([-np.ones(dimension), np.eye(dimension)])
+        self.slopes: FloatArray = np.einsum("ie,cde->cid", reference, vertices._inverse_edges)
+
+        ends = cell_nodes[:, EDGE_CORNERS[dimension]]
+        self.cell, side = np.nonzero(ends.min(axis=2) < vertices.owned)
+        corners = EDGE_CORNERS[dimension][side]
+        is_reversed = np.diff(vertices.ids[ends[self.cell, side]])[:, 0] < 0
+        self.tail_corner, self.head_corner = np.where(is_reversed, corners.T[::-1], corners.T)
+        tail, head = (
+            cell_nodes[self.cell, self.tail_corner],
+            cell_nodes[self.cell, self.head_corner],
+        )
+        keys = pair_keys(np.column_stack([tail, head]))
+        _, first, self.edge = np.unique(keys, return_index=True, return_inverse=True)
+        self.tail, self.head = tail[first], head[first]
+        footprint = vertices.partition.footprint
+        points = footprint.points[footprint.cells[vertices.partition.cell_ids]]
+        spans = points[self.cell, self.head_corner] - points[self.cell, self.tail_corner]
+        self.span: FloatArray = spans[first]
+
+        size = vertices._cell_sizes[self.cell]
+        at_tail = self.slopes[self.cell, self.tail_corner]
+        at_head = self.slopes[self.cell, self.head_corner]
+        self.normal: FloatArray = size[:, None] * (at_head - at_tail) / (dimension + 1)
+        conductance = -size * np.sum(at_tail * at_head, axis=1)
+        is_right_angle = np.abs(conductance) < 1e-9 * size * np.sum(at_tail**2, axis=1)
+        self.conductance: FloatArray = np.where(is_right_angle, 0.0, conductance)
+
+        outward = np.zeros((vertices.size, dimension))
+        np.add.at(outward, cell_nodes, self.slopes * vertices._cell_sizes[:, None, None])
+        self.outward: FloatArray = outward * vertices.on_boundary()[:, None]
+        vertices.distribution.update_ghosts(self.outward)
+
+        edges = np.arange(len(first))
+        self.incidence = sparse.csr_array(
+            (
+                np.repeat([1.0, -1.0], len(edges)),
+                (np.r_[self.tail, self.head], np.r_[edges, edges]),
+            ),
+            shape=(vertices.size, len(edges)),
+        )[: vertices.owned]
+        self._divergence = (self.incidence / self.areas[: vertices.owned, None]).tocsr()
+        self._sharing = abs(self._divergence) / 2
+
+    def divergence(self, flux: FloatArray) -> FloatArray:
+        """The net outflow per unit area at the owned vertices, from a row for each edge."""
+        return self._divergence @ flux
+
+    def share(self, amounts: FloatArray) -> FloatArray:
+        """Per unit area at the owned vertices, if each end of an edge gets half its amount."""
+        return self._sharing @ amounts

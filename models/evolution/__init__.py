@@ -1,0 +1,1 @@
+"""Land ice through time: thickness, enthalpy, and their coupling to the flow."""

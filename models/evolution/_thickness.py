@@ -1,0 +1,95 @@
+"""∂H/∂t + div q = a by backward Euler, with H ≥ 0 as a bound (Bueler 2016)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cryofem.kernels._column_matrix import ColumnGraph
+from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._dual import DualMesh
+from cryofem.models.flow._flux import MassFlux
+from cryofem.solvers._bounded import BoundedNewton
+
+_TOLERANCE = 1e-7  # m
+
+
+@dataclass(frozen=True)
+class ThicknessStep:
+    """The new thickness with its ghosts, and what else the step did at owned vertices, in m.
+
+    Attributes:
+        unmet: Ablation that found no ice.
+        outflow: Ice that left through the sides.
+        removed: Ice that arrived at a vertex held empty.
+    """
+
+    thickness: FloatArray
+    unmet: FloatArray
+    outflow: FloatArray
+    removed: FloatArray
+
+
+class ThicknessSolver:
+    def __init__(self, dual: DualMesh) -> None:
+        self._dual = dual
+        nodes = dual.vertices.distribution
+        ends = np.stack([dual.tail[dual.edge], dual.head[dual.edge]])
+        rows, corners = np.broadcast_arrays(ends[..., None], dual.vertices.cell_nodes[dual.cell])
+        is_owned = rows < nodes.owned
+        self._graph, links = ColumnGraph.from_pairs(nodes, nodes, rows[is_owned], corners[is_owned])
+        self._links = np.full(rows.shape, len(self._graph.neighbours))
+        self._links[is_owned] = links
+        self._areas = dual.areas[: nodes.owned]
+        self._newton = BoundedNewton(self._graph)
+
+    def step(
+        self,
+        flux: MassFlux,
+        *,
+        previous: FloatArray,
+        guess: FloatArray,
+        ground: FloatArray,
+        gain: FloatArray,
+        inflow_thickness: FloatArray,
+        held: BoolArray,
+        step: float,
+    ) -> ThicknessStep:
+        """`gain` is a in m/yr. All arrays but `ground` are for the owned vertices."""
+        graph, owned = self._graph, len(self._areas)
+        leaving = step * np.maximum(flux.leaving, 0) / self._areas
+        entering = step * np.maximum(-flux.leaving, 0) / self._areas * inflow_thickness
+        supply = previous + step * gain + entering
+        last: list[FloatArray] = []
+
+        def equations(thickness: FloatArray) -> tuple[FloatArray, Callable[[], FloatArray]]:
+            fluxes = flux(thickness, ground)
+            loss = step * self._dual.divergence(flux.on_edges(fluxes.halves, fluxes.values))
+            last[:] = [supply - loss - leaving * thickness[:owned]]
+
+            def jacobian() -> FloatArray:
+                derivatives = fluxes.derivatives().ravel()
+                at_tail, at_head = (
+                    np.bincount(
+                        links[fluxes.halves].ravel(), derivatives, len(graph.neighbours) + 1
+                    )
+                    for links in self._links
+                )
+                entries = (at_tail - at_head)[:-1] * (step / self._areas)[graph.link_rows]
+                entries[graph.diagonal] += 1 + leaving
+                return entries
+
+            return thickness[:owned] - last[0], jacobian
+
+        solution = self._newton.solve(equations, guess, held, _TOLERANCE)[:owned]
+
+        # The converged fluxes, applied once more, conserve mass to round-off. Only ablation is
+        # allowed to explain a deficit, so any ice that the bound created would show in the budget.
+        (balance,) = last
+        remaining = np.maximum(balance, 0)
+        return ThicknessStep(
+            thickness=self._dual.vertices.distribution.with_ghosts(np.where(held, 0, remaining)),
+            unmet=np.minimum(remaining - balance, step * np.maximum(-gain, 0)),
+            outflow=leaving * solution - entering,
+            removed=np.where(held, remaining, 0),
+        )

@@ -1,0 +1,130 @@
+"""The shallow-ice flux, implicit in the thickness and in the surface slope."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cryofem.forms._vertical import Profile
+from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._extruded import ExtrudedMesh
+from cryofem.models.flow._flux import HalfFluxes, Heat, MassFlux, Transport
+
+
+@dataclass(frozen=True)
+class Mobility:
+    """A flux q = −k H^p |∇s|^(n−1) ∇s, with the coefficient k at each vertex."""
+
+    coefficient: FloatArray
+    thickness_power: float
+    slope_power: float
+
+
+class ShallowFlux(MassFlux):
+    """Between two vertices the flux follows the drop of the surface, with |∇s| from each cell.
+
+    The thickness on a face is the mean of the two, or their harmonic mean where the upstream
+    one is the thinner. It thus vanishes with the upstream thickness, as above a cliff.
+
+    Args:
+        mobilities: Deformation and, if there is any, sliding.
+        shear: ∂u/∂σ at each vertex, up to a factor, at the points of `profile`.
+        weight: ρ g.
+    """
+
+    def __init__(
+        self,
+        mesh: ExtrudedMesh,
+        mobilities: list[Mobility],
+        shear: FloatArray,
+        profile: Profile,
+        weight: float,
+        drained: BoolArray,
+    ) -> None:
+        dual = mesh._dual
+        super().__init__(dual, np.zeros(len(drained)), drained)
+        self._mobilities, self._shear, self._profile = mobilities, shear, profile
+        self._weight, self._tilt = weight, mesh._tilt
+        self._plane_drop = -dual.span @ mesh._tilt
+        at_tail, at_head = (mesh._thickness[end] + 1e-3 for end in (dual.tail, dual.head))
+        self._tail_share = at_tail / (at_tail + at_head)
+        self._coefficients = [self._between(m.coefficient, slice(None)) for m in mobilities]
+
+    def transport(self, rule: Profile) -> Transport:
+        deformation, plug = self._edge_fluxes()
+        speeds = _normalised(self._shear @ self._profile.integration_to(rule), rule)
+        edges = np.flatnonzero((deformation != 0) | (plug != 0))
+        density = np.zeros((len(deformation), len(rule.sigma)))
+        density[edges] = deformation[edges, None] * self._between(speeds, edges) + plug[edges, None]
+        return Transport(density, self.dual.divergence(density))
+
+    def heat(self, rule: Profile) -> Heat:
+        """The potential energy that the flux releases."""
+        strain, friction = (
+            self.dual.share(self._weight * self._drop * f) for f in self._edge_fluxes()
+        )
+        shape = self._shear[: len(strain)] * (1 - self._profile.sigma)
+        shape = _normalised(shape @ self._profile.interpolation(rule.sigma).T, rule)
+        return Heat(strain[:, None] * shape, friction)
+
+    def _edge_fluxes(self) -> tuple[FloatArray, FloatArray]:
+        """By deformation and by sliding."""
+        deformation, *sliding = (self.on_edges(self._halves, part) for part in self._parts)
+        return deformation, sum(sliding, np.zeros_like(deformation))
+
+    def _between(self, values: FloatArray, edges: np.ndarray | slice) -> FloatArray:
+        """On edges, weighted by thickness so that a bare neighbour has no say."""
+        at_tail, at_head = values[self.dual.tail[edges]], values[self.dual.head[edges]]
+        return at_head + (self._tail_share[edges] * (at_tail - at_head).T).T
+
+    def __call__(self, thickness: FloatArray, ground: FloatArray, /) -> HalfFluxes:
+        dual, surface = self.dual, thickness + ground
+        has_ice = thickness[dual.tail] + thickness[dual.head] > 0
+        halves = np.flatnonzero(has_ice[dual.edge] & (dual.conductance != 0))
+        edge, cell, conductance = dual.edge[halves], dual.cell[halves], dual.conductance[halves]
+        slopes = dual.slopes[cell]
+        slope = (
+            np.einsum("hc,hcd->hd", surface[dual.vertices.cell_nodes[cell]], slopes) + self._tilt
+        )
+        steepness = np.einsum("hd,hd->h", slope, slope) + 1e-20
+        self._drop = surface[dual.tail] - surface[dual.head] + self._plane_drop
+        push = conductance * self._drop[edge]
+        face, by_tail, by_head = _face_thickness(
+            thickness[dual.tail[edge]], thickness[dual.head[edge]], push > 0
+        )
+        # Each is a diffusivity over the face's thickness.
+        factors = [
+            k[edge] * face ** (m.thickness_power - 1) * steepness ** ((m.slope_power - 1) / 2)
+            for k, m in zip(self._coefficients, self._mobilities, strict=True)
+        ]
+        parts = [factor * face * push for factor in factors]
+
+        def derivatives() -> FloatArray:
+            terms = list(zip(self._mobilities, factors, parts, strict=True))
+            by_slope = sum((m.slope_power - 1) * part for m, _, part in terms) / steepness
+            by_face = sum(m.thickness_power * factor for m, factor, _ in terms) * push
+            by_drop = sum(factors) * face * conductance
+            result = np.einsum("hcd,hd->hc", slopes, slope) * by_slope[:, None]
+            rows = np.arange(len(halves))
+            result[rows, dual.tail_corner[halves]] += by_face * by_tail + by_drop
+            result[rows, dual.head_corner[halves]] += by_face * by_head - by_drop
+            return result
+
+        self._halves, self._parts = halves, parts
+        return HalfFluxes(halves, np.sum(parts, axis=0), derivatives)
+
+
+def _face_thickness(
+    tail: FloatArray, head: FloatArray, is_forward: BoolArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The thickness on a face, and its derivatives by the tail's and the head's."""
+    share = tail / (tail + head)
+    is_harmonic = is_forward == (tail < head)
+    by_tail = np.where(is_harmonic, 2 * (1 - share) ** 2, 0.5)
+    by_head = np.where(is_harmonic, 2 * share**2, 0.5)
+    return by_tail * tail + by_head * head, by_tail, by_head
+
+
+def _normalised(shapes: FloatArray, rule: Profile) -> FloatArray:
+    """Rows scaled to a unit integral; an empty one becomes uniform."""
+    shapes = shapes + 1e-200
+    return shapes / (shapes @ rule.weights)[:, None]

@@ -1,0 +1,124 @@
+"""The shallow-ice model."""
+
+from typing import Literal
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+from cryofem.forms._constants import Constants
+from cryofem.forms._laws import FlowLaw, FrictionLaw, Glen, constant
+from cryofem.forms._spaces import ColumnSpace, columns
+from cryofem.forms._vertical import Profile
+from cryofem.kernels._sampling import ColumnSampler
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError, SolverError
+from cryofem.meshes._extruded import ExtrudedMesh
+from cryofem.meshes._nodes import MapValues
+from cryofem.models.flow._linearisation import invert
+from cryofem.models.flow._shallow_flux import Mobility, ShallowFlux
+from cryofem.models.flow._stress_balance import StressBalance
+from cryofem.solvers._newton import Convergence
+
+type Wall = Literal["free", "no-slip"]
+
+_LEAST_STRESS = 100.0  # Pa: where the ice is level, laws are linearised about this
+
+
+class ShallowIce(StressBalance):
+    """The shear stress is −ρ g (s − z) ∇s, and the laws give the shear and the sliding from it.
+
+    A law other than a power law is solved for its speed at the present stress. Within a time step
+    it then acts as the power law of its attribute `exponent` (3 for flow and 1 for friction if it
+    has none).
+
+    Args:
+        sides: As for `Stokes`. Ice that reaches a free side leaves; "no-slip" is a wall.
+
+    The other arguments are those of `Stokes`.
+    """
+
+    def __init__(
+        self,
+        mesh: ExtrudedMesh,
+        flow_law: FlowLaw | None = None,
+        *,
+        friction: FrictionLaw | None = None,
+        frozen: MapValues | None = None,
+        sides: Wall | dict[str, Wall] = "free",
+        constants: Constants | None = None,
+    ) -> None:
+        mesh._require_flat_faces("the shallow-ice model")
+        space = ColumnSpace(mesh, 1, 2, mesh._dimension)
+        super().__init__(space, flow_law, friction, frozen, sides, constants)
+        if any(map(callable, sides.values() if isinstance(sides, dict) else [sides])):
+            raise InputError("the shallow-ice model takes no prescribed velocity on its sides")
+        self._weight = self._constants.ice_density * self._constants.gravity
+        self._exponent = getattr(self._flow_law, "exponent", 3.0)
+        self._sliding_exponent = getattr(friction, "exponent", 1.0)
+        self._driving_stress = fem.Function(ColumnSpace(mesh, 1, 0))
+        self._profile = Profile.at_gauss_points(mesh._interfaces, self._vertical_points)
+
+        geometry = self._geometry
+        self._stress = self._driving_stress * geometry.depth / geometry.thickness
+        if isinstance(self._flow_law, Glen):
+            self._fluidity = constant(self._flow_law.rate_factor, self._stress)
+        else:
+            rate = invert(self._stress_at_rate, self._stress, 1e-3, 1e12, refinements=3)
+            self._fluidity = rate / self._stress**self._exponent
+        self._sample_fluidity = ColumnSampler(self._fluidity, mesh, self._profile.heights)
+        if friction is not None:
+            speed = invert(self._basal_stress, self._driving_stress, 10.0, 1e8, refinements=3)
+            slipperiness = speed / self._driving_stress**self._sliding_exponent
+            self._sample_slipperiness = ColumnSampler(slipperiness, mesh, np.zeros(1), layers=1)
+
+    def solve(self) -> Convergence:
+        """Evaluate the velocity at the vertices; nothing is iterated."""
+        shear, slipperiness, slope = self._laws()
+        stress = self._weight * self.mesh._thickness * np.linalg.norm(slope, axis=1)
+        speed = shear @ self._profile.integration(self._space.sigma).T
+        speed *= (self.mesh._thickness * stress**self._exponent)[:, None]
+        speed += (slipperiness * stress**self._sliding_exponent)[:, None]
+        downhill = -slope / np.maximum(np.linalg.norm(slope, axis=1, keepdims=True), 1e-300)
+        if not self.mesh.comm.allreduce(np.abs(speed).sum()) < 1e8 * self._unknown_count:
+            raise SolverError(
+                "ShallowIce: the speed has no bound; the bed needs friction everywhere"
+            )
+        columns(self.velocity)[:] = speed[:, :, None] * downhill[:, None]
+        return Convergence(0, 0)
+
+    @property
+    def strain_heating(self) -> Expr:
+        return 2 * self._fluidity * self._stress ** (self._exponent + 1)
+
+    @property
+    def basal_traction(self) -> Expr:
+        geometry = self._geometry
+        return -self._weight * geometry.thickness * ufl.as_vector([*geometry.surface_slope, 0])
+
+    def _laws(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """At the vertices: (∂u/∂σ)/(H τ_b^n) up the column, u_b/τ_b^m, and ∇s."""
+        mesh = self.mesh
+        slope = self._space.nodes.gradient(mesh._surface.array) + mesh._tilt
+        stress = self._weight * mesh._thickness * np.linalg.norm(slope, axis=1)
+        self._driving_stress.x.array[:] = np.maximum(stress, _LEAST_STRESS)
+        fluidity = self._sample_fluidity(mesh._thickness > 0)
+        shear = fluidity * (2 * (1 - self._profile.sigma) ** self._exponent)
+        if self._friction is None:
+            return shear, np.zeros(len(shear)), slope
+        return shear, self._sample_slipperiness(~self._boundary.frozen)[:, 0], slope
+
+    def _start_step(self, _step: float, _gain: FloatArray, /) -> None:
+        """The flux needs no velocity."""
+
+    def _mass_flux(self) -> ShallowFlux:
+        shear, slipperiness, _ = self._laws()
+        n, m, profile = self._exponent, self._sliding_exponent, self._profile
+        mobilities = [
+            Mobility(shear @ (profile.weights * (1 - profile.sigma)) * self._weight**n, n + 2, n)
+        ]
+        if self._friction is not None:
+            mobilities.append(Mobility(slipperiness * self._weight**m, m + 1, m))
+        drained = self._boundary.free[: self._space.nodes.owned]
+        return ShallowFlux(self.mesh, mobilities, shear, profile, self._weight, drained)

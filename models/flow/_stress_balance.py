@@ -1,0 +1,150 @@
+"""What every ice-flow model offers: geometry in; velocity, heating and basal traction out."""
+
+from abc import ABC, abstractmethod
+
+from mpi4py import MPI
+import numpy as np
+import ufl
+from dolfinx import fem
+from numpy.typing import ArrayLike
+from ufl.core.expr import Expr
+
+from cryofem.forms._constants import Constants
+from cryofem.forms._geometry import Geometry
+from cryofem.forms._laws import BasalState, FlowLaw, FrictionLaw, Glen, constant
+from cryofem.forms._spaces import ColumnSpace, columns
+from cryofem.forms._vertical import Profile
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._extruded import ExtrudedMesh
+from cryofem.meshes._nodes import MapValues
+from cryofem.models._simulation import Stored
+from cryofem.models.flow._boundary import Boundary, Sides
+from cryofem.models.flow._flux import MassFlux
+from cryofem.solvers._newton import Convergence
+
+
+class StressBalance(ABC):
+    """The interface of the ice-flow models.
+
+    Attributes:
+        velocity: In m/yr. Models other than Stokes hold only its horizontal components.
+    """
+
+    def __init__(
+        self,
+        space: ColumnSpace,
+        flow_law: FlowLaw | None,
+        friction: FrictionLaw | None,
+        frozen: MapValues | None,
+        sides: Sides,
+        constants: Constants | None,
+    ) -> None:
+        self.mesh: ExtrudedMesh = space.extruded
+        self.velocity = fem.Function(space, name="velocity")
+        self._space = space
+        self._comm, self._mesh_arrays = self.mesh.comm, self.mesh._arrays
+        self._unknowns = [self.velocity]
+        self._flow_law = Glen() if flow_law is None else flow_law
+        self._friction = friction
+        self._constants = constants or Constants()
+        self._geometry = Geometry(self.mesh)
+        self._boundary = Boundary(space, True if friction is None else frozen, sides)
+        if not isinstance(self._flow_law, FlowLaw):
+            raise InputError("flow_law must have a method viscosity(strain_rate), as Glen has")
+        if friction is not None and not isinstance(friction, FrictionLaw):
+            raise InputError("friction must have a method stress(base), as Weertman has")
+
+    @abstractmethod
+    def solve(self) -> Convergence:
+        """Find the velocity for the mesh's present shape. Raises SolverError if that fails."""
+
+    @property
+    @abstractmethod
+    def strain_heating(self) -> Expr:
+        """τ : ε in Pa/yr, which is J m⁻³ yr⁻¹, as UFL."""
+
+    @property
+    @abstractmethod
+    def basal_traction(self) -> Expr:
+        """The shear stress of the ice on its bed in Pa, as a UFL vector for the bed's measure."""
+
+    @property
+    def max_surface_speed(self) -> float:
+        """The greatest horizontal speed at a surface node, in m/yr."""
+        speed = np.linalg.norm(columns(self.velocity)[:, -1, : self.mesh._dimension], axis=1)
+        return float(self.mesh.comm.allreduce(speed.max(initial=0), op=MPI.MAX))
+
+    def surface_velocity(self, points: ArrayLike) -> FloatArray:
+        """(u, w) or (u, v, w) in m/yr at map points, a row for each, on every rank."""
+        positions = np.array(points, dtype=float).reshape(-1, self.mesh._dimension)
+        return self._space.nodes.evaluate(self._full_velocity()[:, -1], positions)
+
+    @property
+    def _unknown_count(self) -> int:
+        spaces = [unknown.function_space for unknown in self._unknowns]
+        return int(sum(space.nodes.distribution.total * space.column_size for space in spaces))
+
+    @property
+    def _vertical_points(self) -> int:
+        """Gauss points in a layer: enough for the velocity, and for the fields in the flow law."""
+        viscosity = self._flow_law.viscosity(constant(1.0, self.velocity))
+        fields = ufl.algorithms.extract_coefficients(ufl.as_ufl(viscosity))
+        degrees = [getattr(field.function_space, "vertical_degree", 1) for field in fields]
+        return max([self._space.vertical_degree + 1, *(k + 2 for k in degrees if k > 0)])
+
+    def _stress_at_rate(self, strain_rate: Expr) -> Expr:
+        return 2 * self._flow_law.viscosity(strain_rate) * strain_rate
+
+    def _basal_stress(self, speed: Expr) -> Expr:
+        if self._friction is None:
+            return speed
+        geometry = self._geometry
+        state = BasalState(speed=speed, thickness=geometry.thickness, position=geometry.position)
+        return ufl.as_ufl(self._friction.stress(state))
+
+    @abstractmethod
+    def _start_step(self, step: float, gain: FloatArray, /) -> None:
+        """Prepare `_mass_flux` for a step in which the surface gains `gain` (m/yr, at vertices)."""
+
+    @abstractmethod
+    def _mass_flux(self) -> MassFlux: ...
+
+    def _present_flux(self) -> MassFlux:
+        """Evaluated for the mesh as it stands."""
+        mesh, flux = self.mesh, self._mass_flux()
+        flux(mesh._thickness, mesh._surface.array - mesh._thickness)
+        return flux
+
+    def _state(self) -> dict[str, Stored]:
+        return {
+            u.name: Stored(columns(u), u.function_space.nodes.ids, u.function_space.nodes.owned)
+            for u in self._unknowns
+        }
+
+    def _full_velocity(self) -> FloatArray:
+        """With the vertical component, shape (nodes, levels, dimension + 1).
+
+        Where that is not solved for, w = u · ∇z − div ∫ H u dσ along each level. On flat faces the
+        divergence is the one that the thickness's equation uses.
+        """
+        mesh, space, velocity = self.mesh, self._space, columns(self.velocity)
+        if space.width > mesh._dimension:
+            return velocity
+        nodes, vertices = space.nodes, mesh._nodes(1)
+        elevation = mesh._elevation(nodes, space.sigma)
+        if mesh._geometry_nodes is vertices:
+            rule = Profile.at_gauss_points(mesh._interfaces, self._vertical_points)
+            spreading = self._present_flux().transport(rule).spreading
+            below = vertices.distribution.with_ghosts(spreading @ rule.integration(space.sigma).T)
+            divergence = nodes.interpolate(vertices, below)
+        else:
+            thickness = (elevation[:, -1] - elevation[:, 0])[:, None, None]
+            flux = thickness * (space.profile.integration(space.sigma) @ velocity)
+            divergence = np.einsum("nldd->nl", nodes.gradient(flux))
+        along_level = np.sum(velocity * (nodes.gradient(elevation) + mesh._tilt), axis=2)
+        return np.dstack([velocity, along_level - divergence])
+
+    def _pressure(self) -> FloatArray | None:
+        """In Pa at the velocity's nodes and levels, for a model that solves for it."""
+        return None
