@@ -11,6 +11,10 @@ from cryofem.meshes._errors import InputError
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻\N{MINUS SIGN}", "0123456789--")
 _SYMBOLS = {"°C": "degC", "°": "deg", "%": "percent", " per ": "/"}
+_EQUIVALENTS = {
+    "water_equivalent": r"w\.?e\.?(q\.?)?|water([ _]equivalent)?",
+    "ice_equivalent": r"i\.?e\.?(q\.?)?|ice([ _]equivalent)?",
+}
 _RATIO = r"[-+]?\d+(?:\.\d+)?(?:/\d+(?:\.\d+)?)?"
 _TOKEN = re.compile(
     rf"""[\s*·⋅.]*(?:
@@ -50,6 +54,8 @@ def _tokens(text: str) -> Iterator[re.Match[str]]:
     plain = text.translate(_SUPERSCRIPTS).strip()
     for symbol, name in _SYMBOLS.items():
         plain = plain.replace(symbol, name)
+    for name, spellings in _EQUIVALENTS.items():
+        plain = re.sub(rf"(?i)(?<=[m\s.])({spellings})(?![a-z_])", f" {name} ", plain).strip()
     position = 0
     while position < len(plain):
         token = _TOKEN.match(plain, position)

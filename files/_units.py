@@ -44,39 +44,56 @@ pascal = newton / meter ** 2 = Pa
 bar = 1e5 * pascal
 joule = newton * meter = J
 watt = joule / second = W
+water_equivalent = 1000 * kilogram / meter ** 3
+ice_equivalent = 1
 """
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 
 
 @overload
-def convert(values: float, from_units: str, to_units: str) -> float: ...
+def convert(
+    values: float, from_units: str, to_units: str, *, density: float | None = None
+) -> float: ...
 @overload
-def convert(values: ArrayLike, from_units: str, to_units: str) -> FloatArray: ...
-def convert(values: ArrayLike, from_units: str, to_units: str) -> float | FloatArray:
-    """Express `values` in other units. `a` is the year, and a year has 31 556 926 s."""
-    scale, offset = _conversion(from_units, to_units)
+def convert(
+    values: ArrayLike, from_units: str, to_units: str, *, density: float | None = None
+) -> FloatArray: ...
+def convert(
+    values: ArrayLike, from_units: str, to_units: str, *, density: float | None = None
+) -> float | FloatArray:
+    """Express `values` in other units. `a` is the year, and a year has 31 556 926 s.
+
+    With a `density` in kg/m³, a mass per area, such as "mm w.e.", converts to a thickness.
+    """
+    scale, offset = _conversion(from_units, to_units, density)
     if isinstance(values, int | float):
         return values * scale + offset
     converted: FloatArray = np.asanyarray(values, dtype=np.float64) * scale + offset
     return converted
 
 
-def parse_quantity(text: str, units: str) -> float:
-    """The value in `units` of text such as "80 km". A bare number is already in `units`."""
+def parse_quantity(
+    text: str, units: str, *, density: float | None = None, difference: bool = False
+) -> float:
+    """The value in `units` of text such as "80 km". A bare number is already in `units`.
+
+    `density` is as for `convert`. As a `difference`, "2 degC" is 2 K.
+    """
     match = _QUANTITY.fullmatch(text.replace("\N{MINUS SIGN}", "-"))
     if match is None:
         raise InputError(f'expected a finite number and a unit, such as "1.5 {units}"')
     number, given_units = match.groups()
     if re.match(r"[,.']?\d", given_units) and not given_units.startswith("1/"):
         raise InputError("write the number with a decimal point and no thousands separator")
-    value = convert(float(number), given_units or units, units)
+    scale, offset = _conversion(given_units or units, units, density)
+    value = float(number) * scale + (0 if difference else offset)
     if not math.isfinite(value):
         raise InputError("the number is too large")
     return value
 
 
-def _conversion(from_units: str, to_units: str) -> tuple[float, float]:
+def _conversion(from_units: str, to_units: str, density: float | None) -> tuple[float, float]:
     source, target = unit_powers(from_units), unit_powers(to_units)
     if source == target:
         return 1.0, 0.0
@@ -90,8 +107,13 @@ def _conversion(from_units: str, to_units: str) -> tuple[float, float]:
             scale = math.inf
         for dimension, exponent in unit.dimensionality.items():
             dimensions[dimension] += float(exponent) * power
+    if density is not None and dimensions["[mass]"] == 1:
+        scale /= 1000 * density  # the root unit is the gram
+        dimensions["[mass]"] -= 1
+        dimensions["[length]"] += 3
     if any(abs(exponent) > 1e-9 for exponent in dimensions.values()) or not 0 < scale < math.inf:
         raise InputError(f"'{from_units}' cannot be converted to '{to_units}'")
+    scale = float(f"{scale:.15g}")  # so that 4 kyr is exactly 4000 yr
     return scale, _zero_point(source) * scale - _zero_point(target)
 
 

@@ -60,14 +60,18 @@ def bed_pressure(p: Expr, v: Expr, geometry: Geometry) -> Expr:
     return p * ufl.dot(v, ufl.FacetNormal(geometry.domain))
 
 
-def surface_stabilisation(u: Expr, v: Expr, gain: Expr, load: Expr, geometry: Geometry) -> Expr:
-    """FSSA: ρ g Δt (u·n/n_z + a) v·n over the surface; `load` is ρ g Δt and `gain` is a.
+def surface_stabilisation(
+    change: Expr, v: Expr, rise: Expr, load: Expr, geometry: Geometry
+) -> Expr:
+    """FSSA: ρ g Δt (r + δu·n/n_z) v·n over the surface; `load` is ρ g Δt.
 
-    This is the weight of the ice that the coming step adds to the surface. Löfgren et al. (2022)
-    test it with v_z; with v·n it is the exact change of gravity's work, and symmetric.
+    This is the weight of the ice that the coming step adds. r is the rate at which the former
+    velocity would raise the surface, and δu the `change` from that velocity. Löfgren et al. (2022)
+    have a + u·n/n_z, which on flat faces does not vanish in a steady state, and test it with v_z;
+    with v·n it is the exact change of gravity's work, and symmetric.
     """
     n = ufl.FacetNormal(geometry.domain)
-    return load * (ufl.dot(u, n) / n[len(n) - 1] + gain) * ufl.dot(v, n)
+    return load * (rise + ufl.dot(change, n) / n[len(n) - 1]) * ufl.dot(v, n)
 
 
 def pressure_stabilisation(p: Expr, q: Expr, viscosity: Expr, geometry: Geometry) -> Expr:

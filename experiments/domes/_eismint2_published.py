@@ -54,11 +54,13 @@ def eismint2_checks(experiment: str, first: Row, last: Row, binding: bool) -> li
     if experiment not in _CHANGES:
         return []
     binding &= all(check.verdict == "pass" for check in eismint2_checks("A", first, first, False))
+    # The published changes are those of areas rounded to 1000 km²: -10.184 % is 1031 to 926.
+    first, last = (row | {"area_km2": round(row["area_km2"], -3)} for row in (first, last))
     checks = []
     for name, span in zip(_QUANTITIES, _CHANGES[experiment], strict=True):
         if first.get(name):
             change = last[name] - first[name]
             unit, scale = ("K", 1) if name == _TEMPERATURE else ("%", 100 / first[name])
-            value = round(change * scale, 9)
+            value = round(change * scale, 3)  # as published
             checks.append(Check(f"change of {name} ({unit})", value, span, _SOURCE, 0, binding))
     return checks

@@ -42,7 +42,7 @@ class Settings(Section):
     relaxation: Years = Field(
         100.0, ge=0, description="Of Blatter-Pattyn flow from the end of each; 0 leaves it out."
     )
-    relaxation_step: Years = Field(2.0, gt=0, description="Its fixed step.")
+    relaxation_step: Years = Field(10.0, gt=0, description="Its fixed step.")
 
     @model_validator(mode="after")
     def _no_repeats(self) -> Self:

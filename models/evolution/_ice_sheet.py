@@ -15,7 +15,7 @@ from cryofem.models.evolution._thickness import ThicknessSolver
 from cryofem.models.flow._stress_balance import StressBalance
 
 _log = logging.getLogger("cryofem")
-_BUDGET = ("initial", "surface_gain", "basal_melt", "outflow", "calving")
+_BUDGET = ("initial", "greatest", "surface_gain", "basal_melt", "outflow", "calving")
 _LEAST_THICKNESS_SCALE = 100.0  # m
 _THAWED = 0.01  # K below the melting point
 
@@ -79,17 +79,17 @@ class IceSheet:
         """Totals, on every rank. On a flowline, volumes and areas are per km of width.
 
         The four terms of the mass budget are summed since the start. Its error is relative to
-        the largest of them and the volumes.
+        the largest of them and of the volumes so far.
         """
         km3 = 1e3 ** (self.mesh._dimension + 1)
-        volume, (initial, gain, *losses) = self.mesh.volume, self._budget
+        volume, (initial, _, gain, *losses) = self.mesh.volume, self._budget
         is_ice = self._thickness >= self.mesh._minimum_thickness
         area = self._nodes.integrate(is_ice.astype(float))
         values = {"volume_km3": volume / km3, "area_km2": 1e3 * area / km3}
         if self.thermal is not None:
             is_thawed = is_ice & (self.thermal._phases()[1][:, 0] < _THAWED)
             values["melt_fraction"] = self._nodes.integrate(is_thawed.astype(float)) / (area or 1)
-        terms = zip(_BUDGET[1:], self._budget[1:], strict=True)
+        terms = zip(_BUDGET[2:], self._budget[2:], strict=True)
         values |= {f"{name}_km3": float(total / km3) for name, total in terms}
         scale = max(volume, np.abs(self._budget).max()) or 1
         values["mass_budget_error"] = float(abs(volume - initial - gain + sum(losses)) / scale)
@@ -140,9 +140,7 @@ class IceSheet:
     def _advance(self, time: float, step: float) -> float:
         own, previous = self._own, self._thickness.copy()
         surface_gain = evaluate(self._mass_balance, self.mesh, time + step / 2, "mass_balance")
-        self.flow._start_step(
-            step if self._fssa else 0.0, np.maximum(surface_gain, -previous / step)
-        )
+        self.flow._start_step(step if self._fssa else 0.0, surface_gain)
         flux, melting, is_afloat = self.flow._mass_flux(), self._melting(), self._is_afloat
         ground = np.where(is_afloat, self._sea_surface, self._bed)
         result = self._solver.step(
@@ -167,7 +165,8 @@ class IceSheet:
             result.outflow + result.removed - calving,
         )
         amounts = np.array([applied + unmet, melt, outflow, calving]) @ self._nodes.areas[own]
-        self._budget[1:] += self.mesh.comm.allreduce(amounts)
+        self._budget[1] = max(self._budget[1], self.mesh.volume)
+        self._budget[2:] += self.mesh.comm.allreduce(amounts)
 
         error = self._thickness_error(step / 2 * (rate - self._rate))
         self._rate[:] = rate

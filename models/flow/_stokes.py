@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import numpy as np
 import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
@@ -10,6 +11,7 @@ from cryofem.forms import _stokes as stokes
 from cryofem.forms._constants import Constants
 from cryofem.forms._laws import FlowLaw, FrictionLaw, constant
 from cryofem.forms._spaces import ColumnSpace, columns
+from cryofem.forms._vertical import Profile
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
@@ -60,11 +62,20 @@ class Stokes(ViscousFlow):
         self._is_stabilised = element == "stabilised"
         self._pressure_field = fem.Function(ColumnSpace(mesh, 1, 1), name="excess_pressure")
         self._unknowns.append(self._pressure_field)
-        self._surface_gain = fem.Function(ColumnSpace(mesh, 1, 0))
+        self._former_velocity = fem.Function(space)
+        self._former_rise = fem.Function(ColumnSpace(mesh, 1, 0))
         self._surface_load = constant(0.0, self.velocity)
 
     def _start_step(self, step: float, gain: FloatArray, /) -> None:
-        self._surface_gain.x.array[:] = gain
+        if step > 0:
+            if not self._is_moving:
+                super()._start_step(0.0, gain)
+            mesh, nodes = self.mesh, self.mesh._nodes(1).distribution
+            rule = Profile.at_gauss_points(mesh._interfaces, self._vertical_points)
+            spreading = self._present_flux().transport(rule).spreading @ rule.weights
+            rise = np.maximum(gain - nodes.with_ghosts(spreading), -mesh._thickness / step)
+            self._former_rise.x.array[:] = rise
+            self._former_velocity.x.array[:] = self.velocity.x.array
         self._surface_load.value = self._constants.ice_density * self._constants.gravity * step
         try:
             super()._start_step(step, gain)
@@ -82,7 +93,8 @@ class Stokes(ViscousFlow):
         v, q = (ufl.TestFunction(unknown.function_space) for unknown in self._unknowns)
         geometry, volume, bed = self._geometry, self._measures.volume, self._measures.bed
         momentum = stokes.stress_divergence(u, p, v, viscosity) * volume
-        fssa = stokes.surface_stabilisation(u, v, self._surface_gain, self._surface_load, geometry)
+        change, load = u - self._former_velocity, self._surface_load
+        fssa = stokes.surface_stabilisation(change, v, self._former_rise, load, geometry)
         momentum += fssa * self._measures.surface
         mass = stokes.incompressibility(u, q) * volume
         if self._friction is not None:

@@ -96,11 +96,15 @@ class ViscousFlow(StressBalance):
     def _start_step(self, _step: float, _gain: FloatArray, /) -> None:
         self._solve(logging.DEBUG)
 
+    @property
+    def _is_moving(self) -> bool:
+        return bool(self.mesh.comm.allreduce(bool(self.velocity.x.array.any()), op=MPI.LOR))
+
     def _solve(self, log_level: int) -> Convergence:
         if self._newton is None:
             self._newton = Newton(self._problem(), self._options)
         before = [unknown.x.array.copy() for unknown in self._unknowns]
-        is_moving = self.mesh.comm.allreduce(bool(before[0].any()), op=MPI.LOR)
+        is_moving = self._is_moving
         try:
             self._boundary.impose(self.velocity)
             self._history.remember()

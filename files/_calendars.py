@@ -1,0 +1,61 @@
+"""CF time coordinates as decimal years."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+from cryofem.files._units import convert
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
+
+_DAYS_IN_YEAR = {"360_day": 360, "365_day": 365, "noleap": 365, "366_day": 366, "all_leap": 366}
+_WITH_LEAP_YEARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
+
+
+def decimal_years(values: FloatArray, units: str, calendar: str = "standard") -> FloatArray:
+    """A date becomes its year plus the fraction of that year gone by, in its own calendar.
+
+    `units` are as in "days since 2000-01-01", or a plain "years" or "ka", which count from zero.
+    """
+    unit, *origin = re.split(r"\s+since\s+", units.strip(), maxsplit=1, flags=re.IGNORECASE)
+    calendar = calendar.strip().lower()
+    if calendar not in (*_DAYS_IN_YEAR, *_WITH_LEAP_YEARS, "none"):
+        known = ", ".join([*_WITH_LEAP_YEARS, *_DAYS_IN_YEAR])
+        raise InputError(f"unknown calendar '{calendar}'; known are: {known}")
+    calendar = "standard" if calendar == "none" else calendar
+    unit = unit.lower().removeprefix("common_") if len(unit) > 3 else unit
+    if unit in ("month", "months"):
+        values, unit = values / 12, "yr"
+    try:
+        years, days = (np.asarray(convert(values, unit, to)) for to in ("yr", "day"))
+    except InputError:
+        raise InputError(
+            f"cannot read the units '{units}'; expected the like of 'days since 2000-01-01' or "
+            "'years', with the past negative"
+        ) from None
+    counts_days = convert(1.0, unit, "yr") < 0.999
+    if counts_days and calendar in _DAYS_IN_YEAR:
+        years = days / _DAYS_IN_YEAR[calendar]
+    if not origin:
+        return years
+    date = origin[0] + "-1-1" * bool(re.fullmatch(r"-?\d+", origin[0]))
+    if counts_days and calendar in _WITH_LEAP_YEARS:
+        return _from_days(days, date, calendar)
+    return np.asarray(years + _from_days(np.zeros(1), date, calendar))
+
+
+def _from_days(days: FloatArray, origin: str, calendar: str) -> FloatArray:
+    import netCDF4
+
+    def decimal(date: Any) -> float:
+        first = date.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+        return float(date.year + (date - first) / (first.replace(year=date.year + 1) - first))
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # CF has no year zero in some calendars
+            dates = netCDF4.num2date(days, f"days since {origin}", calendar, has_year_zero=True)
+            return np.array([decimal(date) for date in np.ravel(dates)]).reshape(days.shape)
+    except (ValueError, OverflowError, TypeError) as error:
+        raise InputError(f"cannot count time since '{origin}': {error}") from None
