@@ -1,8 +1,8 @@
 """The longest fixed step for a Stokes glacier, with and without FSSA.
 
 Haut Glacier d'Arolla evolves on a frozen bed under a mass balance that grows with elevation. A step
-passes if no solve fails and the final thickness is within 5 m (root mean square) of a run with short
-steps; an unstable surface is tens of metres off.
+passes if no solve fails and the final thickness is within 5 m (root mean square) of a run with
+short steps; an unstable surface is tens of metres off.
 """
 
 import logging

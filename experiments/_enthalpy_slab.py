@@ -113,11 +113,11 @@ def _run(settings: Settings, run: Run) -> Outcome:
         name, value = "time from the cooling to refreezing (yr)", found["refreezing_after_yr"]
         checks = [Check(name, value, _REFREEZING_AFTER, _SOURCE, 0.02, binding, relative=True)]
     else:
-        found = {"transition_height_m": _transition(heights, water)}
+        found = {"transition_height_m": (transition := _transition(heights, water))}
         checks = [
             Check(
                 "height of the transition (m)",
-                *found.values(),
+                transition,
                 _TRANSITION_HEIGHT,
                 _SOURCE,
                 1,
@@ -132,14 +132,14 @@ def _run(settings: Settings, run: Run) -> Outcome:
         if settings.experiment == "A":
             draw_series(left, rows, "basal_temperature_K", "basal temperature (K)")
             draw_series(right, rows, "basal_melt_rate_m_per_yr", "basal melt (m/yr of water)")
-            published = time.start + _COOLING + _REFREEZING_AFTER, 0
+            published = [time.start + _COOLING + _REFREEZING_AFTER], [0.0]
         else:
             left.plot(temperature, heights)
             left.set(xlabel="temperature (K)", ylabel="height (m)")
             right.plot(100 * water, heights)
             right.set(xlabel="water (%)", ylabel="height (m)", ylim=(-1, 50))
             published = [0, _BASAL_WATER], [_TRANSITION_HEIGHT, 0]
-        right.plot(*published, "o", color="0.25", label=f"exact ({_SOURCE})")
+        right.plot(*published, "o", color="0.25", label=f"exact, {_SOURCE}")
         right.legend()
         figure.suptitle(f"Enthalpy benchmark {settings.experiment}")
 

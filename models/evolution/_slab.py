@@ -3,14 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cryofem.meshes._arrays import FloatArray
 from cryofem.models._simulation import Stored
 from cryofem.models.evolution._enthalpy import Enthalpy
 from cryofem.models.flow._flux import Heat, Transport
 
-type OfHeight = Callable[[FloatArray], ArrayLike]
+type OfHeight = Callable[[FloatArray], FloatArray | float]
 
 
 class PrescribedSlab:

@@ -66,6 +66,28 @@ class ShallowFlux(MassFlux):
         shape = _normalised(shape @ self._profile.interpolation(rule.sigma).T, rule)
         return Heat(strain[:, None] * shape, friction)
 
+    def velocity(self, thickness: FloatArray, sigma: FloatArray) -> FloatArray:
+        """At the owned vertices and at `sigma`: the velocity that best gives their edges' fluxes.
+
+        The formula at a vertex itself would overshoot at a margin, where the slope is singular.
+        """
+        dual, own = self.dual, slice(len(self.drained))
+        conductance = self.on_edges(np.arange(len(dual.edge)), dual.conductance)
+        section = conductance * (thickness[dual.tail] + thickness[dual.head]) / 2
+        outer = np.einsum("e,ei,ej->eij", section, dual.span, dual.span)
+        dimension = outer.shape[1]
+        fit = dual.share(outer.reshape(-1, dimension**2)).reshape(-1, dimension, dimension)
+        fit = np.linalg.pinv(fit, rcond=1e-9) * (thickness[own, None, None] > 0)
+        deformation, sliding = (
+            np.einsum("nij,nj->ni", fit, dual.share(flux[:, None] * dual.span))[:, None]
+            for flux in self._edge_fluxes()
+        )
+        profile, shear = self._profile, self._shear[own]
+        mean = shear @ (profile.weights * (1 - profile.sigma)) + 1e-200
+        return (shear @ profile.integration(sigma).T / mean[:, None])[
+            ..., None
+        ] * deformation + sliding
+
     def _edge_fluxes(self) -> tuple[FloatArray, FloatArray]:
         """By deformation and by sliding."""
         deformation, *sliding = (self.on_edges(self._halves, part) for part in self._parts)

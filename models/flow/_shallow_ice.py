@@ -75,17 +75,14 @@ class ShallowIce(StressBalance):
 
     def solve(self) -> Convergence:
         """Evaluate the velocity at the vertices; nothing is iterated."""
-        shear, slipperiness, slope = self._laws()
-        stress = self._weight * self.mesh._thickness * np.linalg.norm(slope, axis=1)
-        speed = shear @ self._profile.integration(self._space.sigma).T
-        speed *= (self.mesh._thickness * stress**self._exponent)[:, None]
-        speed += (slipperiness * stress**self._sliding_exponent)[:, None]
-        downhill = -slope / np.maximum(np.linalg.norm(slope, axis=1, keepdims=True), 1e-300)
-        if not self.mesh.comm.allreduce(np.abs(speed).sum()) < 1e8 * self._unknown_count:
+        mesh, flux = self.mesh, self._mass_flux()
+        flux(mesh._thickness, mesh._surface.array - mesh._thickness)
+        velocity = flux.velocity(mesh._thickness, self._space.sigma)
+        if not mesh.comm.allreduce(np.abs(velocity).sum()) < 1e6 * self._unknown_count:
             raise SolverError(
                 "ShallowIce: the speed has no bound; the bed needs friction everywhere"
             )
-        columns(self.velocity)[:] = speed[:, :, None] * downhill[:, None]
+        columns(self.velocity)[:] = self._space.nodes.distribution.with_ghosts(velocity)
         return Convergence(0, 0)
 
     @property
@@ -97,8 +94,8 @@ class ShallowIce(StressBalance):
         geometry = self._geometry
         return -self._weight * geometry.thickness * ufl.as_vector([*geometry.surface_slope, 0])
 
-    def _laws(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """At the vertices: (∂u/∂σ)/(H τ_b^n) up the column, u_b/τ_b^m, and ∇s."""
+    def _laws(self) -> tuple[FloatArray, FloatArray]:
+        """At the vertices: (∂u/∂σ)/(H τ_b^n) up the column, and u_b/τ_b^m."""
         mesh = self.mesh
         slope = self._space.nodes.gradient(mesh._surface.array) + mesh._tilt
         stress = self._weight * mesh._thickness * np.linalg.norm(slope, axis=1)
@@ -106,14 +103,14 @@ class ShallowIce(StressBalance):
         fluidity = self._sample_fluidity(mesh._thickness > 0)
         shear = fluidity * (2 * (1 - self._profile.sigma) ** self._exponent)
         if self._friction is None:
-            return shear, np.zeros(len(shear)), slope
-        return shear, self._sample_slipperiness(~self._boundary.frozen)[:, 0], slope
+            return shear, np.zeros(len(shear))
+        return shear, self._sample_slipperiness(~self._boundary.frozen)[:, 0]
 
     def _start_step(self, _step: float, _gain: FloatArray, /) -> None:
         """The flux needs no velocity."""
 
     def _mass_flux(self) -> ShallowFlux:
-        shear, slipperiness, _ = self._laws()
+        shear, slipperiness = self._laws()
         n, m, profile = self._exponent, self._sliding_exponent, self._profile
         mobilities = [
             Mobility(shear @ (profile.weights * (1 - profile.sigma)) * self._weight**n, n + 2, n)

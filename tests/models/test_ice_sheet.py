@@ -1,8 +1,8 @@
+from mpi4py import MPI
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mpi4py import MPI
 
 import cryofem
 from cryofem.experiments.domes._halfar import Halfar
@@ -43,6 +43,9 @@ def test_the_dome_converges_to_halfars():
         assert sheet.thickness([0, 0]) == pytest.approx(
             exact.thickness(np.zeros(1), 10e3), rel=0.01
         )
+    sheet.flow.solve()
+    spreading = exact.radius * (exact.spread(10e3 + 1) - exact.spread(10e3))
+    assert sheet.flow.max_surface_speed == pytest.approx(1.25 * spreading, rel=0.25)
     print("L1 errors", errors)
     assert errors[0] > errors[1] > errors[2]
     assert np.log2(errors[0] / errors[2]) / 2 > 0.8

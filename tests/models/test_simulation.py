@@ -1,6 +1,6 @@
+from mpi4py import MPI
 import numpy as np
 import pytest
-from mpi4py import MPI
 
 import cryofem
 from cryofem.models._simulation import Stored
