@@ -9,6 +9,7 @@ import numpy as np
 from cryofem.files._units import convert
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._year import SECONDS_PER_YEAR
 
 _DAYS_IN_YEAR = {"360_day": 360, "365_day": 365, "noleap": 365, "366_day": 366, "all_leap": 366}
 _WITH_LEAP_YEARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
@@ -29,13 +30,14 @@ def decimal_years(values: FloatArray, units: str, calendar: str = "standard") ->
     if unit in ("month", "months"):
         values, unit = values / 12, "yr"
     try:
-        years, days = (np.asarray(convert(values, unit, to)) for to in ("yr", "day"))
+        seconds = convert(1.0, unit, "s")
     except InputError:
         raise InputError(
             f"cannot read the units '{units}'; expected the like of 'days since 2000-01-01' or "
             "'years', with the past negative"
         ) from None
-    counts_days = convert(1.0, unit, "yr") < 0.999
+    years, days = values * (seconds / SECONDS_PER_YEAR), values * seconds / 86400
+    counts_days = seconds < SECONDS_PER_YEAR
     if counts_days and calendar in _DAYS_IN_YEAR:
         years = days / _DAYS_IN_YEAR[calendar]
     if not origin:
@@ -56,6 +58,6 @@ def _from_days(days: FloatArray, origin: str, calendar: str) -> FloatArray:
     try:
         with warnings.catch_warnings(action="ignore"):  # CF has no year zero in some calendars
             dates = netCDF4.num2date(days, f"days since {origin}", calendar, has_year_zero=True)
-            return np.array([decimal(date) for date in np.ravel(dates)]).reshape(days.shape)
+            return np.array([decimal(date) for date in np.asarray(dates).flat]).reshape(days.shape)
     except (ValueError, OverflowError, TypeError) as error:
         raise InputError(f"cannot count time since '{origin}': {error}") from None

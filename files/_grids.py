@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -63,12 +65,19 @@ def read_grid(path: Path, variable: str, to_units: str, *, units: str | None = N
     `units` overrides the variable's own attribute. Coordinates and lengths that have neither are
     taken to be in metres.
     """
+    with open_for(path, variable) as dataset:
+        return to_grid(dataset[variable], to_units, units)
+
+
+@contextmanager
+def open_for(path: Path, variable: str) -> Iterator["xarray.Dataset"]:
+    """A file that has `variable`. Errors in the block are made to name both."""
     with _open(path) as dataset:
         if variable not in dataset.variables:
             present = ", ".join(sorted(map(str, dataset.data_vars))) or "none"
             raise InputError(f"{path}: there is no variable '{variable}'; it has: {present}")
         try:
-            return _to_grid(dataset[variable], to_units, units)
+            yield dataset
         except InputError as error:
             raise InputError(f"{path}: variable '{variable}': {error}") from None
         except (OSError, RuntimeError) as error:
@@ -96,7 +105,10 @@ def _open(path: Path) -> "xarray.Dataset":
         return xarray.decode_cf(raw, decode_times=False, decode_timedelta=False)
 
 
-def _to_grid(array: "xarray.DataArray", to_units: str, units: str | None) -> Grid:
+def to_grid(
+    array: "xarray.DataArray", to_units: str, units: str | None, density: float | None = None
+) -> Grid:
+    """Load a variable that has two map axes."""
     sizes = ", ".join(f"{name} = {size}" for name, size in array.sizes.items())
     array = array.squeeze(drop=True)
     if array.ndim != 2 or array.dtype.kind not in "biuf":
@@ -114,7 +126,9 @@ def _to_grid(array: "xarray.DataArray", to_units: str, units: str | None) -> Gri
     if units is None:
         raise InputError(f'it has no units attribute; state them, as in units = "{to_units}"')
     values = values[:: 1 if y[0] < y[1] else -1, :: 1 if x[0] < x[1] else -1]
-    return Grid(np.sort(x), np.sort(y), np.asarray(convert(values, units, to_units)))
+    return Grid(
+        np.sort(x), np.sort(y), np.asarray(convert(values, units, to_units, density=density))
+    )
 
 
 def _coordinate(array: "xarray.DataArray", dimension: str) -> "xarray.DataArray":

@@ -67,6 +67,33 @@ def test_bad_quantities_name_the_cause(text, cause):
         parse_quantity(text, "m")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 m/a",
+        "1 m i.e./a",
+        "1 m ice yr-1",
+        "910 kg m-2 yr-1",
+        f"{910 / YEAR} kg m-2 s-1",
+        "910 mm w.e./a",
+        "910 mmWE/yr",
+        "0.91 m w.e. a-1",
+        "0.91 m water equivalent per year",
+    ],
+)
+def test_mass_balances_become_ice(text):
+    assert parse_quantity(text, "m/yr", density=910) == pytest.approx(1, rel=1e-13)
+
+
+def test_water_is_not_taken_for_ice_without_a_density():
+    with pytest.raises(InputError, match="cannot be converted"):
+        parse_quantity("1 m w.e.", "m")
+
+
+def test_a_difference_of_temperature_has_no_offset():
+    assert parse_quantity("2 degC", "K", difference=True) == 2
+
+
 def test_arrays_keep_shape_and_mask():
     converted = convert(np.ma.masked_less([[1, -9999]], 0), "km", "m")
     assert converted.tolist() == [[1000.0, None]]

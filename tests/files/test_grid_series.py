@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+import xarray
+
+from cryofem import InputError
+from cryofem.files._calendars import decimal_years
+from cryofem.files._grid_series import open_series
+from cryofem.files._timelines import Interpolation, Timeline
+
+X, Y, TIMES = np.array([0.0, 1, 2]), np.array([0.0, 1]), np.array([0.0, 10, 30])
+VALUES = TIMES[:, None, None] + X + 5 * Y[:, None]
+
+
+def clean(times=TIMES, **attributes):
+    coordinates = {"x": X, "y": Y, "time": ("time", times, {"units": "years"} | attributes)}
+    return xarray.Dataset({"wind": (("time", "y", "x"), VALUES, {"units": "m/s"})}, coordinates)
+
+
+def opened(folder, data):
+    data.to_netcdf(folder / "wind.nc")
+    return open_series(folder / "wind.nc", "wind", "m/s")
+
+
+@pytest.mark.parametrize(
+    ("value", "units", "calendar", "expected"),
+    [
+        (-20, "ka", "standard", -20_000),
+        (-325_000, "years since 1950", "standard", -323_050),
+        (2, "Years since 2000-07-01", "360_day", 2002.5),
+        (18, "months since 2000-01-01", "standard", 2001.5),
+        (183, "days since 2000-01-01", "gregorian", 2000.5),
+        (366 + 73, "days since 2000-01-01 00:00:00", "standard", 2001.2),
+        (12, "hours since 1999-12-31T12:00:00Z", "proleptic_gregorian", 2000),
+        (540, "days since 1850-1-1", "360_day", 1851.5),
+        (-1e6 * 365 * 86400, "seconds since 1-1-1", "365_day", 1 - 1e6),
+        (-365, "days since 0000-01-01", "noleap", -1),
+        (-366, "days since 0001-01-01", "proleptic_gregorian", 0),
+    ],
+)
+def test_dates_become_decimal_years(value, units, calendar, expected):
+    years = decimal_years(np.array([float(value)]), units, calendar)
+    assert years == pytest.approx([expected], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "variant",
+    [
+        lambda d: d,
+        lambda d: d.transpose(),
+        lambda d: d.isel(time=slice(None, None, -1)),
+        lambda d: d.expand_dims(height=[10.0]),
+        lambda d: d.assign_coords(time=d.time.assign_attrs(axis="T")).rename(time="record"),
+    ],
+)
+def test_layouts_give_the_same_records(tmp_path, variant):
+    series = opened(tmp_path, variant(clean()))
+    np.testing.assert_array_equal(series.timeline.times, TIMES)
+    np.testing.assert_array_equal([series.read(k).values for k in range(3)], VALUES)
+
+
+def test_a_single_record_holds_for_all_time(tmp_path):
+    series = opened(tmp_path, clean().isel(time=[1]))
+    series.timeline.require_span(-1e6, 1e6, "yr")
+    assert series.timeline.weights(1e6) == {0: 1}
+    np.testing.assert_array_equal(series.read(0).values, VALUES[1])
+
+
+def test_bounds_extend_the_span(tmp_path):
+    edges = [[-5, 5], [5, 20], [20, 40]]
+    timeline = opened(tmp_path, clean(bounds="edges").assign(edges=(("time", "n"), edges))).timeline
+    timeline.require_span(-5, 40, "yr")
+    assert (timeline.weights(-5), timeline.weights(40)) == ({0: 1}, {2: 1})
+    with pytest.raises(InputError, match="covers -5 to 40 yr, but the run needs 0 to 41 yr"):
+        timeline.require_span(0, 41, "yr")
+
+
+def test_records_are_loaded_once_and_only_when_needed():
+    loaded = []
+    interpolation = Interpolation(Timeline(TIMES), lambda k: loaded.append(k) or VALUES[k])
+    for time, expected in ((0, [0]), (4, [0, 1]), (10, [0, 1]), (2, [0, 1]), (25, [0, 1, 2])):
+        np.testing.assert_allclose(interpolation(time), VALUES[0] + time)
+        assert loaded == expected
+    interpolation(1)
+    assert loaded == [0, 1, 2, 0]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (clean(units=""), "no units attribute"),
+        (clean(units="years BP"), "cannot read the units 'years BP'"),
+        (clean(units="days since Easter"), "cannot count time since 'Easter'"),
+        (clean(calendar="lunar"), "unknown calendar 'lunar'"),
+        (clean([0, 10, 10]), "rise or fall"),
+        (clean([0, 10, np.nan]), "none may be missing"),
+        (clean().drop_vars("time"), "'time' has no coordinate variable"),
+        (clean().isel(time=[]), "holds no times"),
+    ],
+)
+def test_a_bad_time_axis_is_refused_by_name(tmp_path, data, message):
+    with pytest.raises(InputError, match=rf"wind\.nc: variable 'wind': .*{message}"):
+        opened(tmp_path, data)
