@@ -14,7 +14,7 @@ CASES = {
     "eismint2": "cryofem.experiments.domes._eismint2:EISMINT2",
     "dome": "cryofem.experiments.domes._eismint2:DOME",
     "dome-study": "cryofem.experiments.domes._study:CASE",
-    "glacier": "cryofem.experiments._glacier:CASE",
+    "glacier": "cryofem.experiments.glacier._case:CASE",
 }
 DEFAULT_CASE = "glacier"
 

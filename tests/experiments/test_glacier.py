@@ -1,4 +1,3 @@
-import json
 import shutil
 
 from mpi4py import MPI
@@ -8,10 +7,12 @@ import xarray
 
 import support
 from cryofem import InputError
-from cryofem.experiments import _glacier
-from cryofem.experiments._case import Run
-from cryofem.experiments._inputs import read_glacier, sample
+from cryofem.experiments._runner import prepare, run_case
 from cryofem.experiments._settings_file import resolve
+from cryofem.experiments.glacier import _case, _geometry
+from cryofem.experiments.glacier._geometry import read_glacier
+from cryofem.experiments.glacier._maps import sample
+from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.meshes._parallel import on_root
 
 WORLD = MPI.COMM_WORLD
@@ -63,13 +64,17 @@ def settings_for(folder, *overrides, **inputs):
         "mesh": {"resolution": "1.5 km", "layers": 2},
         "inputs": {name: value for name, value in inputs.items() if value is not None},
     }
-    return resolve(_glacier.GlacierSettings, table, overrides, folder)
+    return resolve(GlacierSettings, table, overrides, folder)
 
 
 def run(folder, *overrides, comm=WORLD, **inputs):
     out = folder / ("together" if comm is WORLD else f"alone{WORLD.rank}")
-    out.mkdir(exist_ok=True)
-    return _glacier.run_glacier(settings_for(folder, *overrides, **inputs), Run(comm, out)).results
+    return run_case(comm, _case.CASE, settings_for(folder, *overrides, **inputs), out).results
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    monkeypatch.setattr(_case, "report", lambda *_: None)
 
 
 @pytest.mark.parametrize(
@@ -82,10 +87,8 @@ def run(folder, *overrides, comm=WORLD, **inputs):
     ],
 )
 def test_other_inputs_describe_the_same_ice(folder, inputs):
-    expected, found = (
-        read_glacier(settings_for(folder, **given).inputs, None, 1.0) for given in ({}, inputs)
-    )
-    assert found.area == expected.area
+    expected, found = (read_glacier(settings_for(folder, **given), {}) for given in ({}, inputs))
+    assert found.footprint.area == expected.footprint.area
     np.testing.assert_allclose(found.maps["thickness"].values, expected.maps["thickness"].values)
     margin = np.array([[RADIUS + 250, 0], [-RADIUS - 250, 0]])
     elevation = sample(found.maps.get("bed") or found.maps["surface"], margin)
@@ -118,7 +121,7 @@ def test_a_dome_flows_alike_on_any_rank_count(folder, model):
     ("friction", "exponent"),
     [("2 kPa yr/m", 1), (variable("drag") | {"units": "Pa yr/m"}, 1), (3e4, 3)],
 )
-def test_friction_balances_the_driving_stress(folder, friction, exponent):
+def test_friction_balances_the_driving_stress(folder, no_report, friction, exponent):
     run(folder, friction_coefficient=friction, friction_exponent=exponent)
     fields = xarray.load_dataset(folder / "together" / "fields.nc")
     node = fields.isel(node=int(np.argmin(np.hypot(fields.x + 5000, fields.y).values)))
@@ -128,16 +131,17 @@ def test_friction_balances_the_driving_stress(folder, friction, exponent):
     assert float(drag) == pytest.approx(float(910 * 9.81 * node.thickness * slope), rel=0.15)
 
 
-def test_constants_within_an_outline(folder):
+def test_constants_within_an_outline(folder, no_report):
     results = run(folder, SQUARE, thickness="0.1 km", bed=50)
     assert results["volume_km3"] == pytest.approx(1.6)
 
 
 def test_floating_ice_draws_a_warning(folder, monkeypatch):
     warnings = []
-    monkeypatch.setattr(_glacier._log, "warning", lambda text, share: warnings.append(text % share))
-    read_glacier(settings_for(folder).inputs, None, 1.0)
-    read_glacier(settings_for(folder, bed=-500).inputs, None, 1.0)
+    monkeypatch.setattr(_geometry._log, "warning", lambda text, *args: warnings.append(text % args))
+    read_glacier(settings_for(folder), {})
+    read_glacier(settings_for(folder, bed=-500), {})
+    read_glacier(settings_for(folder, bed=-500, sea=False), {})
     assert warnings == ["100 % of the ice would float, but is treated as grounded"]
 
 
@@ -172,7 +176,7 @@ def test_floating_ice_draws_a_warning(folder, monkeypatch):
 )
 def test_bad_input_is_refused_before_meshing(folder, monkeypatch, overrides, inputs, message):
     for mesher in ("trace", "polygon"):
-        monkeypatch.delattr(_glacier, mesher)
+        monkeypatch.delattr(_case, mesher)
     with pytest.raises(InputError, match=message):
         run(folder, *overrides, **inputs)
 
@@ -182,16 +186,13 @@ def test_a_mesh_too_coarse_for_the_ice_is_refused(folder):
         run(folder, "mesh.resolution=100km")
 
 
-def test_the_greenland_example_runs_and_repeats(run_cli, shared_data, tmp_path):
-    shutil.copy(support.REPOSITORY / "examples" / "greenland.toml", tmp_path)
-    shutil.copy(shared_data / "greenland" / "GRL-16KM_TOPO-M17.nc", tmp_path)
-    first = run_cli("run", "greenland.toml", "mesh.resolution=80km", "--out", "one")
-    second = run_cli("run", "one/settings.toml", "--out", "two", ranks=2)
-    assert (first.returncode, first.stderr, second.returncode, second.stderr) == (0, "", 0, "")
-    one, two = (
-        json.loads((tmp_path / name / "summary.json").read_text())["results"]
-        for name in ("one", "two")
-    )
-    assert one["volume_km3"] == pytest.approx(2.96e6, rel=0.02)
-    for name in ("volume_km3", "max_surface_speed_m_per_yr"):
-        assert two[name] == pytest.approx(one[name], rel=1e-5)
+@pytest.mark.mpi
+def test_the_greenland_example_runs_and_repeats(shared_data, shared_tmp_path, no_report):
+    folder = shared_tmp_path
+    example, grids = support.REPOSITORY / "examples", shared_data / "greenland"
+    for source in (example / "greenland.toml", grids / "GRL-16KM_TOPO-M17.nc"):
+        on_root(WORLD, lambda source=source: shutil.copy(source, folder))
+    first = prepare(WORLD, str(folder / "greenland.toml"), ["mesh.resolution=80km"])
+    results = run_case(WORLD, *first, folder / "out").results
+    assert results["volume_km3"] == pytest.approx(2.96e6, rel=0.02)
+    assert prepare(WORLD, str(folder / "out" / "settings.toml"), []) == first

@@ -1,0 +1,1 @@
+"""A user's own glacier or ice sheet, from a TOML file."""

@@ -1,0 +1,130 @@
+"""The climate of a user's glacier: maps, series and elevation feedback, as forcing functions."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from cryofem.experiments.glacier._inputs import ICE_DENSITY, Variable
+from cryofem.experiments.glacier._maps import Map, Region, filled, require_values, sample
+from cryofem.experiments.glacier._settings import GlacierSettings
+from cryofem.files._grid_series import GridSeries, open_series
+from cryofem.files._timelines import Interpolation, Timeline
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
+from cryofem.models.evolution._forcing import Forcing
+
+_UNITS = {"mass_balance": "m/yr", "surface_temperature": "K", "geothermal_flux": "W m^-2"}
+_PLAUSIBLE = {
+    "mass_balance": (-100, 100),
+    "surface_temperature": (150, 330),
+    "geothermal_flux": (0, 20),
+}
+_ANOMALIES = {"mass_balance_anomaly": (100, "m/yr"), "temperature_anomaly": (100, "K")}
+
+
+class Climate:
+    """Opens the inputs, and refuses those that do not span the run. Never collective.
+
+    It holds no maps, so it can be sent to other ranks.
+    """
+
+    def __init__(self, settings: GlacierSettings) -> None:
+        self._inputs = inputs = settings.inputs
+        self._span = settings.time.start, settings.time.start + settings.duration
+        self._sources = {name: self._open(name) for name in inputs.given(*_UNITS)}
+        self._timelines = {
+            name: source.timeline if isinstance(source, GridSeries) else Timeline(np.zeros(1))
+            for name, source in self._sources.items()
+        }
+        for name in inputs.given(*_ANOMALIES):
+            times, values = np.transpose(getattr(inputs, name))
+            self._timelines[name] = Timeline(times)
+            most, units = _ANOMALIES[name]
+            for value in values[np.abs(values) > most]:
+                raise InputError(f"inputs.{name} reaches {value:g} {units}. Are its units right?")
+        for name, timeline in self._timelines.items():
+            with _blaming(inputs.origin(name)):
+                timeline.require_span(*self._span, "yr")
+
+    @property
+    def spacing(self) -> float:
+        """Between the records of the most frequent input, in yr."""
+        return min((line.spacing for line in self._timelines.values()), default=math.inf)
+
+    def first_maps(self) -> dict[str, Map]:
+        return {
+            name: self._read(name, self._timelines[name].records(*self._span)[0])
+            for name in self._sources
+        }
+
+    def require_values(self, region: Region) -> None:
+        """In every record that the run will read."""
+        for name in self._sources:
+            timeline = self._timelines[name]
+            for record in timeline.records(*self._span):
+                when = f" at {timeline.times[record]:.8g} yr" if len(timeline.times) > 1 else ""
+                origin, values = self._inputs.origin(name) + when, self._read(name, record)
+                require_values(origin, values, _PLAUSIBLE[name], _UNITS[name], region)
+
+    def forcings(self, points: FloatArray, initial_surface: FloatArray) -> dict[str, Forcing]:
+        """For `create_sheet`, on a mesh whose vertices are `points`."""
+        inputs, sea_level = self._inputs, self._inputs.constants.sea_level
+        at = {name: self._at_vertices(name, points) for name in (*_UNITS, *_ANOMALIES)}
+
+        def rise(x: FloatArray) -> FloatArray:
+            return np.asarray(np.maximum(x[2], sea_level) - np.maximum(initial_surface, sea_level))
+
+        def mass_balance(x: FloatArray, time: float) -> FloatArray:
+            height = rise(x) if inputs.equilibrium_line is None else x[2] - inputs.equilibrium_line
+            balance = at["mass_balance"](time) + (inputs.mass_balance_gradient or 0) * height
+            capped = np.minimum(balance, inputs.max_mass_balance or math.inf)
+            return np.asarray(capped + at["mass_balance_anomaly"](time))
+
+        def surface_temperature(x: FloatArray, time: float) -> FloatArray:
+            change = at["temperature_anomaly"](time) - (inputs.lapse_rate or 0) * rise(x)
+            return at["surface_temperature"](time) + change
+
+        return {
+            "mass_balance": mass_balance,
+            "surface_temperature": surface_temperature,
+            "geothermal_flux": lambda _, time: at["geothermal_flux"](time),
+        }
+
+    def _open(self, name: str) -> GridSeries | float:
+        source: Variable | float = getattr(self._inputs, name)
+        if not isinstance(source, Variable):
+            return source
+        density = ICE_DENSITY if name == "mass_balance" else None
+        with _blaming(f"inputs.{name}"):
+            return open_series(
+                source.file, source.variable, _UNITS[name], units=source.units, density=density
+            )
+
+    def _read(self, name: str, record: int) -> Map:
+        source = self._sources[name]
+        with _blaming(f"inputs.{name}"):
+            return source.read(record) if isinstance(source, GridSeries) else source
+
+    def _at_vertices(self, name: str, points: FloatArray) -> Callable[[float], FloatArray]:
+        """An input as a function of time; zero if it is not given."""
+        if name not in self._timelines:
+            return lambda _: np.zeros(())
+
+        def load(record: int) -> FloatArray:
+            if name in _ANOMALIES:
+                return np.array(getattr(self._inputs, name)[record][1])
+            return sample(filled(self._read(name, record), _PLAUSIBLE[name]), points)
+
+        interpolation = Interpolation(self._timelines[name], load)
+        # Round-off in the clock must not reach a record that was not checked.
+        return lambda time: interpolation(min(max(time, self._span[0]), self._span[1]))
+
+
+@contextmanager
+def _blaming(origin: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None

@@ -1,0 +1,156 @@
+"""The `inputs` section of a user's glacier."""
+
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Self, override
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+
+from cryofem.experiments._settings import Section, Unit
+from cryofem.files._units import parse_quantity
+from cryofem.forms._constants import Constants
+
+FRICTION_UNIT = Unit("Pa m^-1/{friction_exponent} yr^1/{friction_exponent}")
+ICE_DENSITY = Constants().ice_density
+MASS_BALANCE_INPUTS = (
+    "mass_balance",
+    "mass_balance_anomaly",
+    "equilibrium_line",
+    "mass_balance_gradient",
+    "max_mass_balance",
+)
+THERMAL_INPUTS = ("surface_temperature", "geothermal_flux", "temperature_anomaly", "lapse_rate")
+
+_BELOW_ANY_BED = -1e5  # m
+
+
+class _OfIce(Unit):
+    """Also accepts the mass or the water equivalent of the ice."""
+
+    @override
+    def _convert(self, value: object, info: ValidationInfo) -> object:
+        if not isinstance(value, str):
+            return value
+        return parse_quantity(value, self.template, density=ICE_DENSITY)
+
+
+def _in_units(units: str, density: float | None, given: object) -> object:
+    """Rows of a time and a change. A `Unit` would mark both columns alike."""
+    if not isinstance(given, list | tuple) or not all(
+        isinstance(row, list | tuple) and len(row) == 2 for row in given
+    ):
+        raise ValueError("expected rows of a time and a value, as in [[0, 0], [100, 2]]")
+    return [
+        (
+            parse_quantity(str(time), "yr"),
+            parse_quantity(str(value), units, density=density, difference=True),
+        )
+        for time, value in given
+    ]
+
+
+def _require_rising(rows: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    if not rows or any(later[0] <= earlier[0] for earlier, later in pairwise(rows)):
+        raise ValueError("expected one or more rows, with rising times")
+    return rows
+
+
+type Series = Annotated[list[tuple[float, float]], AfterValidator(_require_rising)]
+
+
+class Variable(Section):
+    """A map in a NetCDF file."""
+
+    file: Path = Field(description="A NetCDF file.")
+    variable: str = Field(description="The variable's name in the file.")
+    units: str | None = Field(None, description="Its units, if the file's are absent or wrong.")
+
+
+class Inputs(Section):
+    """The geometry, the friction and the climate."""
+
+    thickness: Variable | Annotated[float, Unit("m")] | None = Field(
+        None, description="Ice thickness. Give any two of thickness, bed and surface."
+    )
+    bed: Variable | Annotated[float, Unit("m")] | None = Field(
+        None, description="Elevation of the bed above sea level."
+    )
+    surface: Variable | Annotated[float, Unit("m")] | None = Field(
+        None, description="Elevation of the surface above sea level."
+    )
+    friction_exponent: float = Field(
+        1.0, ge=1, le=100, description="Exponent m of the friction law, stress = C speed^(1/m)."
+    )
+    friction_coefficient: Variable | Annotated[float, FRICTION_UNIT] | None = Field(
+        None, description="Coefficient C of the friction law. Without it the bed is frozen."
+    )
+    sea: bool = Field(
+        True, description="Whether there is a sea at elevation 0, where floating ice calves."
+    )
+    mass_balance: Variable | Annotated[float, _OfIce("m/yr")] | None = Field(
+        None, description="Surface mass balance as ice; or state kg m-2 s-1, mm w.e./a or the like."
+    )
+    mass_balance_anomaly: (
+        Annotated[Series, BeforeValidator(partial(_in_units, "m/yr", ICE_DENSITY))] | None
+    ) = Field(None, description="Added to the mass balance: [[time in yr, m/yr of ice], ...].")
+    equilibrium_line: Annotated[float, Unit("m")] | None = Field(
+        None, ge=-9000, le=9000, description="In place of mass_balance: where it is zero."
+    )
+    mass_balance_gradient: Annotated[float, _OfIce("yr^-1")] | None = Field(
+        None,
+        ge=-0.1,
+        le=0.1,
+        description="Gain per height above the equilibrium line, or above the initial surface.",
+    )
+    max_mass_balance: Annotated[float, _OfIce("m/yr")] | None = Field(
+        None, gt=0, le=100, description="Caps the mass balance that has a gradient."
+    )
+    surface_temperature: Variable | Annotated[float, Unit("K")] | None = Field(
+        None, description="Annual mean temperature of the ice's surface, for a thermal.model."
+    )
+    temperature_anomaly: (
+        Annotated[Series, BeforeValidator(partial(_in_units, "K", None))] | None
+    ) = Field(None, description="Added to the surface temperature: [[time in yr, K], ...].")
+    lapse_rate: Annotated[float, Unit("K/m")] | None = Field(
+        None, ge=0, le=0.05, description="Cooling per height above the initial surface."
+    )
+    geothermal_flux: Variable | Annotated[float, Unit("W m^-2")] | None = Field(
+        None, description="Heat flux into the base, for a thermal.model."
+    )
+
+    @model_validator(mode="after")
+    def _require_two_of_three(self) -> Self:
+        if len(given := self.given("thickness", "bed", "surface")) != 2:
+            raise ValueError(
+                f"give exactly two of thickness, bed and surface, not: {', '.join(given) or 'none'}"
+            )
+        if self.friction_coefficient is None and self.friction_exponent != 1:
+            raise ValueError("friction_exponent has no effect without friction_coefficient")
+        return self
+
+    @model_validator(mode="after")
+    def _require_one_mass_balance(self) -> Self:
+        if len(self.given("mass_balance", "equilibrium_line")) == 2:
+            raise ValueError("give mass_balance or equilibrium_line, not both")
+        if self.equilibrium_line is not None and (self.mass_balance_gradient or 0) <= 0:
+            raise ValueError("equilibrium_line needs a positive mass_balance_gradient")
+        if self.max_mass_balance is not None and self.mass_balance_gradient is None:
+            raise ValueError("max_mass_balance has no effect without mass_balance_gradient")
+        return self
+
+    @property
+    def constants(self) -> Constants:
+        return Constants() if self.sea else Constants(sea_level=_BELOW_ANY_BED)
+
+    def given(self, *names: str) -> list[str]:
+        """Those of `names` that are set."""
+        return [name for name in names if getattr(self, name) is not None]
+
+    def origin(self, name: str) -> str:
+        """Where an input comes from, for messages."""
+        source = getattr(self, name)
+        if source is None:
+            return f"inputs.surface minus inputs.{'thickness' if name == 'bed' else 'bed'}"
+        where = f" ('{source.variable}' in {source.file})" if isinstance(source, Variable) else ""
+        return f"inputs.{name}{where}"

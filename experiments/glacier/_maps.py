@@ -1,0 +1,133 @@
+"""Constants and grids as maps, checked and repaired over the region that needs them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cryofem.files._grids import Grid
+from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._errors import InputError
+
+type Map = Grid | float
+type Limits = tuple[float, float]
+
+
+class Region:
+    """Where `mask` is positive, within the outline if there is one.
+
+    Args:
+        name, advice: For messages about a map that fails it.
+
+    Attributes:
+        points: Those of the mask's grid, and the corners of the outline, that lie in it.
+    """
+
+    def __init__(self, name: str, mask: Map, outline: FloatArray | None, advice: str = "") -> None:
+        from cryofem.meshes._polygons import checked_polygon
+
+        self.name, self.mask, self.advice = name, mask, advice
+        self.outline = None if outline is None else checked_polygon(outline)
+        candidates = [] if outline is None else [outline]
+        if isinstance(mask, Grid):
+            candidates.append(grid_points(mask, mask.values > 0))
+        points = np.concatenate(candidates)
+        self.points = points[self.covers(points)]
+
+    @property
+    def area(self) -> float:
+        """Of the outline or, without one, of the mask, in m²."""
+        if self.outline is not None:
+            return float(self.outline.area)
+        grid = self.mask
+        assert isinstance(grid, Grid)
+        return float(np.gradient(grid.y) @ (grid.values > 0) @ np.gradient(grid.x))
+
+    def covers(self, points: FloatArray) -> BoolArray:
+        import shapely
+
+        mask = self.mask
+        covered = (mask.sample(points) if isinstance(mask, Grid) else sample(mask, points)) > 0
+        if self.outline is not None:
+            covered &= shapely.intersects_xy(self.outline, points)
+        return covered
+
+
+def sample(values: Map, points: FloatArray) -> FloatArray:
+    """A map at rows of x and y. Just beyond a grid, where a margin may lie, its edge continues."""
+    if not isinstance(values, Grid):
+        return np.full(len(points), values)
+    return values.sample(np.clip(points, *corners(values)))
+
+
+def without_absurd(values: Map, limits: Limits) -> Map:
+    if not isinstance(values, Grid):
+        return values
+    absurd = (values.values < limits[0]) | (values.values > limits[1])
+    return replace(values, values=np.where(absurd, np.nan, values.values))
+
+
+def filled(values: Map, limits: Limits) -> Map:
+    """With the nearest plausible value wherever there is none."""
+    plausible = without_absurd(values, limits)
+    return plausible.filled() if isinstance(plausible, Grid) else plausible
+
+
+def require_values(origin: str, values: Map, limits: Limits, units: str, region: Region) -> None:
+    """Refuse what is absurd in the region, and gaps that reach more than one cell into it."""
+    from scipy.ndimage import maximum_filter
+
+    expected = f"outside the plausible {limits[0]:g} to {limits[1]:g} {units}"
+    if not isinstance(values, Grid):
+        if not limits[0] <= values <= limits[1]:
+            raise InputError(f"{origin} is {values:g} {units}, {expected}")
+        return
+    known = (values.values >= limits[0]) & (values.values <= limits[1])
+    if known.all():
+        return
+    absurd = ~known & ~np.isnan(values.values)
+    points = grid_points(values, absurd)
+    for k in np.flatnonzero(region.covers(points) | ~known.any())[:1]:
+        raise InputError(
+            f"{origin} is {values.values[absurd][k]:g} {units} at {_place(points[k])}, {expected}. "
+            "Are its units right, and is its fill value declared?"
+        )
+    is_near = maximum_filter(known, size=3)
+    points = grid_points(values, ~is_near)
+    # A small glacier may hold no point of a coarse grid.
+    between = region.points[sample(replace(values, values=1.0 * is_near), region.points) == 0]
+    for gap in np.concatenate([points[region.covers(points)], between])[:1]:
+        raise InputError(
+            f"{origin} has no value under {region.name} at {_place(gap)}{region.advice}"
+        )
+
+
+def require_cover(origin: str, values: Map, points: FloatArray, what: str) -> None:
+    if not isinstance(values, Grid):
+        return
+    low, high = corners(values)
+    for point in points[~reaches(values, points)][:1]:
+        raise InputError(
+            f"{origin} does not cover {what} at {_place(point)}: its grid spans x = {low[0]:.7g} "
+            f"to {high[0]:.7g} m and y = {low[1]:.7g} to {high[1]:.7g} m. "
+            "Do they have the same projection and units?"
+        )
+
+
+def reaches(grid: Grid, points: FloatArray) -> BoolArray:
+    """Whether each point lies in a cell of the grid."""
+    low, high = corners(grid)
+    slack = np.array([np.diff(grid.x).max(), np.diff(grid.y).max()]) / 2
+    return np.asarray(np.all((points >= low - slack) & (points <= high + slack), axis=1))
+
+
+def corners(grid: Grid) -> FloatArray:
+    return np.array([[grid.x[0], grid.y[0]], [grid.x[-1], grid.y[-1]]])
+
+
+def grid_points(grid: Grid, chosen: BoolArray | bool = True) -> FloatArray:
+    rows, columns = np.nonzero(np.broadcast_to(chosen, grid.values.shape))
+    return np.column_stack([grid.x[columns], grid.y[rows]])
+
+
+def _place(point: FloatArray) -> str:
+    return f"x = {point[0]:.7g} m, y = {point[1]:.7g} m"
