@@ -1,8 +1,8 @@
 """The longest fixed step for a Stokes glacier, with and without FSSA.
 
-Haut Glacier d'Arolla evolves on a frozen bed under a mass balance that grows with elevation. A step
-passes if no solve fails and the final thickness is within 5 m (root mean square) of a run with
-short steps; an unstable surface is tens of metres off.
+Haut Glacier d'Arolla evolves on a frozen bed under a mass balance that grows with elevation. The
+error is the root mean square difference in final thickness from a run with short steps. A step is
+stable if that stays under 25 m, a fifth of the ice's mean thickness, and accurate if under 5 m.
 """
 
 import logging
@@ -13,7 +13,7 @@ import cryofem
 from cryofem.experiments.ismip_hom import _arolla as arolla
 
 DURATION = 192.0
-STEPS = [0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48]
+STEPS = [2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64]
 POINTS = np.linspace(0, arolla.LENGTH, 101)
 
 
@@ -37,12 +37,16 @@ def thickness_after(step: float, *, fssa: bool) -> np.ndarray:
 
 if __name__ == "__main__":
     logging.disable()
-    reference, longest = thickness_after(0.25, fssa=False), {}
-    for fssa in (False, True):
+    reference = thickness_after(0.5, fssa=False)
+    errors: dict[bool, dict[float, float]] = {False: {}, True: {}}
+    for fssa, found in errors.items():
         for step in STEPS:
-            error = np.sqrt(np.mean((thickness_after(step, fssa=fssa) - reference) ** 2))
-            print(f"fssa={fssa}, {step:g} yr: {error:.2f} m", flush=True)
-            if not error <= 5:
+            found[step] = np.sqrt(np.mean((thickness_after(step, fssa=fssa) - reference) ** 2))
+            print(f"fssa={fssa}, {step:g} yr: {found[step]:.2f} m", flush=True)
+            if not found[step] < 25:
                 break
-            longest[fssa] = step
-    print(f"longest steps: {longest}; gain {longest[True] / longest[False]:.1f}")
+    for name, limit in (("stable", 25), ("accurate", 5)):
+        plain, stabilised = (
+            max(s for s, e in found.items() if e < limit) for found in errors.values()
+        )
+        print(f"longest {name} step: {plain:g} and {stabilised:g} yr; gain {stabilised / plain:g}")

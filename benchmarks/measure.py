@@ -27,13 +27,14 @@ class Measurement:
 
 def measure(*arguments: str, ranks: int = 1, cold: bool = False) -> Measurement:
     """`cryofem run ARGUMENTS`; if `cold`, with an empty cache of compiled forms."""
-    launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks)] * (ranks > 1)
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "run")
         command = [sys.executable, "-m", "cryofem", "run", *arguments, "--quiet", "--out", str(out)]
         environment = os.environ | ({"XDG_CACHE_HOME": scratch} if cold else {})
         start = time.perf_counter()
-        with subprocess.Popen([*launcher, *command], env=environment, cwd=scratch) as process:
+        with subprocess.Popen(
+            [*_launcher(ranks), *command], env=environment, cwd=scratch
+        ) as process:
             _, status, usage = os.wait4(process.pid, 0)
         wall_seconds = time.perf_counter() - start
         if status != 0:
@@ -45,6 +46,15 @@ def measure(*arguments: str, ranks: int = 1, cold: bool = False) -> Measurement:
             json.loads((out / "summary.json").read_text()),
             {path.name: path.read_text() for path in out.glob("*.csv")},
         )
+
+
+def python_output(*arguments: str, ranks: int = 1) -> str:
+    """What `python ARGUMENTS` prints."""
+    return subprocess.check_output([*_launcher(ranks), sys.executable, *arguments], text=True)
+
+
+def _launcher(ranks: int) -> list[str]:
+    return [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks)] * (ranks > 1)
 
 
 def verdict(value: float, limit: float) -> str:

@@ -33,10 +33,14 @@ if TYPE_CHECKING:
     from cryofem.forms._rate_factors import cuffey_paterson as cuffey_paterson
     from cryofem.forms._rate_factors import paterson_budd as paterson_budd
     from cryofem.forms._spaces import map_field as map_field
+    from cryofem.forms.seaice._momentum import SeaIceConstants as SeaIceConstants
+    from cryofem.forms.seaice._rheology import Rheology as Rheology
+    from cryofem.forms.seaice._rheology import ViscousPlastic as ViscousPlastic
     from cryofem.meshes._errors import InputError as InputError
     from cryofem.meshes._errors import SolverError as SolverError
     from cryofem.meshes._extruded import ExtrudedMesh as ExtrudedMesh
     from cryofem.meshes._footprint import Footprint as Footprint
+    from cryofem.meshes._quad_grid import SeaIceGrid as SeaIceGrid
     from cryofem.meshes._shapes import interval as interval
     from cryofem.meshes._shapes import polygon as polygon
     from cryofem.meshes._shapes import rectangle as rectangle
@@ -47,6 +51,8 @@ if TYPE_CHECKING:
     from cryofem.models.flow._blatter_pattyn import BlatterPattyn as BlatterPattyn
     from cryofem.models.flow._shallow_ice import ShallowIce as ShallowIce
     from cryofem.models.flow._stokes import Stokes as Stokes
+    from cryofem.models.seaice._sea_ice import MevpOptions as MevpOptions
+    from cryofem.models.seaice._sea_ice import SeaIce as SeaIce
     from cryofem.solvers._newton import SolverOptions as SolverOptions
 
 _MODULE_OF = {
@@ -62,11 +68,17 @@ _MODULE_OF = {
     "IceSheet": "models.evolution._ice_sheet",
     "InputError": "meshes._errors",
     "LinearFriction": "forms._laws",
+    "MevpOptions": "models.seaice._sea_ice",
+    "Rheology": "forms.seaice._rheology",
+    "SeaIce": "models.seaice._sea_ice",
+    "SeaIceConstants": "forms.seaice._momentum",
+    "SeaIceGrid": "meshes._quad_grid",
     "ShallowIce": "models.flow._shallow_ice",
     "Simulation": "models._simulation",
     "SolverError": "meshes._errors",
     "SolverOptions": "solvers._newton",
     "Stokes": "models.flow._stokes",
+    "ViscousPlastic": "forms.seaice._rheology",
     "Weertman": "forms._laws",
     "arrhenius": "forms._rate_factors",
     "cuffey_paterson": "forms._rate_factors",

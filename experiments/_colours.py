@@ -26,7 +26,7 @@ class ColourScale:
 
 def colour_scale(name: str, values: FloatArray) -> ColourScale:
     """A perceptually ordered scale for field `name`: logarithmic for speeds that span decades."""
-    is_speed = name.endswith(("speed", "velocity"))
+    is_speed = name.endswith(("speed", "velocity", "shear"))
     colour_map = "magma" if is_speed else _COLOUR_MAPS.get(name, "viridis")
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)

@@ -92,8 +92,8 @@ class Recording:
 
     def _report(self, end: float) -> None:
         if not math.isnan(self._stepped_at):  # the first step also compiles
-            self._seconds += time.monotonic() - self._stepped_at
-        self._stepped_at = time.monotonic()
+            self._seconds += time.process_time() - self._stepped_at
+        self._stepped_at = time.process_time()
         if time.monotonic() - self._reported_at > _SECONDS_BETWEEN_REPORTS:
             self._reported_at, simulation = time.monotonic(), self._simulation
             now = f"{simulation.time:.6g} {simulation.model._time_unit}"

@@ -1,5 +1,6 @@
 """Basix elements that are a horizontal Lagrange element times a vertical one."""
 
+from collections.abc import Callable
 from functools import cache
 
 import basix
@@ -34,31 +35,51 @@ def column_element(dimension: int, horizontal: int, vertical: int) -> basix.ufl.
     cell = EXTRUDED_CELL_TYPES[dimension]
     across = lagrange(CELL_TYPES[dimension], horizontal)
     nodes = tensor_points(across.points, vertical_nodes(vertical))
-    degree = max(horizontal, vertical)
 
-    points, weights = basix.make_quadrature(cell, 2 * degree)
-    values = np.einsum(
-        "qi,qk->ikq",
-        across.tabulate(0, np.ascontiguousarray(points[:, :-1]))[0, :, :, 0],
-        vertical_basis(vertical, points[:, -1])[0],
-    ).reshape(len(nodes), -1)
-    orthonormal = basix.tabulate_polynomials(basix.PolynomialType.legendre, cell, degree, points)
+    def basis(points: FloatArray) -> FloatArray:
+        flat = across.tabulate(0, np.ascontiguousarray(points[:, :-1]))[0, :, :, 0]
+        upright = vertical_basis(vertical, points[:, -1])[0]
+        return np.einsum("qi,qk->ikq", flat, upright).reshape(len(nodes), -1)
 
+    degrees = min(horizontal, vertical), max(horizontal, vertical)
+    return interior_element(cell, basis, nodes, np.eye(len(nodes)), basix.SobolevSpace.H1, degrees)
+
+
+def interior_element(
+    cell: basix.CellType,
+    basis: Callable[[FloatArray], FloatArray],
+    points: FloatArray,
+    functionals: FloatArray,
+    continuity: basix.SobolevSpace,
+    degrees: tuple[int, int],
+) -> basix.ufl._ElementBase:
+    """An element whose degrees of freedom all belong to the cell's interior.
+
+    Args:
+        cell: Its shape.
+        basis: Gives functions that span it, shape (functions, points).
+        points: Where the degrees of freedom take values.
+        functionals: The weights of those values, shape (functions, points).
+        continuity: What UFL is told.
+        degrees: Of the greatest Lagrange element within it, and of the least around it.
+    """
+    places, weights = basix.make_quadrature(cell, 2 * degrees[1])
+    orthonormal = basix.tabulate_polynomials(
+        basix.PolynomialType.legendre, cell, degrees[1], places
+    )
     entities = basix.topology(cell)
-    positions = [[np.zeros((0, dimension + 1)) for _ in row] for row in entities]
-    functionals = [[np.zeros((0, 1, 0, 1)) for _ in row] for row in entities]
-    positions[-1][0] = nodes
-    functionals[-1][0] = np.eye(len(nodes)).reshape(len(nodes), 1, len(nodes), 1)
+    positions = [[points[:0] for _ in row] for row in entities]
+    matrices = [[np.zeros((0, 1, 0, 1)) for _ in row] for row in entities]
+    positions[-1][0], matrices[-1][0] = points, np.ascontiguousarray(functionals[:, None, :, None])
     return basix.ufl.custom_element(
         cell,
         [],
-        (values * weights) @ orthonormal.T,
+        (basis(places) * weights) @ orthonormal.T,
         positions,
-        functionals,
+        matrices,
         0,
         basix.MapType.identity,
-        basix.SobolevSpace.H1,
-        False,
-        min(horizontal, vertical),
-        degree,
+        continuity,
+        continuity == basix.SobolevSpace.L2,
+        *degrees,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from cryofem.forms._elements import vertical_basis
 from cryofem.forms._vertical import Profile, gauss
-from cryofem.kernels._compiler import load_template
+from cryofem.kernels._compiler import load_template, pointers
 from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._dual import DualMesh
 from cryofem.meshes._errors import SolverError
@@ -90,12 +90,12 @@ class ColumnHeat:
             clock,
             self._ice,
         ]
-        pointers = np.array([array.ctypes.data for array in arrays], dtype=np.uintp)
+        struct = pointers(arrays)
         order = order.astype(np.int32)
         for _ in range(_MOST_SWEEPS):
-            solved = self._library("sweep", pointers, self._layers, len(order), order)
+            solved = self._library("sweep", struct, self._layers, len(order), order)
             if nodes.comm.allreduce(solved, op=MPI.MIN) < 0:
-                raise SolverError("enthalpy: a column's cold and temperate parts did not settle")
+                raise SolverError("enthalpy: a column's equations gave a value that is not finite")
             if nodes.comm.allreduce(solved) == 0:
                 return conducted
             ghosts = enthalpy[nodes.owned :].copy()

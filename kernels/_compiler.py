@@ -8,9 +8,10 @@ import platform
 import shlex
 import subprocess
 import tempfile
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 import numpy as np
@@ -31,10 +32,14 @@ class Library:
         self._handle = ctypes.CDLL(str(path))
 
     def __call__(self, function: str, *arguments: np.ndarray | float | None) -> int:
-        return int(self._handle[function](*map(_to_c, arguments)))
+        return self.bind(function, *arguments)()
+
+    def bind(self, function: str, *arguments: np.ndarray | float | None) -> Callable[[], int]:
+        """For repeated calls. The caller keeps the arrays alive."""
+        return partial(getattr(self._handle, function), *map(_to_c, arguments))
 
 
-def _to_c(argument: np.ndarray | float | None) -> object:
+def _to_c(argument: np.ndarray | float | None) -> Any:
     if isinstance(argument, np.ndarray):
         if not argument.flags.c_contiguous:
             raise ValueError("a kernel was given an array that is not contiguous")
@@ -66,6 +71,19 @@ def load_template(comm: MPI.Comm, file: str, **sizes: int) -> Library:
 
 def defines(sizes: Mapping[str, int]) -> str:
     return "".join(f"#define {name} {value}\n" for name, value in sizes.items())
+
+
+def c_table(name: str, values: np.ndarray) -> str:
+    """A constant array, with round-off around 0 and 1 removed so that the compiler can fold it."""
+    is_whole = np.abs(values - np.round(values)) < 1e-14
+    entries = str(np.where(is_whole, np.round(values) + 0.0, values).tolist())
+    shape = "".join(f"[{size}]" for size in values.shape)
+    return f"static const double {name}{shape} = {entries.replace('[', '{').replace(']', '}')};\n"
+
+
+def pointers(arrays: Iterable[np.ndarray]) -> np.ndarray:
+    """A C struct of pointers. The caller keeps the arrays alive."""
+    return np.array([_to_c(array).value for array in arrays], dtype=np.uintp)
 
 
 def _compiler() -> list[str]:

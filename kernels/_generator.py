@@ -6,8 +6,8 @@ import ufl
 
 from cryofem.forms._elements import vertical_basis
 from cryofem.forms._spaces import ColumnSpace
-from cryofem.kernels._compiler import defines
-from cryofem.kernels._pointwise import Derivative, Pointwise, c_table
+from cryofem.kernels._compiler import c_table, defines
+from cryofem.kernels._pointwise import Derivative, Pointwise
 from cryofem.meshes._arrays import FloatArray
 
 

@@ -14,41 +14,16 @@ import numpy as np
 import ufl
 from ffcx.ir.analysis.factorization import compute_argument_factorization
 from ffcx.ir.analysis.graph import build_scalar_graph
-from ffcx.ir.analysis.modified_terminals import analyse_modified_terminal, is_modified_terminal
+from ffcx.ir.analysis.modified_terminals import analyse_modified_terminal
 from ufl import classes
 from ufl.core.expr import Expr
 
+from cryofem.kernels._compiler import c_table
+from cryofem.kernels._printer import Printer, unsupported
 from cryofem.meshes._arrays import FloatArray
-from cryofem.meshes._errors import InputError
 
 type Derivative = tuple[int, ...]
 type Slot = tuple[int, Derivative]
-
-_OPERATORS = {
-    classes.Sum: "{} + {}",
-    classes.Product: "{} * {}",
-    classes.Division: "{} / {}",
-    classes.Abs: "lanes_fabs({0}, {0})",
-    classes.Power: "lanes_pow({}, {})",
-    classes.Atan2: "lanes_atan2({}, {})",
-    classes.Ln: "lanes_log({0}, {0})",
-    classes.MinValue: "choose({1} < {0}, {1}, {0})",
-    classes.MaxValue: "choose({1} > {0}, {1}, {0})",
-    classes.Conditional: "choose({}, {}, {})",
-    classes.NotCondition: "~{}",
-    classes.AndCondition: "{} & {}",
-    classes.OrCondition: "{} | {}",
-}
-
-
-def c_table(name: str, values: np.ndarray) -> str:
-    entries = str(np.where(np.abs(values) < 1e-14, 0.0, values).tolist())
-    shape = "".join(f"[{size}]" for size in values.shape)
-    return f"static const double {name}{shape} = {entries.replace('[', '{').replace(']', '}')};\n"
-
-
-def _unsupported(what: str) -> InputError:
-    return InputError(f"the tuned solver cannot compile {what}; the reference path can")
 
 
 @dataclass(frozen=True)
@@ -73,10 +48,7 @@ class Pointwise:
         sizes = [int(np.prod(constant.ufl_shape)) for constant in form.constants()]
         self._constant_offsets = dict(zip(form.constants(), np.cumsum([0, *sizes]), strict=False))
         self._reads: dict[_Input, dict[Slot, str]] = defaultdict(dict)
-        self._names: dict[Expr, str] = {}
-        self._varying: set[Expr] = set()
-        self._uniform_statements: list[str] = []
-        self._statements: list[str] = []
+        self._printer = Printer(self._terminal)
 
         graph = compute_argument_factorization(build_scalar_graph(integrand), len(form.arguments()))
         self.terms: dict[tuple[Slot, ...], str] = {}
@@ -86,7 +58,7 @@ class Pointwise:
                     analyse_modified_terminal(graph.nodes[i]["expression"]) for i in arguments
                 ]
                 slots = tuple((m.flat_component, m.local_derivatives) for m in modified)
-                self.terms[slots] = self._name(node["expression"])
+                self.terms[slots] = self._printer.name(node["expression"])
 
     def source(self, places: Sequence[int], weights: FloatArray) -> str:
         """The function `pointwise`, which stores each term's factor in its row of `factors`."""
@@ -104,10 +76,10 @@ class Pointwise:
                 "                      lanes (*restrict factors)[QH * QV]) {",
                 "const double *constants = inputs[0];",
                 *gathers,
-                *self._uniform_statements,
+                *self._printer.uniform,
                 "EACH(q, QH * QV) {",
                 *evaluations,
-                *self._statements,
+                *self._printer.varying,
                 *stores,
                 "}}\n",
             ]
@@ -118,7 +90,7 @@ class Pointwise:
         n, slots = field.number, self._reads[field]
         element = field.element
         if element.is_mixed or element.is_quadrature or element.pullback != ufl.identity_pullback:
-            raise _unsupported(f"a coefficient in {element}")
+            raise unsupported(f"a coefficient in {element}")
         derivatives = sorted({derivative for _, derivative in slots})
         tabulated = element.basix_element.tabulate(max(map(len, derivatives)), self._points)
         rows = [basix.index(*map(d.count, range(self._points.shape[1]))) for d in derivatives]
@@ -144,52 +116,14 @@ class Pointwise:
         evaluation = f"lanes {zeros};\nEACH(d, {len(active)}) {{{sums}}}"
         return c_table(f"BASIS{n}", table[:, active]), gather, evaluation
 
-    def _name(self, root: Expr) -> str:
-        pending = [root]
-        while pending:
-            node = pending[-1]
-            operands = () if is_modified_terminal(node) else node.ufl_operands
-            if unnamed := [operand for operand in operands if operand not in self._names]:
-                pending += unnamed
-                continue
-            pending.pop()
-            if node not in self._names:
-                self._names[node] = self._operation(node) if operands else self._terminal(node)
-        return self._names[root]
-
-    def _operation(self, node: Expr) -> str:
-        operands = [self._names[operand] for operand in node.ufl_operands]
-        exponent = node.ufl_operands[-1]
-        if isinstance(node, classes.Power) and _is_small_whole_number(exponent):
-            code = " * ".join(operands[:1] * int(float(exponent)))
-        elif type(node) in _OPERATORS:
-            code = _OPERATORS[type(node)].format(*operands)
-        elif isinstance(node, classes.MathFunction):
-            code = f"lanes_{node._name}({operands[0]}, {operands[0]})"
-        elif isinstance(node, classes.BinaryCondition):
-            code = f" {node._name} ".join(operands)
-        else:
-            raise _unsupported(f"UFL's {type(node).__name__}")
-        name = f"t{len(self._names)}"
-        kind = "mask" if isinstance(node, classes.Condition) else "lanes"
-        varies = not self._varying.isdisjoint(node.ufl_operands)
-        if varies:
-            self._varying.add(node)
-        statements = self._statements if varies else self._uniform_statements
-        statements.append(f"const {kind} {name} = {code};")
-        return name
-
-    def _terminal(self, node: Expr) -> str:
+    def _terminal(self, node: Expr) -> tuple[str, bool]:
         modified = analyse_modified_terminal(node)
         terminal, derivative = modified.terminal, modified.local_derivatives
         component = modified.flat_component
-        if isinstance(terminal, classes.ScalarValue | classes.Zero):
-            return f"all({float(terminal)!r})"
         if isinstance(terminal, classes.Constant):
-            return f"all(constants[{self._constant_offsets[terminal] + component}])"
-        self._varying.add(node)
+            return f"all(constants[{self._constant_offsets[terminal] + component}])", False
         if isinstance(terminal, classes.QuadratureWeight):
-            return "all(WEIGHTS[q])"
+            return "all(WEIGHTS[q])", True
         if isinstance(terminal, classes.Coefficient):
             field = _Input(1 + self._coefficients.index(terminal), terminal.ufl_element())
         elif isinstance(terminal, classes.SpatialCoordinate):
@@ -199,10 +133,6 @@ class Pointwise:
             component, direction = modified.component
             derivative = tuple(sorted((direction, *derivative)))
         else:
-            raise _unsupported(f"UFL's {type(terminal).__name__}")
+            raise unsupported(f"UFL's {type(terminal).__name__}")
         slots = self._reads[field]
-        return slots.setdefault((component, derivative), f"f{field.number}_{len(slots)}")
-
-
-def _is_small_whole_number(node: Expr) -> bool:
-    return isinstance(node, classes.ScalarValue) and float(node) in range(1, 9)
+        return slots.setdefault((component, derivative), f"f{field.number}_{len(slots)}"), True

@@ -10,10 +10,11 @@
 #define HEIGHTS (DEGREE + 1)
 #define BAND (2 * DEGREE + 1)
 #define AT(band, i, j) band[i][(j) - (i) + DEGREE]
+#define MOST_SWITCHES 8
 #define SLACK 1e-7        /* J/kg by which a node may overstep its state */
 #define SIGNIFICANT 1e-4  /* J/kg of change that makes the columns downstream solve again */
 
-/* SATURATED holds the most water allowed and drains the rest. MELTING is a base at E_m. */
+/* SATURATED holds the most water allowed and drains the rest. MELTING is held at E_m. */
 enum state { COLD, TEMPERATE, SATURATED, MELTING };
 
 /* The order of the members is that of `ColumnHeat.solve`. */
@@ -106,18 +107,22 @@ static enum state next_state(enum state state, int is_base, double excess, doubl
   }
 }
 
-/* An active-set iteration. Returns 0 if the states do not settle. */
-static int solve_column(const struct problem *p, long layers, long node, double *x) {
+/* An active-set iteration. Polynomials of high degree are not monotone, so a node at the edge of the
+ * temperate ice may fit neither state. It is then held between the two, and the heat that this takes
+ * is counted in `conducted` like any drainage. */
+static void solve_column(const struct problem *p, long layers, long node, double *x) {
   long levels = layers * DEGREE + 1, top = levels - 1;
   double advection[levels][BAND], diffusion[levels][BAND], band[levels][BAND];
   double load[levels], melting[levels], gain[levels], offset[levels];
   enum state states[levels];
+  int switches[levels];
   double cold = p->ice->diffusivity, temperate = p->ice->temperate_diffusivity;
   double most_latent = p->ice->most_latent, most = p->basal_heat[node];
   double least = fmin(most, -cold * p->ice->melting_gradient);
   memset(advection, 0, sizeof advection);
   memset(diffusion, 0, sizeof diffusion);
   memset(load, 0, sizeof load);
+  memset(switches, 0, sizeof switches);
   EACH(i, levels) {
     melting[i] = p->ice->melting - p->ice->melting_gradient * p->thickness[node] * (1 - p->sigma[i]);
     double excess = p->enthalpy[node * levels + i] - melting[i];
@@ -127,7 +132,7 @@ static int solve_column(const struct problem *p, long layers, long node, double 
   states[top] = COLD;
   assemble(p, layers, node, melting, advection, diffusion, load);
 
-  EACH(attempt, 50 + 20 * levels) {
+  for (int switched = 1; switched;) {
     EACH(i, levels) {
       gain[i] = states[i] == COLD ? cold : temperate;
       offset[i] = (cold - gain[i]) * melting[i];
@@ -147,7 +152,7 @@ static int solve_column(const struct problem *p, long layers, long node, double 
     }
     solve_banded(levels, band, x);
 
-    long switched = 0;
+    switched = 0;
     p->conducted[node] = 0;
     EACH(i, top) {
       double needed = 0;
@@ -159,12 +164,12 @@ static int solve_column(const struct problem *p, long layers, long node, double 
       }
       enum state next =
           next_state(states[i], i == 0, x[i] - melting[i], needed, i ? 0 : least, most, most_latent);
-      /* Switching every node at once can cycle; switching only the lowest does not. */
-      if (next != states[i] && (attempt < 10 || !switched)) states[i] = next, switched++;
+      if (next == states[i] || switches[i] == MOST_SWITCHES) continue;
+      if (++switches[i] == MOST_SWITCHES)
+        next = next == SATURATED || states[i] == SATURATED ? SATURATED : MELTING;
+      states[i] = next, switched = 1;
     }
-    if (!switched) return 1;
   }
-  return 0;
 }
 
 static int is_stale(const struct problem *p, long points, long node) {
@@ -182,7 +187,7 @@ long sweep(const struct problem *p, long layers, long count, const int32_t *node
   EACH(n, count) {
     long node = nodes[n];
     if (!is_stale(p, layers * POINTS, node)) continue;
-    if (!solve_column(p, layers, node, x)) return -1;
+    solve_column(p, layers, node, x);
     p->solved_at[node] = ++*p->clock;
     EACH(i, levels) {
       if (!isfinite(x[i])) return -1;

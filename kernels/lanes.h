@@ -16,6 +16,18 @@ static inline lanes choose(mask condition, lanes yes, lanes no) {
   return (lanes)((condition & (mask)yes) | (~condition & (mask)no));
 }
 
+#if defined __AVX__ && !defined __clang__
+static inline lanes least(lanes x, lanes y) { return __builtin_ia32_minpd256(y, x); }
+static inline lanes most(lanes x, lanes y) { return __builtin_ia32_maxpd256(y, x); }
+static inline lanes lanes_sqrt(lanes x, lanes y) { return __builtin_ia32_sqrtpd256(x); }
+#else
+static inline lanes least(lanes x, lanes y) { return choose(y < x, y, x); }
+static inline lanes most(lanes x, lanes y) { return choose(y > x, y, x); }
+static inline lanes lanes_sqrt(lanes x, lanes y) {
+  return (lanes){sqrt(x[0]), sqrt(x[1]), sqrt(x[2]), sqrt(x[3])};
+}
+#endif
+
 #define LANEWISE(name, call)                                \
   static inline lanes lanes_##name(lanes x, lanes y) {      \
     lanes result;                                           \
@@ -25,7 +37,7 @@ static inline lanes choose(mask condition, lanes yes, lanes no) {
 #define UNARY(name) LANEWISE(name, name(x[l]))
 #define BINARY(name) LANEWISE(name, name(x[l], y[l]))
 
-UNARY(sqrt) UNARY(fabs) UNARY(exp) UNARY(log) UNARY(erf)
+UNARY(fabs) UNARY(exp) UNARY(log) UNARY(erf)
 UNARY(sin) UNARY(cos) UNARY(tan) UNARY(asin) UNARY(acos) UNARY(atan)
 UNARY(sinh) UNARY(cosh) UNARY(tanh)
 BINARY(pow) BINARY(atan2)

@@ -50,7 +50,12 @@ class Evolving(Stateful, Protocol):
     _time_unit: str
     _first_step: float
 
-    def _advance(self, time: float, step: float) -> float:
+    @property
+    def _usual_step(self) -> float | None:
+        """For a model that cannot estimate its error."""
+        ...
+
+    def _advance(self, time: float, step: float, /) -> float:
         """Take a step, and return its estimated relative error. May raise SolverError."""
         ...
 
@@ -67,7 +72,7 @@ class Simulation:
     Args:
         start: The time at the start, which forcing functions see.
         step: A fixed step. Without it, the step adapts to `tolerance`.
-        max_step: The longest adaptive step.
+        max_step: The longest step.
         tolerance: The error that one step may make, relative to the mean thickness, or to 100 K.
     """
 
@@ -85,10 +90,10 @@ class Simulation:
                 raise InputError(f"{name} must be positive, not {value}")
         if not math.isfinite(start):
             raise InputError(f"start must be finite, not {start}")
-        self.model = model
+        self.model, step = model, step or model._usual_step
         self._comm, self._mesh_arrays = model._comm, model._mesh_arrays
         self._start, self._fixed_step, self._tolerance = start, step, tolerance
-        self._longest = step or max_step
+        self._longest = min(step or math.inf, max_step)
         # A jump in the forcing makes an error that no step is short enough for.
         self._shortest = model._first_step / 100
         self._clock = np.array([0.0, 0.0, step or model._first_step])
@@ -132,7 +137,7 @@ class Simulation:
 
         planned, remaining = min(float(self._clock[2]), self._longest), end - self.elapsed
         for _ in range(_MOST_RETRIES):
-            step = remaining if remaining < planned * (1 - 1e-9) else planned
+            step = remaining if remaining < planned * (1 - 1e-6) else planned
             try:
                 error = self.model._advance(self.time, step) / self._tolerance
             except InputError:
@@ -144,7 +149,7 @@ class Simulation:
                 continue
             if self._fixed_step or error < _REJECTED_ERROR or step <= self._shortest:
                 following = planned if step < planned else self._following_step(step, error)
-                reached = end if remaining <= step * (1 + 1e-9) else self.elapsed + step
+                reached = end if remaining <= step * (1 + 1e-6) else self.elapsed + step
                 self._clock[:] = reached, self.steps + 1, following
                 return
             undo()

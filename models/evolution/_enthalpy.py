@@ -193,11 +193,13 @@ class Enthalpy:
         self._rate[:] = rate
         return error / _TEMPERATURE_SCALE
 
-    def _mean_kelvin(self, enthalpy: FloatArray) -> float:
-        """The root mean square over the ice of a difference in enthalpy, in K."""
+    def _mean_kelvin(self, enthalpy: FloatArray, power: int = 2) -> float:
+        """The mean over the ice of a difference in enthalpy, in K; by default root mean square."""
         nodes, thickness = self._space.nodes, self.mesh._thickness
-        square = nodes.integrate(thickness * (enthalpy**2 @ self._space.profile.weights))
-        return math.sqrt(square / (self.mesh.volume or 1)) / self._constants.heat_capacity
+        total = nodes.integrate(
+            thickness * (np.abs(enthalpy) ** power @ self._space.profile.weights)
+        )
+        return (total / (self.mesh.volume or 1)) ** (1 / power) / self._constants.heat_capacity
 
     def _state(self) -> dict[str, Stored]:
         nodes = self._space.nodes

@@ -34,7 +34,7 @@ class IceSheet:
     """
 
     _time_unit = "yr"
-    _first_step = 0.1
+    _first_step, _usual_step = 0.1, None
 
     def __init__(
         self,
@@ -100,8 +100,8 @@ class IceSheet:
     ) -> int:
         """Bring flow and enthalpy to their joint steady state on the present geometry.
 
-        It ends when an iteration changes the temperature by less than `tolerance` (K, root mean
-        square), and returns the number of iterations.
+        It ends when an iteration changes the temperature by less than `tolerance` (K, the mean
+        over the ice), and returns the number of iterations.
         """
         thermal = self.thermal
         if thermal is None:
@@ -115,7 +115,7 @@ class IceSheet:
             before = thermal._values.copy()
             thermal._advance(transport, heat, rise, self._thickness, time, math.inf)
             update = thermal._values - before
-            change = thermal._mean_kelvin(update)
+            change = thermal._mean_kelvin(update, power=1)
             _log.info("  steady state %d: the temperature changes by %.2g K", iteration, change)
             if change < tolerance:
                 self.flow.solve()

@@ -16,7 +16,7 @@ class PrescribedSlab:
     """Columns with a vertical velocity (m/yr) and a heating (J/(m³ yr)), as functions of σ."""
 
     _time_unit = "yr"
-    _first_step = 0.1
+    _first_step, _usual_step = 0.1, None
 
     def __init__(self, thermal: Enthalpy, vertical_velocity: OfHeight, heating: OfHeight) -> None:
         self.thermal, mesh, sigma = thermal, thermal.mesh, thermal._rule.sigma

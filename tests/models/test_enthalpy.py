@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.special import erf
 
 import cryofem
+from cryofem.files._grids import read_grid
 from cryofem.kernels._sampling import ColumnSampler
 from cryofem.models.evolution._slab import PrescribedSlab
 from support.slabs import periodic_footprint
@@ -53,14 +54,14 @@ def test_a_thawed_bed_melts_what_it_cannot_conduct(max_water_fraction):
     assert slab.diagnostics()["basal_melt_rate_m_per_yr"] == pytest.approx(melt, rel=1e-9)
 
 
-@settings(max_examples=25)
+@settings(max_examples=60)
 @given(
     degree=st.integers(1, 4),
     heating=st.floats(0, 3e4),
     surface=st.floats(240, 280),
     flux=st.floats(0, 0.2),
     max_water_fraction=st.sampled_from([0, 0.01, 0.5]),
-    step=st.sampled_from([1.0, 30.0, 3000.0]),
+    step=st.sampled_from([1.0, 30.0, 3000.0, np.inf]),
 )
 def test_any_column_settles_and_keeps_its_bounds(
     degree, heating, surface, flux, max_water_fraction, step
@@ -69,7 +70,7 @@ def test_any_column_settles_and_keeps_its_bounds(
     thermal = column(800, 5, surface_temperature=surface, geothermal_flux=flux, **options)
     slab = PrescribedSlab(thermal, lambda sigma: -0.3 * sigma, lambda s: heating * (1 - s) ** 4)
     for n in range(8):
-        slab._advance(n * step, step)
+        slab._advance(n, step)
     temperature, _, water = thermal._phases()
     assert temperature.max() <= 273.15
     assert water.max() <= max_water_fraction + 1e-9
@@ -133,3 +134,21 @@ def test_bad_climate_is_named(options, message):
         cryofem.Simulation(
             PrescribedSlab(column(100, 2, **options), np.zeros_like, np.zeros_like)
         ).run(5)
+
+
+def test_greenland_reaches_a_polythermal_steady_state(shared_data):
+    """Its margins have columns whose nodes fit neither phase."""
+    topography = shared_data / "greenland/GRL-16KM_TOPO-M17.nc"
+    thickness, bed = (read_grid(topography, name, "m") for name in ("H_ice", "z_bed"))
+    mesh = cryofem.ExtrudedMesh(
+        cryofem.trace(thickness.x, thickness.y, thickness.values, 60e3),
+        4,
+        base=lambda x: bed.sample(x.T),
+        thickness=lambda x: thickness.sample(x.T),
+    )
+    climate = {"surface_temperature": lambda x, _: 268 - 0.008 * x[2], "geothermal_flux": 0.05}
+    thermal = cryofem.Enthalpy(mesh, **climate)
+    law = cryofem.Glen(cryofem.paterson_budd(thermal.homologous_temperature))
+    sheet = cryofem.IceSheet(cryofem.ShallowIce(mesh, law), thermal)
+    assert sheet.equilibrate() <= 40
+    assert 0.2 < sheet.diagnostics()["melt_fraction"] < 0.9

@@ -9,7 +9,7 @@ from cryofem.models._simulation import Stored
 class Decay:
     """y' = −y by backward Euler; a step longer than `longest` spoils y and fails."""
 
-    _time_unit, _first_step, _comm = "s", 1e-3, MPI.COMM_SELF
+    _time_unit, _first_step, _usual_step, _comm = "s", 1e-3, None, MPI.COMM_SELF
 
     def __init__(self, longest=np.inf):
         self.y, self.longest, self.steps = np.ones(1), longest, []

@@ -1,0 +1,87 @@
+"""The cost of an mEVP subcycle, the memory of a cell, and the cyclone benchmark's time."""
+
+import resource
+import sys
+import time
+
+from mpi4py import MPI
+import numpy as np
+from measure import measure, python_output, verdict
+
+import cryofem
+from cryofem.experiments.seaice import _benchmark as cyclone
+
+# What a cG2 subcycle reads and writes for each cell of a uniform grid, in doubles: the stress and
+# the velocity of four nodes twice; the strength; and seven fixed terms at each of the nodes.
+BYTES_PER_SUBCYCLE = 8 * (2 * 27 + 2 * 8 + 9 + 28)
+
+
+def subcycle(cells: int, degree: int, distorted: int) -> tuple[float, float, float]:
+    """Wall ns a cell and subcycle, alone and with the rest of a step; and the peak bytes."""
+    x, y = cyclone.box_corners(cells, cells, distorted=bool(distorted))
+    ice = cryofem.SeaIce(
+        cryofem.SeaIceGrid(cyclone.SIDE * x, cyclone.SIDE * y),
+        thickness=cyclone.first_thickness,
+        concentration=1,
+        wind=cyclone.cyclone,
+        ocean=cyclone.gyre,
+        velocity_degree=degree,
+        tracer_degree=degree,
+    )
+    simulation, steps = cryofem.Simulation(ice), max(2, 2**19 // cells**2)
+    simulation.run(120)
+    ice._subcycle_seconds, start = 0.0, time.perf_counter()
+    simulation.run(120 * (1 + steps))
+    scale = 1e9 / (100 * steps * cells**2)
+    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return ice._subcycle_seconds * scale, (time.perf_counter() - start) * scale, peak
+
+
+def fresh(cells: int, degree: int = 2, distorted: int = 0, ranks: int = 1) -> list[float]:
+    """`subcycle` in processes of its own: the best of three."""
+    arguments = __file__, str(cells), str(degree), str(distorted)
+    return min([float(x) for x in python_output(*arguments, ranks=ranks).split()] for _ in range(3))
+
+
+def bandwidth() -> float:
+    """GB/s that one core reads and writes in place, from main memory."""
+    values, seconds = np.ones(2**25), []
+    for _ in range(5):
+        start = time.perf_counter()
+        values *= 1.0000001
+        seconds.append(time.perf_counter() - start)
+    return 2 * values.nbytes / min(seconds) / 1e9
+
+
+def main() -> None:
+    """Print every figure beside its target."""
+    for name, case, limit in (
+        ("cG2", (2, 0), 250),
+        ("cG2, distorted", (2, 1), 500),
+        ("cG1", (1, 0), 80),
+    ):
+        alone, whole, _ = fresh(128, *case)
+        print(
+            f"{name}, 128²: {alone:.0f} ns, {whole:.0f} with the step; {limit}: {verdict(whole, limit)}"
+        )
+    one, two, large = fresh(256), fresh(256, ranks=2), fresh(512)
+    print(
+        f"256²: {one[1]:.0f} and {two[1]:.0f} ns; 2 ranks are {one[1] / two[1]:.2f} times 1",
+        end="; ",
+    )
+    print(f"1.7: {verdict(1.7, one[1] / two[1])}")
+    per_cell = (large[2] - one[2]) / (512**2 - 256**2)
+    print(f"peak memory: {per_cell:.0f} bytes a cell; 2000: {verdict(per_cell, 2000)}")
+    moved, limit = BYTES_PER_SUBCYCLE / large[0], bandwidth()
+    print(f"512²: {large[0]:.0f} ns, {moved:.1f} GB/s, {moved / limit:.0%} of {limit:.1f} GB/s")
+    run = measure("seaice-benchmark")
+    print(
+        f"2 days at 8 km: {run}; 150 s: {verdict(run.cpu_seconds, 150)}\n  {run.summary['results']}"
+    )
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 1:
+        main()
+    elif (figures := subcycle(*map(int, sys.argv[1:]))) and MPI.COMM_WORLD.rank == 0:
+        print(*figures)

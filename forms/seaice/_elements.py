@@ -1,0 +1,59 @@
+"""Discontinuous elements on quadrilaterals, with the modal basis of Richter et al. (2023)."""
+
+from functools import cache
+
+import basix
+import basix.ufl
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from cryofem.forms._elements import interior_element, vertical_basis
+from cryofem.forms._vertical import gauss
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._grid_nodes import tensor_grid
+
+TRACER_FUNCTIONS = {0: 1, 1: 3, 2: 6}
+STABLE_STRESS_FUNCTIONS = {1: 3, 2: 8}
+
+_MODES = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (0, 2), (2, 1), (1, 2), (2, 2)]
+_LEGENDRE = [Polynomial([1]), Polynomial([-1 / 2, 1]), Polynomial([1 / 6, -1, 1])]
+
+
+def gauss_square(points: int) -> tuple[FloatArray, FloatArray]:
+    """The rule with this many points each way."""
+    axis, weights = gauss(points)
+    return tensor_grid(axis), np.outer(weights, weights).ravel()
+
+
+def modal_basis(functions: int, points: FloatArray, along: int = 0, across: int = 0) -> FloatArray:
+    """The first modes, or their derivatives by ξ and η, shape (points, functions)."""
+    return np.column_stack(
+        [
+            _LEGENDRE[i].deriv(along)(points[:, 0]) * _LEGENDRE[j].deriv(across)(points[:, 1])
+            for i, j in _MODES[:functions]
+        ]
+    )
+
+
+def nodal_basis(degree: int, points: FloatArray, along: int = 0, across: int = 0) -> FloatArray:
+    """The continuous velocity's basis in the order of `GridNodes`, shape (points, nodes)."""
+    in_xi = vertical_basis(degree, points[:, 0])[along]
+    in_eta = vertical_basis(degree, points[:, 1])[across]
+    return (in_eta[:, :, None] * in_xi[:, None, :]).reshape(len(points), -1)
+
+
+@cache
+def dg_element(functions: int) -> basix.ufl._ElementBase:
+    """With 1, 3, 6 or 8 functions, whose degrees of freedom are the modes' coefficients."""
+    degree = max(max(mode) for mode in _MODES[:functions])
+    points, weights = gauss_square(degree + 1)
+    values = modal_basis(functions, points).T
+    moments = values * weights / (values**2 @ weights)[:, None]
+    return interior_element(
+        basix.CellType.quadrilateral,
+        lambda at: modal_basis(functions, at).T,
+        points,
+        moments,
+        basix.SobolevSpace.L2,
+        (int(functions > 3), degree),
+    )

@@ -1,0 +1,1 @@
+"""Sea-ice kernels, vectorised along the rows of a structured grid."""

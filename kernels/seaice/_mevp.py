@@ -1,0 +1,155 @@
+"""The compiled mEVP subcycles on a strip of the grid."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from cryofem.forms._elements import vertical_basis
+from cryofem.forms._vertical import gauss
+from cryofem.forms.seaice._elements import gauss_square, modal_basis, nodal_basis
+from cryofem.forms.seaice._momentum import SeaIceConstants, fixed_terms, velocity_update
+from cryofem.forms.seaice._rheology import Rheology
+from cryofem.kernels._compiler import c_table, defines, load, pointers
+from cryofem.kernels.seaice import _layout as layout
+from cryofem.kernels.seaice._laws import inline_function
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._grid_nodes import GridNodes
+from cryofem.meshes._quad_grid import determinants
+
+
+class Mevp:
+    """Holds the velocity and the stress.
+
+    Attributes:
+        velocity: A `nodal_array` for each component, in m/s.
+        stress: σ11, σ12, σ22 at the Gauss points in N/m, shape (rows, batches, 3, points, lanes).
+    """
+
+    def __init__(
+        self,
+        nodes: GridNodes,
+        stress_functions: int,
+        tracer_functions: int,
+        rheology: Rheology,
+        constants: SeaIceConstants,
+    ) -> None:
+        grid, degree = nodes.grid, nodes.degree
+        self._grid = grid
+        points, weights = gauss_square(degree + 1)
+        absent = modal_basis(len(points), points)[:, stress_functions:]
+        values, slopes, _ = vertical_basis(degree, gauss(degree + 1)[0])
+        tables = {
+            "GAUSS": gauss(degree + 1)[0],
+            "WEIGHTS": weights,
+            "VALUE": values,
+            "SLOPE": slopes,
+            "ABSENT": absent,
+            "TRACER": modal_basis(tracer_functions, points),
+        }
+        sizes = {"DEGREE": degree, "MISSING": absent.shape[1], "MODES": tracer_functions}
+        source = (
+            defines(sizes | {"UNIFORM": int(grid._is_uniform), "PERIODIC": int(grid._periodic_x)})
+            + '#include "seaice/grid.h"\n'
+            + "".join(c_table(name, table) for name, table in tables.items())
+            + _laws(rheology, constants)
+            + '#include "seaice/mevp.c"\n'
+        )
+        self._library = load(grid.comm, source, lambda: source)
+
+        shapes = layout.distinct_shapes(grid)
+        inverse = 1 / determinants(shapes, points)
+        gram = np.einsum("rcq,qm,qn->rcmn", inverse * weights, absent, absent)
+        parts = [
+            part.reshape(*shapes.shape[:2], -1) for part in (shapes, inverse, np.linalg.inv(gram))
+        ]
+        rows, batches, pitch = grid._local_shape[0], layout.batches(grid), layout.pitch(grid)
+        self.velocity = layout.nodal_array(grid, degree, 2)
+        self.stress = np.zeros((rows, batches, 3, len(points), layout.LANES))
+        self._seams = np.zeros((4, 2, degree, pitch))
+        self._numbers = np.zeros(3)
+        self._arrays = [
+            self.velocity,
+            self.stress,
+            np.zeros_like(self.stress[:, :, 0]),
+            np.zeros((nodes.shape[0], degree, batches, 7, layout.LANES)),
+            np.zeros((2, len(points), pitch)),
+            self._seams,
+            layout.cell_constants(grid, np.dstack(parts)),
+            self._numbers,
+        ]
+        self._problem = pointers(self._arrays), *grid._local_shape
+
+        self._given = layout.nodal_array(grid, degree, 7)
+        areas = nodes.sum(grid._determinants(points) * weights @ nodal_basis(degree, points))
+        layout.store_nodal(self._given[6], nodes.is_free / areas)
+
+    def begin_step(
+        self,
+        tracers: FloatArray,
+        nodal: Iterable[FloatArray],
+        *,
+        step: float,
+        alpha: float,
+        beta: float,
+    ) -> None:
+        """`tracers` begins with thickness and concentration, as `Transport` holds them.
+
+        `nodal` gives those two at the nodes, then the components of the wind and of the ocean.
+        """
+        self._numbers[:] = step, beta, 1 / alpha
+        for lines, values in zip(self._given[:6], nodal, strict=True):
+            layout.store_nodal(lines, values)
+        self._library("set_strength", *self._problem, tracers[0], tracers[1])
+        self._library("set_fixed", *self._problem, self._given)
+
+    def subcycle(self, count: int) -> None:
+        sweep, close = (
+            self._library.bind(name, *self._problem) for name in ("sweep", "close_seams")
+        )
+        seams = list(self._seams)
+        for _ in range(count):
+            sweep()
+            self._grid._exchange(*seams)
+            close()
+
+
+def _laws(rheology: Rheology, constants: SeaIceConstants) -> str:
+    def stress(xx: Expr, xy: Expr, yy: Expr, strength: Expr) -> list[Expr]:
+        tensor = rheology.stress(ufl.as_matrix([[xx, xy], [xy, yy]]), strength)
+        if getattr(tensor, "ufl_shape", None) != (2, 2):
+            raise InputError("the rheology's stress must be a 2 × 2 UFL tensor")
+        return [tensor[0, 0], tensor[0, 1], tensor[1, 1]]
+
+    def fixed(*given: Expr) -> list[Expr]:
+        mass, drag, momentum = fixed_terms(
+            thickness=given[0],
+            concentration=given[1],
+            previous=ufl.as_vector(given[2:4]),
+            wind=ufl.as_vector(given[4:6]),
+            step=given[6],
+            constants=constants,
+        )
+        return [mass, drag, *momentum]
+
+    def velocity(*given: Expr) -> Expr:
+        return velocity_update(
+            velocity=ufl.as_vector(given[0:2]),
+            force=ufl.as_vector(given[2:4]),
+            mass=given[4],
+            drag=given[5],
+            momentum=ufl.as_vector(given[6:8]),
+            ocean=ufl.as_vector(given[8:10]),
+            step=given[10],
+            beta=given[11],
+            constants=constants,
+        )
+
+    return (
+        inline_function("strength_law", 2, lambda *given: [rheology.strength(*given)])
+        + inline_function("stress_law", 4, stress)
+        + inline_function("fixed_law", 7, fixed)
+        + inline_function("velocity_law", 12, velocity)
+    )

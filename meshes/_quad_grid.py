@@ -1,0 +1,132 @@
+"""A structured grid of quadrilaterals, split among ranks in strips of rows."""
+
+from typing import Literal
+
+from mpi4py import MPI
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._errors import InputError
+
+type Periodic = bool | Literal["x", "y"]
+
+
+class SeaIceGrid:
+    """Rows and columns of cells with straight sides. Every rank holds the corners and the mask.
+
+    Args:
+        x, y: The cells' corners in m: two ascending axes, or two arrays of shape
+            (rows + 1, columns + 1) for any smooth mapping of a rectangle.
+        land: True for each cell that is land, shape (rows, columns).
+        periodic: Whether the last column adjoins the first ("x"), the last row ("y"), or both.
+
+    Attributes:
+        shape: (rows, columns).
+    """
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        *,
+        land: ArrayLike | None = None,
+        periodic: Periodic = False,
+        comm: MPI.Comm = MPI.COMM_WORLD,
+    ) -> None:
+        self._corners = _corner_array(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        rows, columns = self.shape = self._corners.shape[0] - 1, self._corners.shape[1] - 1
+        self.comm = comm
+        self._is_sea: BoolArray = ~np.array(np.zeros(self.shape) if land is None else land, bool)
+        if self._is_sea.shape != self.shape:
+            raise InputError(f"land must have shape {self.shape}, not {self._is_sea.shape}")
+        if not self._is_sea.any():
+            raise InputError("land covers the whole grid")
+        if periodic not in (False, True, "x", "y"):
+            raise InputError(f"periodic must be True, False, 'x' or 'y', not {periodic!r}")
+        if rows < comm.size:
+            raise InputError(f"the grid has {rows} rows, too few for {comm.size} ranks")
+        self._periodic_x, periodic_y = periodic in (True, "x"), periodic in (True, "y")
+        self._periodic_y = periodic_y
+        self._rows = slice(rows * comm.rank // comm.size, rows * (comm.rank + 1) // comm.size)
+        self._local_shape = self._rows.stop - self._rows.start, columns
+        self._below, self._above = (
+            rank % comm.size if periodic_y or 0 <= rank < comm.size else MPI.PROC_NULL
+            for rank in (comm.rank - 1, comm.rank + 1)
+        )
+
+        shapes = _bilinear_terms(self._corners)
+        at_corners = determinants(shapes, np.array([(0, 0), (1, 0), (0, 1), (1, 1)]))
+        for row, column in np.argwhere(~(at_corners.min(axis=2) > 0))[:1]:
+            raise InputError(
+                f"the cell in row {row}, column {column} is not convex and anticlockwise: "
+                "the axes must ascend, and the mapping must not fold"
+            )
+        rectangle = np.array([[shapes[0, 0, 0, 0], 0], [0, shapes[0, 0, 1, 1]], [0, 0]])
+        self._is_uniform = bool(np.abs(shapes - rectangle).max() < 1e-10 * rectangle.max())
+        self._shapes: FloatArray = (
+            np.broadcast_to(rectangle, (*self._local_shape, 3, 2))
+            if self._is_uniform
+            else shapes[self._rows].copy()
+        )
+
+    def _points(self, reference: FloatArray) -> FloatArray:
+        """Map coordinates in this rank's cells, shape (rows, columns, points, 2)."""
+        corners = self._corners[self._rows.start : self._rows.stop + 1]
+        centres = (corners[:-1, :-1] + corners[:-1, 1:] + corners[1:, :-1] + corners[1:, 1:]) / 4
+        xi, eta = (reference - 0.5).T
+        return centres[:, :, None] + np.column_stack([xi, eta, xi * eta]) @ self._shapes
+
+    def _determinants(self, reference: FloatArray) -> FloatArray:
+        """Shape (rows, columns, points)."""
+        return determinants(self._shapes, reference)
+
+    def _exchange(
+        self, first: FloatArray, last: FloatArray, below: FloatArray, above: FloatArray
+    ) -> None:
+        """Send `first` down and `last` up; receive where there is a neighbour."""
+        if self._below != MPI.PROC_NULL or self._above != MPI.PROC_NULL:
+            self.comm.Sendrecv(last, self._above, 1, below, self._below, 1)
+            self.comm.Sendrecv(first, self._below, 2, above, self._above, 2)
+
+    def _gather(self, rows: np.ndarray) -> np.ndarray:
+        """The rows of all strips, on every rank."""
+        return np.concatenate(self.comm.allgather(rows))
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        periodic = np.array([self._periodic_x, self._periodic_y])
+        return {"corners": self._corners, "sea": self._is_sea, "periodic_axes": periodic}
+
+
+def tangents(shapes: FloatArray, reference: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """∂x/∂ξ and ∂x/∂η, each of shape (rows, columns, points, 2)."""
+    along, across, twist = (shapes[:, :, None, term] for term in range(3))
+    return along + twist * (reference[:, 1:] - 0.5), across + twist * (reference[:, :1] - 0.5)
+
+
+def determinants(shapes: FloatArray, reference: FloatArray) -> FloatArray:
+    """J, shape (rows, columns, points)."""
+    along, across = tangents(shapes, reference)
+    return along[..., 0] * across[..., 1] - along[..., 1] * across[..., 0]
+
+
+def _bilinear_terms(corners: FloatArray) -> FloatArray:
+    """∂x/∂ξ and ∂x/∂η at each cell's centre, and ∂²x/∂ξ∂η; shape (rows, columns, 3, 2)."""
+    along, across = np.diff(corners, axis=1), np.diff(corners, axis=0)
+    terms = (
+        (along[:-1] + along[1:]) / 2,
+        (across[:, :-1] + across[:, 1:]) / 2,
+        np.diff(along, axis=0),
+    )
+    return np.stack(terms, axis=2)
+
+
+def _corner_array(x: FloatArray, y: FloatArray) -> FloatArray:
+    if x.ndim == y.ndim == 1:
+        x, y = np.meshgrid(x, y)
+    if x.ndim != 2 or x.shape != y.shape or min(x.shape) < 2:
+        raise InputError(
+            "x and y must be two axes, or two arrays of one shape, with at least two corners each "
+            f"way; they have shapes {x.shape} and {y.shape}"
+        )
+    return np.stack([x, y], axis=-1)
