@@ -62,7 +62,7 @@ def main() -> None:
     ):
         alone, whole, _ = fresh(128, *case)
         print(
-            f"{name}, 128²: {alone:.0f} ns, {whole:.0f} with the step; {limit}: {verdict(whole, limit)}"
+            f"{name}, 128²: {alone:.0f} ns, {whole:.0f} in all; {limit}: {verdict(whole, limit)}"
         )
     one, two, large = fresh(256), fresh(256, ranks=2), fresh(512)
     print(

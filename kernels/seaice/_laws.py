@@ -24,7 +24,8 @@ def inline_function(name: str, inputs: int, law: Callable[..., Iterable[Expr]]) 
             raise unsupported(f"UFL's {type(modified.terminal).__name__} in a sea-ice law")
         return f"in[{modified.flat_component}]", True
 
-    printer, results = Printer(terminal), []
+    printer = Printer(terminal)
+    results: list[str] = []
     for output in law(*given):
         graph = build_scalar_graph(apply_algebra_lowering(ufl.as_ufl(output)))
         (root,) = (node["expression"] for node in graph.nodes.values() if node.get("target"))
