@@ -1,7 +1,11 @@
-"""CF time coordinates as decimal years."""
+"""CF time coordinates as decimal years, or as exact seconds."""
 
+import math
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,18 +19,39 @@ _DAYS_IN_YEAR = {"360_day": 360, "365_day": 365, "noleap": 365, "366_day": 366, 
 _WITH_LEAP_YEARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 
 
+@dataclass(frozen=True)
+class Epoch:
+    """The date from which a time coordinate counts."""
+
+    origin: str
+    calendar: str
+
+    @property
+    def days_in_year(self) -> int | None:
+        """None in a calendar with leap years."""
+        return _DAYS_IN_YEAR.get(self.calendar)
+
+    def date_at(self, seconds: float) -> str:
+        return str(self._date(self.origin, seconds).isoformat(" "))
+
+    def seconds_until(self, date: str) -> float:
+        """`date` is read in this calendar."""
+        return float((self._date(date) - self._date(self.origin)).total_seconds())
+
+    def _date(self, origin: str, seconds: float = 0.0) -> Any:
+        import netCDF4
+
+        calendar: Any = self.calendar
+        with _counting_since(origin):
+            return netCDF4.num2date(np.array(seconds), f"seconds since {origin}", calendar)
+
+
 def decimal_years(values: FloatArray, units: str, calendar: str = "standard") -> FloatArray:
     """A date becomes its year plus the fraction of that year gone by, in its own calendar.
 
     `units` are as in "days since 2000-01-01", or a plain "years" or "ka", which count from zero.
     """
-    unit, *origin = re.split(r"\s+since\s+", units.strip(), maxsplit=1, flags=re.IGNORECASE)
-    calendar = calendar.strip().lower()
-    if calendar not in (*_DAYS_IN_YEAR, *_WITH_LEAP_YEARS, "none"):
-        known = ", ".join([*_WITH_LEAP_YEARS, *_DAYS_IN_YEAR])
-        raise InputError(f"unknown calendar '{calendar}'; known are: {known}")
-    calendar = "standard" if calendar == "none" else calendar
-    unit = unit.lower().removeprefix("common_") if len(unit) > 3 else unit
+    unit, origin, calendar = _parse(units, calendar)
     if unit in ("month", "months"):
         values, unit = values / 12, "yr"
     try:
@@ -40,12 +65,40 @@ def decimal_years(values: FloatArray, units: str, calendar: str = "standard") ->
     counts_days = seconds < SECONDS_PER_YEAR
     if counts_days and calendar in _DAYS_IN_YEAR:
         years = days / _DAYS_IN_YEAR[calendar]
-    if not origin:
+    if origin is None:
         return years
-    date = origin[0] + "-1-1" * bool(re.fullmatch(r"-?\d+", origin[0]))
     if counts_days and calendar in _WITH_LEAP_YEARS:
-        return _from_days(days, date, calendar)
-    return np.asarray(years + _from_days(np.zeros(1), date, calendar))
+        return _from_days(days, origin, calendar)
+    return np.asarray(years + _from_days(np.zeros(1), origin, calendar))
+
+
+def seconds_and_epoch(units: str, calendar: str = "standard") -> tuple[float, Epoch | None]:
+    """The seconds in one of `units`, and the date that they count from, if they name one."""
+    unit, origin, calendar = _parse(units, calendar)
+    is_30_days = unit in ("month", "months") and calendar == "360_day"
+    try:
+        seconds = 30 * 86400.0 if is_30_days else convert(1.0, unit, "s")
+    except InputError:
+        seconds = math.inf
+    if seconds >= SECONDS_PER_YEAR:
+        raise InputError(
+            f"the units '{units}' give no exact time; expected seconds, minutes, hours or days, "
+            "as in 'hours since 2000-01-01'"
+        )
+    return seconds, None if origin is None else Epoch(origin, calendar)
+
+
+def _parse(units: str, calendar: str) -> tuple[str, str | None, str]:
+    """The unit, the date that it counts from, and the calendar."""
+    unit, *origin = re.split(r"\s+since\s+", units.strip(), maxsplit=1, flags=re.IGNORECASE)
+    calendar = calendar.strip().lower()
+    if calendar not in (*_DAYS_IN_YEAR, *_WITH_LEAP_YEARS, "none"):
+        known = ", ".join([*_WITH_LEAP_YEARS, *_DAYS_IN_YEAR])
+        raise InputError(f"unknown calendar '{calendar}'; known are: {known}")
+    calendar = "standard" if calendar == "none" else calendar
+    unit = unit.lower().removeprefix("common_") if len(unit) > 3 else unit
+    date = origin[0] + "-1-1" * bool(re.fullmatch(r"-?\d+", origin[0])) if origin else None
+    return unit, date, calendar
 
 
 def _from_days(days: FloatArray, origin: str, calendar: str) -> FloatArray:
@@ -55,9 +108,15 @@ def _from_days(days: FloatArray, origin: str, calendar: str) -> FloatArray:
         first = date.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
         return float(date.year + (date - first) / (first.replace(year=date.year + 1) - first))
 
+    with _counting_since(origin):
+        dates = netCDF4.num2date(days, f"days since {origin}", calendar, has_year_zero=True)
+        return np.array([decimal(date) for date in np.asarray(dates).flat]).reshape(days.shape)
+
+
+@contextmanager
+def _counting_since(origin: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):  # CF has no year zero in some calendars
-            dates = netCDF4.num2date(days, f"days since {origin}", calendar, has_year_zero=True)
-            return np.array([decimal(date) for date in np.asarray(dates).flat]).reshape(days.shape)
+            yield
     except (ValueError, OverflowError, TypeError) as error:
         raise InputError(f"cannot count time since '{origin}': {error}") from None

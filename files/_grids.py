@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _UNDECLARED_FILL = 1e30  # NetCDF leaves 9.97e36 where nothing was written
 _EDGE_TOLERANCE = 1e-6  # in grid cells
+_FRACTION = re.compile(r"fraction|(dimension|unit)less|[(\[]?0 ?- ?1[)\]]?")
 _AXIS_NAMES = {
     "x": re.compile(r"(projection_|grid_?|n|i)?x(c|\d+|_.*)?|east(ing)?"),
     "y": re.compile(r"(projection_|grid_?|n|j)?y(c|\d+|_.*)?|north(ing)?"),
@@ -106,7 +107,7 @@ def _open(path: Path) -> "xarray.Dataset":
 
 
 def to_grid(
-    array: "xarray.DataArray", to_units: str, units: str | None, density: float | None = None
+    array: "xarray.DataArray", to_units: str | None, units: str | None, density: float | None = None
 ) -> Grid:
     """Load a variable that has two map axes."""
     sizes = ", ".join(f"{name} = {size}" for name, size in array.sizes.items())
@@ -114,21 +115,32 @@ def to_grid(
     if array.ndim != 2 or array.dtype.kind not in "biuf":
         raise InputError(f"expected numbers on two map axes, but its dimensions are ({sizes})")
     first, second = (_coordinate(array, str(name)) for name in array.dims)
-    transposed = _is_axis(first, "x") or _is_axis(second, "y")
+    transposed = is_axis(first, "x") or is_axis(second, "y")
     along_x, along_y = (first, second) if transposed else (second, first)
-    x, y = _metres(along_x), _metres(along_y)
+    x, y = _axis(along_x), _axis(along_y)
 
-    values = np.array(array.values.T if transposed else array.values, dtype=np.float64)
+    values = to_values(array.T if transposed else array, to_units, units, density)
+    values = values[:: 1 if y[0] < y[1] else -1, :: 1 if x[0] < x[1] else -1]
+    return Grid(np.sort(x), np.sort(y), values)
+
+
+def to_values(
+    array: "xarray.DataArray", to_units: str | None, units: str | None, density: float | None = None
+) -> FloatArray:
+    """Load a variable, with NaN where it is missing. Without `to_units` it is not converted."""
+    if array.dtype.kind not in "biuf":
+        raise InputError("it does not hold numbers")
+    values = np.array(array.values, dtype=np.float64)
     values[np.abs(values) > _UNDECLARED_FILL] = np.nan
     if np.isnan(values).all():
         raise InputError("all its values are missing")
-    units = units or _units_of(array) or ("m" if to_units == "m" else None)
+    if to_units is None:
+        return values
+    units = units or _units_of(array) or (to_units if to_units in ("m", "1") else None)
     if units is None:
         raise InputError(f'it has no units attribute; state them, as in units = "{to_units}"')
-    values = values[:: 1 if y[0] < y[1] else -1, :: 1 if x[0] < x[1] else -1]
-    return Grid(
-        np.sort(x), np.sort(y), np.asarray(convert(values, units, to_units, density=density))
-    )
+    units = "1" if _FRACTION.fullmatch(units.lower()) else units
+    return np.asarray(convert(values, units, to_units, density=density))
 
 
 def _coordinate(array: "xarray.DataArray", dimension: str) -> "xarray.DataArray":
@@ -140,7 +152,7 @@ def _coordinate(array: "xarray.DataArray", dimension: str) -> "xarray.DataArray"
     raise InputError(f"its dimension '{dimension}' has no coordinate variable")
 
 
-def _is_axis(coordinate: "xarray.DataArray", axis: str) -> bool:
+def is_axis(coordinate: "xarray.DataArray", axis: str) -> bool:
     hint = coordinate.attrs.get("axis") or coordinate.attrs.get("standard_name")
     return any(_AXIS_NAMES[axis].fullmatch(str(name).lower()) for name in (hint, coordinate.name))
 
@@ -149,19 +161,24 @@ def _units_of(array: "xarray.DataArray") -> str:
     return str(array.attrs.get("units", "")).strip()
 
 
-def _metres(coordinate: "xarray.DataArray") -> FloatArray:
+def metres(coordinate: "xarray.DataArray") -> FloatArray:
     name, units = str(coordinate.name), _units_of(coordinate)
     if units.lower().startswith("deg") or (not units and name.lower().startswith(("lon", "lat"))):
         raise InputError(f"coordinate '{name}' is in degrees; project the grid to metres first")
     if coordinate.dtype.kind not in "iuf":
         raise InputError(f"coordinate '{name}' does not hold numbers")
     values = np.array(coordinate.values, dtype=np.float64)
-    if not (np.all(np.diff(values) > 0) or np.all(np.diff(values) < 0)):
-        raise InputError(f"coordinate '{name}' must rise or fall throughout")
     try:
         return np.asarray(convert(values, units or "m", "m"))
     except InputError as error:
         raise InputError(f"coordinate '{name}': {error}") from None
+
+
+def _axis(coordinate: "xarray.DataArray") -> FloatArray:
+    values = metres(coordinate)
+    if not (np.all(np.diff(values) > 0) or np.all(np.diff(values) < 0)):
+        raise InputError(f"coordinate '{coordinate.name}' must rise or fall throughout")
+    return values
 
 
 def _locate(axis: FloatArray, positions: FloatArray) -> tuple[IntArray, FloatArray]:

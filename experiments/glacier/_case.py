@@ -7,10 +7,10 @@ from mpi4py import MPI
 import numpy as np
 
 from cryofem.experiments._case import Case, Outcome, Run
+from cryofem.experiments._maps import Map, sample
 from cryofem.experiments.glacier._climate import Climate
 from cryofem.experiments.glacier._geometry import Glacier, base, read_glacier
 from cryofem.experiments.glacier._inputs import Inputs
-from cryofem.experiments.glacier._maps import Map, sample
 from cryofem.experiments.glacier._report import report
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.experiments.land_ice._building import create_sheet, extrude, require_flow_memory

@@ -1,13 +1,13 @@
 """The climate of a user's glacier: maps, series and elevation feedback, as forcing functions."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import numpy as np
 
-from cryofem.experiments.glacier._inputs import ICE_DENSITY, Variable
-from cryofem.experiments.glacier._maps import Map, Region, filled, require_values, sample
+from cryofem.experiments._maps import Map, Variable, blaming, filled, sample
+from cryofem.experiments.glacier._inputs import ICE_DENSITY
+from cryofem.experiments.glacier._maps import Region, require_values
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.files._grid_series import GridSeries, open_series
 from cryofem.files._timelines import Interpolation, Timeline
@@ -45,7 +45,7 @@ class Climate:
             for value in values[np.abs(values) > most]:
                 raise InputError(f"inputs.{name} reaches {value:g} {units}. Are its units right?")
         for name, timeline in self._timelines.items():
-            with _blaming(inputs.origin(name)):
+            with blaming(inputs.origin(name)):
                 timeline.require_span(*self._span, "yr")
 
     @property
@@ -97,14 +97,14 @@ class Climate:
         if not isinstance(source, Variable):
             return source
         density = ICE_DENSITY if name == "mass_balance" else None
-        with _blaming(f"inputs.{name}"):
+        with blaming(f"inputs.{name}"):
             return open_series(
                 source.file, source.variable, _UNITS[name], units=source.units, density=density
             )
 
     def _read(self, name: str, record: int) -> Map:
         source = self._sources[name]
-        with _blaming(f"inputs.{name}"):
+        with blaming(f"inputs.{name}"):
             return source.read(record) if isinstance(source, GridSeries) else source
 
     def _at_vertices(self, name: str, points: FloatArray) -> Callable[[float], FloatArray]:
@@ -120,11 +120,3 @@ class Climate:
         interpolation = Interpolation(self._timelines[name], load)
         # Round-off in the clock must not reach a record that was not checked.
         return lambda time: interpolation(min(max(time, self._span[0]), self._span[1]))
-
-
-@contextmanager
-def _blaming(origin: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{origin}: {error}") from None

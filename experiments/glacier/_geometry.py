@@ -6,19 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cryofem.experiments.glacier._inputs import FRICTION_UNIT, MASS_BALANCE_INPUTS, Inputs, Variable
-from cryofem.experiments.glacier._maps import (
+from cryofem.experiments._maps import (
     Map,
-    Region,
+    Variable,
     corners,
     filled,
-    grid_points,
     reaches,
-    require_cover,
-    require_values,
     sample,
     without_absurd,
 )
+from cryofem.experiments.glacier._inputs import FRICTION_UNIT, MASS_BALANCE_INPUTS, Inputs
+from cryofem.experiments.glacier._maps import Region, grid_points, require_cover, require_values
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.files._grids import Grid, read_grid
 from cryofem.forms._constants import Constants

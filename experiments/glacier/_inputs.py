@@ -2,11 +2,11 @@
 
 from functools import partial
 from itertools import pairwise
-from pathlib import Path
 from typing import Annotated, Self, override
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
+from cryofem.experiments._maps import Variable
 from cryofem.experiments._settings import Section, Unit
 from cryofem.files._units import parse_quantity
 from cryofem.forms._constants import Constants
@@ -57,14 +57,6 @@ def _require_rising(rows: list[tuple[float, float]]) -> list[tuple[float, float]
 
 
 type Series = Annotated[list[tuple[float, float]], AfterValidator(_require_rising)]
-
-
-class Variable(Section):
-    """A map in a NetCDF file."""
-
-    file: Path = Field(description="A NetCDF file.")
-    variable: str = Field(description="The variable's name in the file.")
-    units: str | None = Field(None, description="Its units, if the file's are absent or wrong.")
 
 
 class Inputs(Section):

@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cryofem.experiments._maps import Limits, Map, corners, place, reaches, sample
 from cryofem.files._grids import Grid
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
-
-type Map = Grid | float
-type Limits = tuple[float, float]
 
 
 class Region:
@@ -52,26 +50,6 @@ class Region:
         return covered
 
 
-def sample(values: Map, points: FloatArray) -> FloatArray:
-    """A map at rows of x and y. Just beyond a grid, where a margin may lie, its edge continues."""
-    if not isinstance(values, Grid):
-        return np.full(len(points), values)
-    return values.sample(np.clip(points, *corners(values)))
-
-
-def without_absurd(values: Map, limits: Limits) -> Map:
-    if not isinstance(values, Grid):
-        return values
-    absurd = (values.values < limits[0]) | (values.values > limits[1])
-    return replace(values, values=np.where(absurd, np.nan, values.values))
-
-
-def filled(values: Map, limits: Limits) -> Map:
-    """With the nearest plausible value wherever there is none."""
-    plausible = without_absurd(values, limits)
-    return plausible.filled() if isinstance(plausible, Grid) else plausible
-
-
 def require_values(origin: str, values: Map, limits: Limits, units: str, region: Region) -> None:
     """Refuse what is absurd in the region, and gaps that reach more than one cell into it."""
     from scipy.ndimage import maximum_filter
@@ -88,7 +66,7 @@ def require_values(origin: str, values: Map, limits: Limits, units: str, region:
     points = grid_points(values, absurd)
     for k in np.flatnonzero(region.covers(points) | ~known.any())[:1]:
         raise InputError(
-            f"{origin} is {values.values[absurd][k]:g} {units} at {_place(points[k])}, {expected}. "
+            f"{origin} is {values.values[absurd][k]:g} {units} at {place(points[k])}, {expected}. "
             "Are its units right, and is its fill value declared?"
         )
     is_near = maximum_filter(known, size=3)
@@ -97,7 +75,7 @@ def require_values(origin: str, values: Map, limits: Limits, units: str, region:
     between = region.points[sample(replace(values, values=1.0 * is_near), region.points) == 0]
     for gap in np.concatenate([points[region.covers(points)], between])[:1]:
         raise InputError(
-            f"{origin} has no value under {region.name} at {_place(gap)}{region.advice}"
+            f"{origin} has no value under {region.name} at {place(gap)}{region.advice}"
         )
 
 
@@ -107,27 +85,12 @@ def require_cover(origin: str, values: Map, points: FloatArray, what: str) -> No
     low, high = corners(values)
     for point in points[~reaches(values, points)][:1]:
         raise InputError(
-            f"{origin} does not cover {what} at {_place(point)}: its grid spans x = {low[0]:.7g} "
+            f"{origin} does not cover {what} at {place(point)}: its grid spans x = {low[0]:.7g} "
             f"to {high[0]:.7g} m and y = {low[1]:.7g} to {high[1]:.7g} m. "
             "Do they have the same projection and units?"
         )
 
 
-def reaches(grid: Grid, points: FloatArray) -> BoolArray:
-    """Whether each point lies in a cell of the grid."""
-    low, high = corners(grid)
-    slack = np.array([np.diff(grid.x).max(), np.diff(grid.y).max()]) / 2
-    return np.asarray(np.all((points >= low - slack) & (points <= high + slack), axis=1))
-
-
-def corners(grid: Grid) -> FloatArray:
-    return np.array([[grid.x[0], grid.y[0]], [grid.x[-1], grid.y[-1]]])
-
-
 def grid_points(grid: Grid, chosen: BoolArray | bool = True) -> FloatArray:
     rows, columns = np.nonzero(np.broadcast_to(chosen, grid.values.shape))
     return np.column_stack([grid.x[columns], grid.y[rows]])
-
-
-def _place(point: FloatArray) -> str:
-    return f"x = {point[0]:.7g} m, y = {point[1]:.7g} m"

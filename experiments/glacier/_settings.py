@@ -4,13 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from cryofem.experiments._maps import Variable
 from cryofem.experiments._settings import Unit
-from cryofem.experiments.glacier._inputs import (
-    MASS_BALANCE_INPUTS,
-    THERMAL_INPUTS,
-    Inputs,
-    Variable,
-)
+from cryofem.experiments.glacier._inputs import MASS_BALANCE_INPUTS, THERMAL_INPUTS, Inputs
 from cryofem.experiments.land_ice._settings import Flow, LandIce, Mesh
 from cryofem.meshes._errors import InputError
 
