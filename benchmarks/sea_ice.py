@@ -61,9 +61,7 @@ def main() -> None:
         ("cG1", (1, 0), 80),
     ):
         alone, whole, _ = fresh(128, *case)
-        print(
-            f"{name}, 128²: {alone:.0f} ns, {whole:.0f} in all; {limit}: {verdict(whole, limit)}"
-        )
+        print(f"{name}, 128²: {alone:.0f} ns, {whole:.0f} in all; {limit}: {verdict(whole, limit)}")
     one, two, large = fresh(256), fresh(256, ranks=2), fresh(512)
     print(
         f"256²: {one[1]:.0f} and {two[1]:.0f} ns; 2 ranks are {one[1] / two[1]:.2f} times 1",

@@ -24,10 +24,12 @@ if TYPE_CHECKING:
     from cryofem.experiments._plot import plot as plot
     from cryofem.forms._constants import Constants as Constants
     from cryofem.forms._laws import BasalState as BasalState
+    from cryofem.forms._laws import Budd as Budd
     from cryofem.forms._laws import FlowLaw as FlowLaw
     from cryofem.forms._laws import FrictionLaw as FrictionLaw
     from cryofem.forms._laws import Glen as Glen
     from cryofem.forms._laws import LinearFriction as LinearFriction
+    from cryofem.forms._laws import RegularisedCoulomb as RegularisedCoulomb
     from cryofem.forms._laws import Weertman as Weertman
     from cryofem.forms._rate_factors import arrhenius as arrhenius
     from cryofem.forms._rate_factors import cuffey_paterson as cuffey_paterson
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
     from cryofem.models.evolution._ice_sheet import IceSheet as IceSheet
     from cryofem.models.flow._blatter_pattyn import BlatterPattyn as BlatterPattyn
     from cryofem.models.flow._shallow_ice import ShallowIce as ShallowIce
+    from cryofem.models.flow._shallow_shelf import ShallowShelf as ShallowShelf
     from cryofem.models.flow._stokes import Stokes as Stokes
     from cryofem.models.seaice._sea_ice import MevpOptions as MevpOptions
     from cryofem.models.seaice._sea_ice import SeaIce as SeaIce
@@ -58,6 +61,7 @@ if TYPE_CHECKING:
 _MODULE_OF = {
     "BasalState": "forms._laws",
     "BlatterPattyn": "models.flow._blatter_pattyn",
+    "Budd": "forms._laws",
     "Constants": "forms._constants",
     "Enthalpy": "models.evolution._enthalpy",
     "ExtrudedMesh": "meshes._extruded",
@@ -69,11 +73,13 @@ _MODULE_OF = {
     "InputError": "meshes._errors",
     "LinearFriction": "forms._laws",
     "MevpOptions": "models.seaice._sea_ice",
+    "RegularisedCoulomb": "forms._laws",
     "Rheology": "forms.seaice._rheology",
     "SeaIce": "models.seaice._sea_ice",
     "SeaIceConstants": "forms.seaice._momentum",
     "SeaIceGrid": "meshes._quad_grid",
     "ShallowIce": "models.flow._shallow_ice",
+    "ShallowShelf": "models.flow._shallow_shelf",
     "Simulation": "models._simulation",
     "SolverError": "meshes._errors",
     "SolverOptions": "solvers._newton",

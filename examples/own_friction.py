@@ -3,7 +3,7 @@ import numpy as np
 import cryofem
 
 
-class RegularisedCoulomb:
+class Saturating:
     """τ = τ_max (u / (u + u_0))^(1/3), which saturates at high speed."""
 
     def stress(self, base):
@@ -17,6 +17,6 @@ mesh = cryofem.ExtrudedMesh(
     surface=lambda x: -0.01 * x[0],
     thickness=lambda x: 1000 + 200 * np.cos(2 * np.pi * x[0] / 40e3),
 )
-model = cryofem.BlatterPattyn(mesh, friction=RegularisedCoulomb())
+model = cryofem.BlatterPattyn(mesh, friction=Saturating())
 model.solve()
 cryofem.plot(model, "sliding.png", field="basal_speed")

@@ -23,7 +23,7 @@ def load_checkpoint(simulation: Simulation, path: Path | str) -> None:
 
 
 def write_state(owner: Stateful, path: Path, attributes: Mapping[str, Any]) -> None:
-    replicated, distributed = {f"mesh_{k}": v for k, v in owner._mesh_arrays().items()}, {}
+    replicated, distributed = {f"setup_{k}": v for k, v in owner._setup_arrays().items()}, {}
     for name, stored in owner._state().items():
         if stored.ids is None:
             replicated[name] = stored.values
@@ -36,10 +36,14 @@ def read_state(simulation: Simulation, path: Path) -> dict[str, Any]:
     """Returns the checkpoint's attributes. If it does not fit, the simulation is left as it was."""
     state = simulation._state()
     with Checkpoint(path, simulation._comm) as file:
-        for name, ours in simulation._mesh_arrays().items():
-            theirs = file.replicated(f"mesh_{name}")
+        if "clock" not in file.names:
+            raise InputError(f"{path}: the run did not go through time, so it cannot be continued")
+        for name, ours in simulation._setup_arrays().items():
+            theirs = file.replicated(f"setup_{name}")
             if theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=1e-12, atol=1e-9):
-                raise InputError(f"{path}: the checkpoint is of another mesh (its {name} differ)")
+                raise InputError(
+                    f"{path}: the checkpoint is of another set-up: it differs in {name}"
+                )
         arrays = {
             name: file.replicated(name) if stored.ids is None else file.rows(name, stored.ids)
             for name, stored in state.items()

@@ -33,7 +33,7 @@ _DEFAULTS = {"A": (10, 300e3), "B": (100, 10e3)}
 
 
 class Layers(Section):
-    layers: int | None = Field(None, ge=1, le=2000, description="Number of element layers.")
+    layers: int | None = Field(None, ge=1, le=250, description="Number of element layers.")
 
 
 class Degree(Section):

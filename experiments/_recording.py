@@ -54,9 +54,16 @@ class Recording:
         self._saved_at = self._reported_at = time.monotonic()
 
     def run(
-        self, stops: Sequence[float], output_interval: float | None, checkpoint_interval: float
+        self,
+        stops: Sequence[float],
+        output_interval: float | None,
+        checkpoint_interval: float,
+        begin: Callable[[int], None] = lambda _: None,
     ) -> None:
-        """Land on each of `stops`, counted from the start. Stages the last checkpoint."""
+        """Land on each of `stops`, counted from the start. Stages the last checkpoint.
+
+        `begin` is told the number of each stop before the way to it, also one already passed.
+        """
         simulation, end = self._simulation, stops[-1]
         if end < simulation.elapsed:
             raise InputError(
@@ -74,7 +81,8 @@ class Recording:
         self._add_row()
         with self._run.timed("evolve"), self._noting_signals():
             try:
-                for stop in stops:
+                for number, stop in enumerate(stops):
+                    begin(number)
                     if stop > simulation.elapsed:
                         simulation.run(stop, callbacks)
                         self._add_row()
@@ -82,6 +90,8 @@ class Recording:
                 if simulation.steps > self._saved_steps:
                     self._publish()
                 raise
+        if simulation.steps > self._saved_steps:
+            self._publish()  # the output that follows may fail
         self._stage()
 
     def _add_row(self) -> None:

@@ -14,6 +14,7 @@ CASES = {
     "eismint2": "cryofem.experiments.domes._eismint2:EISMINT2",
     "dome": "cryofem.experiments.domes._eismint2:DOME",
     "dome-study": "cryofem.experiments.domes._study:CASE",
+    "mismip": "cryofem.experiments.mismip._case:CASE",
     "seaice-advection": "cryofem.experiments.seaice._advection:CASE",
     "seaice-benchmark": "cryofem.experiments.seaice._benchmark:CASE",
     "seaice": "cryofem.experiments.seaice._region:CASE",

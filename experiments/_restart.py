@@ -36,8 +36,8 @@ class FormerSettings:
             if before.get(key) != after.get(key) and not _may_change(key):
                 raise InputError(
                     f"--restart: {key} is {after.get(key, 'unset')}, but the run in {self.folder} "
-                    f"has {before.get(key, 'it unset')}. To go on with other settings, start a new "
-                    f"run from it: initial={self.folder} and another --out"
+                    f"has {before.get(key, 'it unset')}. Other settings need a new "
+                    f"run in another --out; land ice can start it from initial={self.folder}"
                 )
 
 
@@ -54,9 +54,7 @@ def former_settings(comm: MPI.Comm, folder: Path) -> FormerSettings:
 def _may_change(key: str) -> bool:
     """How the run is stepped, solved and saved, and where its files now are."""
     section, name = key.partition(".")[0], key.rpartition(".")[2]
-    return name == "file" or (
-        section in ("time", "solver", "checkpoint", "initial") and key != "time.start"
-    )
+    return name == "file" or (section in ("time", "solver", "checkpoint") and key != "time.start")
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:

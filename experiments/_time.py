@@ -25,7 +25,7 @@ class Time(Section):
         description="Error of an adaptive step, relative to the mean thickness or to 100 K.",
     )
     output_interval: Years | None = Field(
-        None, gt=0, description="Between rows of timeseries.csv; by default duration/200."
+        None, ge=1e-9, description="Between rows of timeseries.csv; by default duration/200."
     )
 
     def simulation(self, model: Evolving, lead: float = 0.0) -> Simulation:

@@ -22,7 +22,7 @@ class Geometry:
             nodes. Ice held tangent to each flat face in turn would lock at the edges.
     """
 
-    def __init__(self, mesh: ExtrudedMesh) -> None:
+    def __init__(self, mesh: ExtrudedMesh, sea_level: float = 0.0) -> None:
         degree, dimension = mesh._geometry_nodes.degree, mesh._dimension
         scalars = ColumnSpace(mesh, degree, 0)
         base, surface = fem.Function(scalars, mesh._base), fem.Function(scalars, mesh._surface)
@@ -30,6 +30,7 @@ class Geometry:
         tilt = fem.Constant(mesh.domain, np.array(mesh._tilt))
 
         self.domain = mesh.domain
+        self.sea_level = fem.Constant(mesh.domain, np.float64(sea_level))
         self.position = ufl.SpatialCoordinate(mesh.domain)
         self.elevation = self.position[dimension]
         plane = ufl.dot(tilt, horizontal(self.position))

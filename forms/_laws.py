@@ -33,11 +33,15 @@ class BasalState:
         speed: Sliding speed in m/yr, never zero.
         thickness: Ice thickness in m.
         position: (x, z) or (x, y, z) in m.
+        height_above_flotation: The thickness beyond that which would float, in m; at least 0.
+        effective_pressure: The weight of that ice, in Pa.
     """
 
     speed: Expr
     thickness: Expr
     position: Expr
+    height_above_flotation: Expr
+    effective_pressure: Expr
 
 
 @runtime_checkable
@@ -88,6 +92,34 @@ class Weertman:
 
     def stress(self, base: BasalState) -> Expr:
         return constant(self.coefficient, base.speed) * base.speed ** (1 / self.exponent)
+
+
+@dataclass(frozen=True)
+class Budd(Weertman):
+    """τ = C z* u^(1/m), with the height above flotation z* and C in Pa/m (yr/m)^(1/m)."""
+
+    def stress(self, base: BasalState) -> Expr:
+        return base.height_above_flotation * super().stress(base)
+
+
+@dataclass(frozen=True)
+class RegularisedCoulomb(Weertman):
+    """Weertman's stress τ_W, limited to μ N: τ = τ_W μ N/(τ_W^m + (μ N)^m)^(1/m) (Schoof 2005).
+
+    N is the effective pressure, and μ the `coulomb_coefficient`.
+    """
+
+    coulomb_coefficient: Parameter = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive(coulomb_coefficient=self.coulomb_coefficient)
+
+    def stress(self, base: BasalState) -> Expr:
+        viscous = super().stress(base)
+        plastic = constant(self.coulomb_coefficient, base.speed) * base.effective_pressure
+        both = viscous**self.exponent + plastic**self.exponent + 1e-30
+        return viscous * plastic * both ** (-1 / self.exponent)
 
 
 def constant(value: Parameter, beside: Expr) -> Expr:

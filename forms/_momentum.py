@@ -9,12 +9,33 @@ from ufl.core.expr import Expr
 
 from cryofem.forms._constants import Constants
 from cryofem.forms._geometry import Geometry
-from cryofem.forms._laws import constant
+from cryofem.forms._laws import BasalState, constant
 
 
 def ice_weight(geometry: Geometry, constants: Constants) -> Expr:
     """ρ g in Pa/m."""
     return constant(constants.ice_density * constants.gravity, geometry.position)
+
+
+def seawater_weight(geometry: Geometry, constants: Constants) -> Expr:
+    """ρ_w g in Pa/m."""
+    return constant(constants.seawater_density * constants.gravity, geometry.position)
+
+
+def basal_state(speed: Expr, geometry: Geometry, constants: Constants) -> BasalState:
+    """The water under the ice has the sea's pressure."""
+    weight = ice_weight(geometry, constants)
+    water = seawater_weight(geometry, constants) * ufl.max_value(
+        geometry.sea_level - geometry.base, 0
+    )
+    effective_pressure = ufl.max_value(weight * geometry.thickness - water, 0)
+    return BasalState(
+        speed=speed,
+        thickness=geometry.thickness,
+        position=geometry.position,
+        height_above_flotation=effective_pressure / weight,
+        effective_pressure=effective_pressure,
+    )
 
 
 def driving_stress(geometry: Geometry, constants: Constants) -> Expr:
@@ -31,9 +52,9 @@ def driving_force(v: Expr, geometry: Geometry, constants: Constants) -> Expr:
 
 def front_pressure(v: Expr, geometry: Geometry, constants: Constants) -> Expr:
     """(p_w − ρ g (s − z)) n · v over a free side, with the sea's pressure p_w below its level."""
-    z = geometry.elevation
-    seawater_weight = constant(constants.seawater_density * constants.gravity, z)
-    water_pressure = seawater_weight * ufl.max_value(constant(constants.sea_level, z) - z, 0)
+    water_pressure = seawater_weight(geometry, constants) * ufl.max_value(
+        geometry.sea_level - geometry.elevation, 0
+    )
     normal = ufl.FacetNormal(geometry.domain)
     outflow = sum(normal[i] * component for i, component in enumerate(v))
     return (water_pressure - ice_weight(geometry, constants) * geometry.depth) * outflow

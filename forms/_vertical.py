@@ -33,6 +33,8 @@ class Profile:
 
     @classmethod
     def of_element(cls, interfaces: FloatArray, degree: int) -> Self:
+        if degree == 0:
+            return cls.at_gauss_points(interfaces[[0, -1]], 1)
         return cls(interfaces, vertical_nodes(degree), degree)
 
     @classmethod

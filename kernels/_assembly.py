@@ -97,12 +97,13 @@ class MatrixAssembler(_Assembler):
         )
         self._links = np.full(rows.shape, -1, dtype=np.int32)
         self._links[is_owned] = links
-        layers = test.extruded.layers
+        self._mesh_layers = test.extruded.layers
+        layers = self._mesh_layers if test.vertical_degree else 1
         layouts = (Layout(layers, space.vertical_degree, space.width) for space in self._spaces)
         self.matrix = ColumnMatrix(graph, *layouts)
 
     def assemble(self) -> ColumnMatrix:
         self.matrix.blocks.fill(0)
         for integral in self._integrals:
-            integral.add_to(self.matrix.row_layout.layers, self._links, self.matrix.blocks)
+            integral.add_to(self._mesh_layers, self._links, self.matrix.blocks)
         return self.matrix

@@ -13,7 +13,10 @@ from cryofem.meshes._distribution import Distribution
 
 @dataclass(frozen=True)
 class Layout:
-    """The unknowns of one column: `width` at each level, `degree` + 1 levels in each layer."""
+    """The unknowns of one column: `width` at each level, `degree` + 1 levels in each layer.
+
+    A field that is uniform along the column has one layer of degree 0.
+    """
 
     layers: int
     degree: int
@@ -21,15 +24,15 @@ class Layout:
 
     @property
     def step(self) -> int:
-        return self.degree * self.width
+        return max(self.degree, 1) * self.width
 
     @property
     def per_layer(self) -> int:
-        return self.step + self.width
+        return (self.degree + 1) * self.width
 
     @property
     def size(self) -> int:
-        return self.layers * self.step + self.width
+        return (self.layers - 1) * self.step + self.per_layer
 
     @property
     def indices(self) -> IntArray:

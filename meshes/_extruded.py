@@ -105,6 +105,7 @@ class ExtrudedMesh:
             raise InputError(f"the surface is up to {-least:g} m below the base")
 
         self._set_extent(top - nodes.points @ self._tilt, np.maximum(height, 0))
+        self._bed: FloatArray = self._surface.array - self._thickness
 
     def _set_extent(self, surface: FloatArray, thickness: FloatArray) -> None:
         """From nodal arrays; the surface is relative to the tilted plane."""

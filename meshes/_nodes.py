@@ -86,7 +86,9 @@ class Nodes:
         return result
 
     def on_boundary(self, names: Sequence[str] | None = None) -> BoolArray:
-        cells, facets = self.partition.boundary_facets(names)
+        return self.on_facets(*self.partition.boundary_facets(names))
+
+    def on_facets(self, cells: IntArray, facets: IntArray) -> BoolArray:
         facet_nodes = np.array(self.lattice.element.entity_closure_dofs[self.dimension - 1])
         marked = np.zeros(self.size)
         marked[self.cell_nodes[cells[:, None], facet_nodes[facets]]] = 1

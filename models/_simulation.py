@@ -15,7 +15,11 @@ from cryofem.meshes._errors import InputError, SolverError
 _log = logging.getLogger("cryofem")
 _MOST_RETRIES = 16
 _REJECTED_ERROR = 4.0
-_SUSPECT_ERROR = 300.0
+_UNSTABLE_ERROR = 0.03
+
+
+class UnaffectedByStep(SolverError):
+    """A failure that a shorter step would meet as well."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Stateful(Protocol):
     @property
     def _comm(self) -> MPI.Comm: ...
 
-    def _mesh_arrays(self) -> dict[str, np.ndarray]: ...
+    def _setup_arrays(self) -> dict[str, np.ndarray]: ...
 
     def _state(self) -> dict[str, Stored]: ...
 
@@ -67,12 +71,13 @@ class Evolving(Stateful, Protocol):
 class Simulation:
     """Steps a model through time, in the model's unit of time.
 
-    A step that fails is taken again at half its length.
+    A step that fails is taken again at half its length, and so is a fixed one whose error
+    exceeds 3 %.
 
     Args:
         start: The time at the start, which forcing functions see.
         step: A fixed step. Without it, the step adapts to `tolerance`.
-        max_step: The longest step.
+        max_step: The longest adaptive step.
         tolerance: The error that one step may make, relative to the mean thickness, or to 100 K.
     """
 
@@ -91,9 +96,9 @@ class Simulation:
         if not math.isfinite(start):
             raise InputError(f"start must be finite, not {start}")
         self.model, step = model, step or model._usual_step
-        self._comm, self._mesh_arrays = model._comm, model._mesh_arrays
+        self._comm = model._comm
         self._start, self._fixed_step, self._tolerance = start, step, tolerance
-        self._longest = min(step or math.inf, max_step)
+        self._longest = step or max_step
         # A jump in the forcing makes an error that no step is short enough for.
         self._shortest = model._first_step / 100
         self._clock = np.array([0.0, 0.0, step or model._first_step])
@@ -123,6 +128,9 @@ class Simulation:
             for callback in callbacks:
                 callback(self)
 
+    def _setup_arrays(self) -> dict[str, np.ndarray]:
+        return {"start": np.array(float(self._start)), **self.model._setup_arrays()}
+
     def _state(self) -> dict[str, Stored]:
         return {"clock": Stored(self._clock), **self.model._state()}
 
@@ -130,45 +138,53 @@ class Simulation:
         state = self.model._state().values()
         before = [stored.values.copy() for stored in state]
 
-        def undo() -> None:
+        def undo(*, on_all_ranks: bool = True) -> None:
             for stored, values in zip(state, before, strict=True):
                 stored.values[...] = values
-            self.model._state_changed()
+            if on_all_ranks:
+                self.model._state_changed()
 
         planned, remaining = min(float(self._clock[2]), self._longest), end - self.elapsed
+        now = f"at {self.time:g} {self.model._time_unit}"
         for _ in range(_MOST_RETRIES):
             step = remaining if remaining < planned * (1 - 1e-6) else planned
             try:
-                error = self.model._advance(self.time, step) / self._tolerance
-            except InputError:
+                error = self.model._advance(self.time, step)
+            except UnaffectedByStep as failure:
                 undo()
-                raise
+                raise SolverError(f"{now}: {failure}") from None
             except SolverError as failure:
-                undo()
-                cause, planned = failure, step / 2
-                continue
-            if self._fixed_step or error < _REJECTED_ERROR or step <= self._shortest:
-                following = planned if step < planned else self._following_step(step, error)
-                reached = end if remaining <= step * (1 + 1e-6) else self.elapsed + step
-                self._clock[:] = reached, self.steps + 1, following
-                return
+                cause, planned = str(failure), step / 2
+            except BaseException as failure:
+                undo(on_all_ranks=isinstance(failure, InputError) or self._comm.size == 1)
+                raise
+            else:
+                if self._is_acceptable(step, error):
+                    following = planned if step < planned else self._following_step(step, error)
+                    reached = end if remaining <= step * (1 + 1e-6) else self.elapsed + step
+                    self._clock[:] = reached, self.steps + 1, following
+                    return
+                cause = f"its error is {100 * error:.2g} %"
+                planned = step / 2 if self._fixed_step else self._following_step(step, error)
             undo()
-            cause, planned = SolverError("the error stays large"), self._following_step(step, error)
-        unit = self.model._time_unit
-        raise SolverError(
-            f"at {self.time:g} {unit}, even with a step of {step:.2g} {unit}: {cause}"
-        )
+            self._warn_once(f"{now} the fixed step is shortened, as it may be again: {cause}")
+        raise SolverError(f"{now}, even with a step of {step:.2g} {self.model._time_unit}: {cause}")
+
+    def _warn_once(self, message: str) -> None:
+        if self._fixed_step and not self._has_warned:
+            self._has_warned = True
+            _log.warning("%s", message)
+
+    def _is_acceptable(self, step: float, error: float) -> bool:
+        """The first step has no former rate to judge it by."""
+        if self._fixed_step:
+            return error < _UNSTABLE_ERROR or self.steps == 0 or step <= self._shortest
+        return error < _REJECTED_ERROR * self._tolerance or step <= self._shortest
 
     def _following_step(self, step: float, error: float) -> float:
-        if not self._fixed_step:
-            return max(step * _factor(error), self._shortest)
-        if error > _SUSPECT_ERROR and self.steps > 0 and not self._has_warned:
-            self._has_warned = True
-            _log.warning(
-                "at %g %s one step makes an error of %.0f %%: shorten it, or let it adapt",
-                *(self.time, self.model._time_unit, 100 * error * self._tolerance),
-            )
-        return 2 * step
+        if self._fixed_step:
+            return 2 * step
+        return max(step * _factor(error / self._tolerance), self._shortest)
 
 
 def _factor(error: float) -> float:

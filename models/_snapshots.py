@@ -24,7 +24,10 @@ def land_ice_snapshot(model: StressBalance | IceSheet | Enthalpy) -> Snapshot:
     """At the velocity's nodes, on the finer of its levels and the enthalpy's. Collective."""
     parts = [model.flow, model.thermal] if isinstance(model, IceSheet) else [model]
     spaces = [part._space for part in parts if part is not None]
-    nodes, sigma = spaces[0].nodes, max((space.sigma for space in spaces), key=len)
+    nodes, sigma = (
+        spaces[0].nodes,
+        max([*(s.sigma for s in spaces), model.mesh._interfaces], key=len),
+    )
     fields: Fields = {}
     for part in parts:
         if isinstance(part, StressBalance):
@@ -39,7 +42,7 @@ def land_ice_snapshot(model: StressBalance | IceSheet | Enthalpy) -> Snapshot:
 
 def _flow_fields(flow: StressBalance, sigma: FloatArray) -> Fields:
     space = flow._space
-    velocity = resample(flow._full_velocity(), space, space.nodes, sigma)
+    velocity = flow._full_velocity(sigma)
     if flow.mesh._dimension == 1:
         velocity = np.insert(velocity, 1, 0, axis=2)
     horizontal_speed = np.linalg.norm(velocity[..., :2], axis=2)
@@ -49,6 +52,12 @@ def _flow_fields(flow: StressBalance, sigma: FloatArray) -> Fields:
         "velocity": Field(velocity, _RATE, "ice velocity"),
         "speed": Field(np.linalg.norm(velocity, axis=2), _RATE, "ice speed"),
     }
+    if flow._floats:
+        mesh = flow.mesh
+        maps = mesh._bed, flow._flotation.excess(mesh._thickness)
+        bed, excess = (space.nodes.interpolate(mesh._geometry_nodes, values) for values in maps)
+        fields["bed"] = Field(bed + space.nodes.points @ mesh._tilt, "m", "bed", "bedrock_altitude")
+        fields["height_above_flotation"] = Field(excess, "m", "thickness beyond that which floats")
     if (pressure := flow._pressure()) is not None:
         fields["pressure"] = Field(resample(pressure, space, space.nodes, sigma), "Pa", "pressure")
     return fields

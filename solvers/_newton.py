@@ -100,6 +100,8 @@ class Newton:
             raise SolverError("the equations gave a value that is not finite")
         self._equations.linearise()
         step, iterations = self._equations.solve(-residual, _LINEAR_TOLERANCE)
+        if iterations == 0 and self._comm.allreduce(np.count_nonzero(residual)):
+            raise SolverError("the linear solver stopped before its first iteration")
         step[self._fixed] = 0
         return step, iterations
 

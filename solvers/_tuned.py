@@ -11,9 +11,9 @@ from cryofem.solvers._sparse import Blocks, SparseMatrix
 
 
 class _AssembledSolver:
-    def __init__(self, blocks: Blocks, options: PetscOptions) -> None:
+    def __init__(self, blocks: Blocks, defaults: PetscOptions, options: PetscOptions) -> None:
         self._sparse = SparseMatrix(blocks)
-        self._krylov = Krylov(self._sparse.matrix, MUMPS, options)
+        self._krylov = Krylov(self._sparse.matrix, defaults, options)
 
     def update(self) -> None:
         self._sparse.update()
@@ -41,10 +41,12 @@ class TunedDiscretisation:
         self._schur: MatrixAssembler | None = None
         self._solver: _AssembledSolver | IterativeSolver
         if spaces[0].nodes.dimension == 1 or any(name.endswith("pc_type") for name in options):
-            is_iterative = options.get("pc_type", "lu") not in ("lu", "cholesky")
-            self._solver = _AssembledSolver(
-                blocks, {"ksp_type": "gmres", **options} if is_iterative else options
-            )
+            defaults = MUMPS
+            if options.get("pc_type", "lu") not in ("lu", "cholesky"):
+                defaults = {"ksp_type": "gmres"}
+            elif len(spaces) == spaces[0].nodes.comm.size == 1 and not options:
+                defaults = {"ksp_type": "preonly", "pc_type": "lu"}  # no pivoting, and quicker
+            self._solver = _AssembledSolver(blocks, defaults, options)
         else:
             self._schur = None if problem.schur is None else MatrixAssembler(problem.schur)
             schur = None if self._schur is None else self._schur.matrix

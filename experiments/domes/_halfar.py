@@ -24,8 +24,15 @@ _CELLS_IN_RADIUS = 30
 
 class Settings(LandIce):
     flow: Flow = Flow(model="sia")
-    dome_height: Annotated[float, Unit("m")] = Field(3600.0, ge=10, description="At the start.")
-    dome_radius: Annotated[float, Unit("m")] = Field(750e3, ge=100, description="At the start.")
+    dome_height: Annotated[float, Unit("m")] = Field(
+        3600.0, ge=10, le=2e4, description="At the start."
+    )
+    dome_radius: Annotated[float, Unit("m")] = Field(
+        750e3, ge=100, le=1e7, description="At the start."
+    )
+    side: Annotated[float, Unit("m")] | None = Field(
+        None, gt=0, description="Of the square footprint; by default it holds the final dome."
+    )
 
     @model_validator(mode="after")
     def _fill_defaults(self) -> Self:
@@ -33,7 +40,13 @@ class Settings(LandIce):
         self.fill("mesh.resolution", self.dome_radius / _CELLS_IN_RADIUS)
         self.fill("mesh.layers", 4)
         self.fill("time.duration", 25e3)
+        self.fill("side", self.dome_radius * max(3, 2.2 * self.exact.spread(self.duration)))
         return self
+
+    @property
+    def exact(self) -> "Halfar":
+        flow = self.flow
+        return Halfar(self.dome_height, self.dome_radius, flow.constant_rate, flow.glen_exponent)
 
 
 @dataclass(frozen=True)
@@ -61,14 +74,8 @@ class Halfar:
 
 def _run(settings: Settings, run: Run) -> Outcome:
     flow, resolution, duration = settings.flow, settings.mesh.cell_size, settings.duration
-    exact = Halfar(
-        settings.dome_height, settings.dome_radius, flow.constant_rate, flow.glen_exponent
-    )
-    # The footprint grows in large jumps, so that a longer --restart usually has the same one.
-    reach = settings.dome_radius * 1.5 ** max(
-        np.ceil(np.log(1.1 * exact.spread(duration)) / np.log(1.5)), 1
-    )
-    side = 2 * resolution * np.ceil(reach / resolution)
+    exact = settings.exact
+    side = 2 * resolution * np.ceil((settings.side or 0) / (2 * resolution) - 1e-9)
     require_flow_memory(run.comm, settings, 2 * (side / resolution) * (side / resolution), 2)
     with run.timed("mesh"):
         footprint = centred(rectangle(side, side, resolution, comm=run.comm))
@@ -91,6 +98,7 @@ def _run(settings: Settings, run: Run) -> Outcome:
         resolution <= settings.dome_radius / _CELLS_IN_RADIUS and settings.has_default_steps
     )
     binding = is_default and flow.model == "sia" and settings.initial is None
+    binding &= side > 2.1 * settings.dome_radius * exact.spread(duration)
     check = Check(
         "dome height (m)", ours[0], truth[0], "Halfar (1983)", 0.01, binding, relative=True
     )

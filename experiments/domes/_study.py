@@ -48,6 +48,8 @@ class Settings(Section):
     def _no_repeats(self) -> Self:
         if len(set(self.degrees)) < len(self.degrees) or len(set(self.levels)) < len(self.levels):
             raise ValueError("degrees and levels must not repeat a value")
+        if 0 < self.relaxation <= self.relaxation_step:
+            raise ValueError("relaxation must exceed relaxation_step: the first step is not timed")
         return self
 
 
@@ -122,7 +124,7 @@ def _savings(members: list[Member]) -> dict[str, object]:
             results[f"P{degree}_levels_within_1_percent"] = member["levels"]
             if "blatter_pattyn_seconds" in member:
                 seconds = results[f"P{degree}_blatter_pattyn_s"] = member["blatter_pattyn_seconds"]
-                if degree > 1:
+                if degree > 1 and "P1_blatter_pattyn_s" in results:
                     results[f"P{degree}_saving"] = results["P1_blatter_pattyn_s"] / seconds
     return results
 

@@ -51,7 +51,7 @@ def run_glacier(settings: GlacierSettings, run: Run) -> Outcome:
         mass_balance=forcings["mass_balance"],
         surface_temperature=forcings["surface_temperature"],
         geothermal_flux=forcings["geothermal_flux"],
-        calve=inputs.sea and settings.duration > 0,
+        calve=inputs.sea and settings.duration > 0 and settings.flow.model != "ssa",
         friction=_friction(mesh, glacier, inputs),
         constants=inputs.constants,
     )

@@ -236,6 +236,6 @@ def _warn_if_afloat(maps: dict[str, Map], points: FloatArray, settings: GlacierS
     constants = settings.inputs.constants
     draft = sample(maps["thickness"], points) * constants.ice_density / constants.seawater_density
     share = np.mean(constants.sea_level - base(maps, points) >= draft)
-    if share > _NOTABLE_SHARE_AFLOAT:
+    if share > _NOTABLE_SHARE_AFLOAT and settings.flow.model != "ssa":
         fate = "and calves in the first step" if settings.duration else "but is treated as grounded"
         _log.warning("%.0f %% of the ice would float, %s", 100 * share, fate)

@@ -48,7 +48,7 @@ def _run(settings: Settings, run: Run) -> Outcome:
         for name, values in profiles.items():
             file = "profile.csv" if name == "speed" else f"{name}.csv"
             write_table(run.comm, run.directory / file, {"x_hat": _X_HAT, name: values})
-        if isinstance(flow, ViscousFlow):
+        if isinstance(flow, ViscousFlow) and not flow._floats:
             write_official(flow, settings, run.directory)
         report = run.directory / "report.png"
         save_figure(

@@ -11,6 +11,7 @@ from cryofem.experiments.land_ice._settings import Flow, LandIce, Mesh, Solver
 
 _CELLS_ALONG_X = {"A": 24, "B": 80, "C": 32, "D": 80, "E1": 200, "E2": 200, "F1": 40, "F2": 40}
 _STEADY_AFTER = 1500.0  # yr
+_UNFIT = {"sia": ("C", "D", "E2"), "ssa": ("A", "B", "E1", "E2", "F1")}
 _FIXED_LENGTHS = {"E": arolla.LENGTH, "F": 100e3}
 LINEAR_FLOW = {"glen_exponent": 1.0, "rate_factor": 2.140373e-7}
 
@@ -34,12 +35,17 @@ class Settings(LandIce):
         if not isinstance(given, dict) or given.get("experiment") not in ("F1", "F2"):
             return given
         defaults = {"flow": LINEAR_FLOW, "time": {"duration": _STEADY_AFTER, "tolerance": 1e-3}}
+        if isinstance(flow := given.get("flow"), dict) and flow.get("glen_exponent", 1) != 1:
+            del defaults["flow"]
         tables = {name: given.get(name, {}) for name in defaults}
         return given | {n: defaults[n] | t for n, t in tables.items() if isinstance(t, dict)}
 
     @model_validator(mode="after")
     def _fill_defaults(self) -> Self:
         self.require_isothermal()
+        if self.experiment in _UNFIT.get(self.flow.model, ()):
+            cause = "is not frozen" if self.flow.model == "ssa" else "has friction everywhere"
+            raise ValueError(f"flow.model: {self.flow.model} needs a bed that {cause}")
         fixed = _FIXED_LENGTHS.get(self.experiment[0])
         self.fill("length", fixed or 80e3)
         self.fill("time.duration", 0.0)

@@ -13,6 +13,7 @@ from cryofem.experiments.land_ice._building import (
     extrude,
     require_flow_memory,
 )
+from cryofem.forms._constants import Constants
 from cryofem.forms._laws import LinearFriction
 from cryofem.forms._spaces import map_field
 from cryofem.meshes._arrays import FloatArray
@@ -33,6 +34,7 @@ def set_up(settings: Settings, comm: MPI.Comm) -> StressBalance | IceSheet:
     mesh, physics = {"E": _arolla, "F": _bump}.get(settings.experiment[0], _periodic_slab)(
         settings, comm
     )
+    physics["constants"] = Constants(sea_level=-1e6)  # there is no sea
     return (create_sheet if settings.evolves else create_flow)(mesh, settings, **physics)
 
 
@@ -54,7 +56,9 @@ def _periodic_slab(settings: Settings, comm: MPI.Comm) -> SetUp:
         surface=lambda x: slope * x[0],
         thickness=(lambda x: 1000 - 500 * wave(x)) if is_bumpy else 1000,
         tilt=(slope, 0)[: settings.dimension],
-        geometry_degree=1 if settings.evolves else settings.flow.velocity_degrees[0],
+        geometry_degree=1
+        if settings.evolves or settings.flow.model == "ssa"
+        else settings.flow.velocity_degrees[0],
         comm=comm,
     )
     if is_bumpy:

@@ -16,6 +16,7 @@ from cryofem.models.evolution._forcing import Forcing
 from cryofem.models.evolution._ice_sheet import IceSheet
 from cryofem.models.flow._blatter_pattyn import BlatterPattyn
 from cryofem.models.flow._shallow_ice import ShallowIce
+from cryofem.models.flow._shallow_shelf import ShallowShelf
 from cryofem.models.flow._stokes import Stokes
 from cryofem.models.flow._stress_balance import StressBalance
 from cryofem.solvers._newton import SolverOptions
@@ -59,14 +60,25 @@ def extrude(footprint: Footprint, settings: LandIce, **geometry: Any) -> Extrude
 
 
 def create_flow(
-    mesh: ExtrudedMesh, settings: LandIce, thermal: Enthalpy | None = None, **physics: Any
+    mesh: ExtrudedMesh,
+    settings: LandIce,
+    thermal: Enthalpy | None = None,
+    rate_factor: Parameter | None = None,
+    **physics: Any,
 ) -> StressBalance:
-    """`physics` goes to the model: friction, frozen, sides, constants."""
+    """`physics` goes to the model: friction, frozen, sides, constants.
+
+    A `rate_factor` takes the place of that in the settings.
+    """
     flow = settings.flow
-    law = Glen(_rate_factor(flow, thermal), flow.glen_exponent)
+    law = Glen(
+        _rate_factor(flow, thermal) if rate_factor is None else rate_factor, flow.glen_exponent
+    )
     if flow.model == "sia":
         return ShallowIce(mesh, law, **physics)
     solver = SolverOptions(**dict(settings.solver))
+    if flow.model == "ssa":
+        return ShallowShelf(mesh, law, degree=flow.horizontal_degree, solver=solver, **physics)
     if flow.model == "stokes":
         return Stokes(mesh, law, element=flow.element, solver=solver, **physics)
     return BlatterPattyn(mesh, law, degrees=flow.velocity_degrees, solver=solver, **physics)

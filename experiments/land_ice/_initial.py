@@ -21,10 +21,10 @@ def start_from(sheet: IceSheet, source: Path) -> None:
     """
     path, mesh = source / CHECKPOINT if source.is_dir() else source, sheet.mesh
     with Checkpoint(path, mesh.comm) as file:
-        if "thickness" not in file.names or "mesh_interfaces" not in file.names:
+        if "thickness" not in file.names or "setup_interfaces" not in file.names:
             raise InputError(f"initial: {path} holds no ice thickness to start from")
         points, cells, same_as = (
-            file.replicated(f"mesh_{n}") for n in ("points", "cells", "same_as")
+            file.replicated(f"setup_{n}") for n in ("points", "cells", "same_as")
         )
         if points.shape[1] != mesh._dimension:
             raise InputError(f"initial: {path} and this run are not both flowlines, or both 3D")
@@ -43,7 +43,8 @@ def start_from(sheet: IceSheet, source: Path) -> None:
 
         sheet._start_with(np.where(is_inside, interpolate("thickness"), 0))
         if (thermal := sheet.thermal) is not None and "enthalpy" in file.names:
-            enthalpy, interfaces = interpolate("enthalpy"), file.replicated("mesh_interfaces")
+            enthalpy, interfaces = interpolate("enthalpy"), file.replicated("setup_interfaces")
+            enthalpy *= thermal._constants.heat_capacity / file.replicated("setup_heat_capacity")
             degree = (enthalpy.shape[1] - 1) // (len(interfaces) - 1)
             to_levels = Profile.of_element(interfaces, degree).interpolation(thermal._space.sigma)
             thermal._values[is_inside] = enthalpy[is_inside] @ to_levels.T

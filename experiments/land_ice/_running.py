@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from cryofem.experiments._case import CHECKPOINT, Run
 from cryofem.experiments._checkpoints import write_state
 from cryofem.experiments._figures import gather
@@ -43,8 +45,12 @@ def evolve(
     run: Run,
     probes: Callable[[], Row] = dict,
     spin_up: float = 0.0,
+    stages: Sequence[tuple[float, Callable[[], None]]] = (),
 ) -> Finished:
-    """Run for `spin_up` up to time.start, then for time.duration. Writes checkpoints and fields."""
+    """Run for `spin_up` up to time.start, then for time.duration. Writes checkpoints and fields.
+
+    Each of `stages` is a duration and a function that begins it. The last goes on to the end.
+    """
     time, thermal = settings.time, sheet.thermal
     simulation = time.simulation(sheet, lead=spin_up)
     results: dict[str, object] = {}
@@ -55,9 +61,19 @@ def evolve(
             with run.timed("thermal steady state"):
                 results["steady_state_iterations"] = sheet.equilibrate(time=simulation.time)
     recording = Recording(simulation, settings, run, probes)
-    recording.run(
-        [spin_up, spin_up + settings.duration], time.output_interval, settings.checkpoint.interval
-    )
+    starts = np.cumsum([0, *(duration for duration, _ in stages)])[: len(stages)]
+    begun = [
+        stage
+        for stage, start in zip(stages, starts, strict=True)
+        if start < settings.duration or not start
+    ]
+    stops = [spin_up + float(t) for t in (0, *starts[1 : len(begun)], settings.duration)]
+
+    def begin(leg: int) -> None:
+        for _, start_stage in begun[leg - 1 : leg]:
+            start_stage()
+
+    recording.run(stops, time.output_interval, settings.checkpoint.interval, begin)
     results = {**recording.rows[-1], **_solve(sheet.flow, run), **results}
     return Finished(results, recording.rows, _write_fields(sheet, run))
 

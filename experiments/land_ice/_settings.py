@@ -55,21 +55,21 @@ class Arrhenius(Section):
 
 
 class Flow(Section):
-    model: Literal["stokes", "blatter-pattyn", "sia"] = Field(
+    model: Literal["stokes", "blatter-pattyn", "sia", "ssa"] = Field(
         "stokes", description="Stress balance."
     )
     element: Literal["taylor-hood", "stabilised"] = Field(
         "taylor-hood", description="Element for Stokes: quadratic, or linear and stabilised."
     )
     horizontal_degree: int = Field(
-        2, ge=1, le=2, description="Horizontal degree of the Blatter-Pattyn velocity."
+        2, ge=1, le=2, description="Horizontal degree of the velocity in blatter-pattyn and ssa."
     )
     vertical_degree: int = Field(
         2, ge=1, le=4, description="Vertical degree of the Blatter-Pattyn velocity."
     )
     glen_exponent: float = Field(3.0, ge=1, le=10, description="Exponent n of Glen's law.")
     rate_factor: (
-        Annotated[float, Field(gt=0), Unit("Pa^-{glen_exponent} yr^-1")]
+        Annotated[float, Field(gt=0, le=1e3), Unit("Pa^-{glen_exponent} yr^-1")]
         | Literal["paterson-budd", "cuffey-paterson"]
         | Arrhenius
     ) = Field(1e-16, description="Rate factor A of Glen's law: a value, or a law of temperature.")
@@ -78,7 +78,8 @@ class Flow(Section):
         True, description="Whether a law of temperature counts it from the local melting point."
     )
     fssa: bool = Field(
-        True, description="Whether Stokes anticipates the surface's motion, for longer steps."
+        True,
+        description="Whether Stokes anticipates the surface's motion, for longer steps.",
     )
 
     @model_validator(mode="after")
@@ -91,7 +92,7 @@ class Flow(Section):
 
     @property
     def name(self) -> str:
-        return "Shallow-ice" if self.model == "sia" else self.model.title()
+        return {"sia": "Shallow-ice", "ssa": "Shallow-shelf"}.get(self.model, self.model.title())
 
     @property
     def depends_on_temperature(self) -> bool:
@@ -108,6 +109,8 @@ class Flow(Section):
         """Horizontal and vertical."""
         if self.model == "stokes":
             return (2, 2) if self.element == "taylor-hood" else (1, 1)
+        if self.model == "ssa":
+            return self.horizontal_degree, 0
         return (1, 2) if self.model == "sia" else (self.horizontal_degree, self.vertical_degree)
 
 
@@ -153,6 +156,10 @@ class LandIce(Section):
         ):
             name = "thermal.steady" if self.thermal.steady else "this flow.rate_factor"
             raise ValueError(f"{name} needs a thermal.model: cold or polythermal")
+        if self.flow.model == "sia" and (self.solver.petsc or self.solver.reference):
+            raise ValueError(
+                "solver.petsc and solver.reference have no effect: sia solves no system"
+            )
         return self
 
     def require_isothermal(self) -> None:

@@ -20,7 +20,7 @@ from cryofem.meshes._parallel import on_root
 from cryofem.meshes._quad_grid import SeaIceGrid
 from cryofem.models._simulation import Simulation
 from cryofem.models.seaice._features import detect_features, feature_length
-from cryofem.models.seaice._sea_ice import MevpOptions, SeaIce
+from cryofem.models.seaice._sea_ice import ICE_EDGE, MevpOptions, SeaIce
 from cryofem.models.seaice._snapshot import DESCRIPTIONS, describe, sea_ice_snapshot
 
 if TYPE_CHECKING:
@@ -72,15 +72,14 @@ def drift(
     with run.timed("features"):
         pixels = _Pixels(grid)
         shear, concentration = (pixels.sample(ice, name) for name in ("shear", "concentration"))
-        features = on_root(
-            run.comm, lambda: pixels.features(np.where(concentration > 0.15, shear, np.nan))
-        )
+        shear[~(concentration >= ICE_EDGE)] = np.nan
+        features = on_root(run.comm, lambda: pixels.features(shear))
         results["lkf_count"] = len(features)
         results["lkf_length_km"] = sum(map(feature_length, features)) / 1e3
 
     def draw(figure: "Figure") -> None:
         _draw(figure, pixels.corners / 1e3, shear, concentration, features)
-        figure.suptitle(f"{title} after {time.duration / 86400:.3g} days")
+        figure.suptitle(f"{title} after {time.duration / 3600:.4g} h")
 
     save_figure(run.comm, run.directory / "report.png", (16, 5), draw)
     return results, recording.rows
@@ -130,13 +129,15 @@ def _draw(
     concentration: FloatArray,
     features: list[FloatArray],
 ) -> None:
-    figure.set_layout_engine("constrained")
+    lowest = np.clip(np.nanmin(concentration), 0, 0.99)
     panels, (x, y) = figure.subplots(1, 3, sharex=True, sharey=True), corners.transpose(2, 0, 1)
     logarithm = np.log10(np.maximum(shear, 1e-12))
     scale = {"vmin": -8, "vmax": -4}
+    for axes in panels:
+        axes.pcolormesh(x, y, 0 * concentration, cmap="Greys", vmin=0, vmax=1)  # open water
     picture = panels[0].pcolormesh(x, y, logarithm, cmap="magma", **scale)
     figure.colorbar(picture, label="log₁₀ shear (1/s)", extend="both")
-    picture = panels[1].pcolormesh(x, y, concentration, cmap="Blues_r", vmax=1)
+    picture = panels[1].pcolormesh(x, y, concentration, cmap="Blues_r", vmin=lowest, vmax=1)
     figure.colorbar(picture, label="concentration")
     panels[2].pcolormesh(x, y, logarithm, cmap="Greys", vmin=-8, vmax=-1)
     for line in features:

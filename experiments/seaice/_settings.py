@@ -17,7 +17,7 @@ class Time(Section):
     start: Seconds = Field(0.0, description="Time at the start, as forcing and outputs count it.")
     step: Seconds = Field(120.0, gt=0, description="Transport takes substeps if it must.")
     output_interval: Seconds | None = Field(
-        None, gt=0, description="Between rows of timeseries.csv; by default duration/200."
+        None, ge=1e-9, description="Between rows of timeseries.csv; by default duration/200."
     )
 
 

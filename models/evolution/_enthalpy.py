@@ -15,7 +15,7 @@ from cryofem.forms._laws import require_positive
 from cryofem.forms._spaces import ColumnSpace, columns
 from cryofem.forms._vertical import Profile
 from cryofem.kernels._column_heat import ColumnHeat, HeatProblem, IceProperties
-from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._year import SECONDS_PER_YEAR
@@ -25,6 +25,8 @@ from cryofem.models.flow._flux import Heat, Transport
 
 _COLDEST_SURFACE = 150.0  # K; anything lower was meant in °C
 _STRONGEST_FLUX = 20.0  # W/m²; anything higher was meant in mW/m²
+_MOST_LEVELS = 2000  # the kernel keeps a column on the stack
+_UNLIMITED_HEAT = 1e30
 _TEMPERATURE_SCALE = 100.0  # K
 
 
@@ -63,6 +65,8 @@ class Enthalpy:
         mesh._require_flat_faces("the enthalpy")
         if not isinstance(degree, int | np.integer) or degree < 1:
             raise InputError(f"degree must be a whole number of at least 1, not {degree!r}")
+        if mesh.layers * degree > _MOST_LEVELS:
+            raise InputError(f"layers times degree must not exceed {_MOST_LEVELS}")
         if not 0 <= max_water_fraction <= 1:
             raise InputError(f"max_water_fraction must lie in [0, 1], not {max_water_fraction}")
         if not max_basal_water >= 0:
@@ -153,16 +157,19 @@ class Enthalpy:
         previous_thickness: FloatArray,
         time: float,
         step: float,
+        is_shelf: BoolArray | bool = False,
     ) -> float:
         """One implicit step onto the mesh's present geometry; with an infinite one, a steady state.
 
-        Returns the estimated error, relative to 100 K.
+        The sea holds a shelf's base at the melting point. Returns the error, relative to 100 K.
         """
         mesh, constants, nodes = self.mesh, self._constants, self._space.nodes
         own = slice(nodes.owned)
         latent = constants.water_density * constants.latent_heat
         surface, previous = self._surface_enthalpy(time), self._values.copy()
         supplied = self._geothermal_heat(time)[own] + heat.friction
+        is_shelf = np.broadcast_to(is_shelf, nodes.size)[own]
+        supplied[is_shelf] = _UNLIMITED_HEAT
         problem = HeatProblem(
             density=transport.density,
             rise=rise,
@@ -179,7 +186,9 @@ class Enthalpy:
         elevation = mesh._surface.array[solved] + nodes.points[solved] @ mesh._tilt
         conducted = self._kernel.solve(problem, self._values, solved[np.argsort(-elevation)])
 
-        melt = np.where(is_ice[own], (supplied - constants.ice_density * conducted) / latent, 0)
+        melt = np.where(
+            is_ice[own] & ~is_shelf, (supplied - constants.ice_density * conducted) / latent, 0
+        )
         melt[np.abs(melt) < 1e-12] = 0
         self._melt_rate[:] = nodes.distribution.with_ghosts(melt)
         if math.isinf(step):

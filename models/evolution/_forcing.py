@@ -15,12 +15,12 @@ type Forcing = float | Callable[[FloatArray, float], ArrayLike]
 """
 
 
-def evaluate(forcing: Forcing, mesh: ExtrudedMesh, time: float, name: str) -> FloatArray:
-    """Finite values at the vertices."""
+def evaluate(
+    forcing: Forcing, mesh: ExtrudedMesh, time: float, name: str, level: FloatArray | None = None
+) -> FloatArray:
+    """Finite values at the vertices. `level`, above the tilted plane, stands in for the surface."""
     vertices = mesh._nodes(1)
     if not callable(forcing):
         return vertices.sample(forcing, name)
-    surface = mesh._surface.array + vertices.points @ mesh._tilt
-    return vertices.sample(
-        lambda x: forcing(np.vstack([x, surface]), time), f"{name} at {time:g} yr"
-    )
+    z = (mesh._surface.array if level is None else level) + vertices.points @ mesh._tilt
+    return vertices.sample(lambda x: forcing(np.vstack([x, z]), time), f"{name} at {time:g} yr")

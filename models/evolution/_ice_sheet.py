@@ -2,20 +2,22 @@
 
 import logging
 import math
+from collections.abc import Callable
 
+from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError, SolverError
-from cryofem.models._simulation import Stored
+from cryofem.models._simulation import Stored, UnaffectedByStep
+from cryofem.models.evolution._budget import MassBudget
 from cryofem.models.evolution._enthalpy import Enthalpy
 from cryofem.models.evolution._forcing import Forcing, evaluate
 from cryofem.models.evolution._thickness import ThicknessSolver
 from cryofem.models.flow._stress_balance import StressBalance
 
 _log = logging.getLogger("cryofem")
-_BUDGET = ("initial", "greatest", "surface_gain", "basal_melt", "outflow", "calving")
 _LEAST_THICKNESS_SCALE = 100.0  # m
 _THAWED = 0.01  # K below the melting point
 
@@ -28,9 +30,11 @@ class IceSheet:
     Args:
         mass_balance: At the surface, in m/yr of ice: a number, or a function of ``x`` and the time
             in yr. ``x`` has the map coordinates and then the surface's elevation as its rows.
-        remove_melt: Whether basal melt thins the ice.
+        shelf_melt: Under floating ice, likewise; the last row of ``x`` is the base's elevation.
+        sea_level: A function of the time that gives it in m, if it is not that of the constants.
+        remove_melt: Whether the enthalpy's basal melt thins the ice.
         calve: Whether ice that would float is lost; the margin then cannot enter the sea.
-        fssa: Whether Stokes anticipates the surface's motion, which allows much longer steps.
+        fssa: Whether Stokes anticipates the surface's motion, for longer steps.
     """
 
     _time_unit = "yr"
@@ -42,6 +46,8 @@ class IceSheet:
         thermal: Enthalpy | None = None,
         *,
         mass_balance: Forcing = 0.0,
+        shelf_melt: Forcing = 0.0,
+        sea_level: Callable[[float], float] | None = None,
         remove_melt: bool = True,
         calve: bool = False,
         fssa: bool = True,
@@ -52,12 +58,17 @@ class IceSheet:
         if thermal is not None and (thermal.mesh, thermal._constants) != (mesh, flow._constants):
             raise InputError("the flow and the enthalpy must have the same mesh and constants")
         self._mass_balance, self._remove_melt = mass_balance, remove_melt
-        self._calve, self._fssa = calve, fssa
+        self._shelf_melt, self._sea_level, self._calve, self._fssa = (
+            shelf_melt,
+            sea_level,
+            calve,
+            fssa,
+        )
+        self._flotation = flow._flotation
         self._nodes = mesh._nodes(1)
         self._own = slice(self._nodes.owned)
-        self._plane = self._nodes.points @ mesh._tilt
         self._thickness = mesh._thickness.copy()
-        self._bed = mesh._surface.array - self._thickness
+        self._bed = mesh._bed
         self._inflow_thickness = (
             self._thickness
             * self._nodes.interpolate(
@@ -65,9 +76,9 @@ class IceSheet:
             ).round()
         )
         self._rate = np.zeros_like(self._thickness)
-        self._budget = np.zeros(len(_BUDGET))
+        self._budget = MassBudget(mesh)
         self._solver = ThicknessSolver(mesh._dual)
-        self._comm, self._mesh_arrays = mesh.comm, mesh._arrays
+        self._comm = mesh.comm
         self._start_with(self._thickness)
 
     def thickness(self, points: ArrayLike) -> FloatArray:
@@ -82,18 +93,19 @@ class IceSheet:
         the largest of them and of the volumes so far.
         """
         km3 = 1e3 ** (self.mesh._dimension + 1)
-        volume, (initial, _, gain, *losses) = self.mesh.volume, self._budget
+        volume = self.mesh.volume
         is_ice = self._thickness >= self.mesh._minimum_thickness
         area = self._nodes.integrate(is_ice.astype(float))
         values = {"volume_km3": volume / km3, "area_km2": 1e3 * area / km3}
         if self.thermal is not None:
             is_thawed = is_ice & (self.thermal._phases()[1][:, 0] < _THAWED)
             values["melt_fraction"] = self._nodes.integrate(is_thawed.astype(float)) / (area or 1)
-        terms = zip(_BUDGET[2:], self._budget[2:], strict=True)
-        values |= {f"{name}_km3": float(total / km3) for name, total in terms}
-        scale = max(volume, np.abs(self._budget).max()) or 1
-        values["mass_budget_error"] = float(abs(volume - initial - gain + sum(losses)) / scale)
-        return values
+        if self.flow._floats:
+            partition = self._nodes.partition
+            grounded = self._flotation.grounded_fractions(self._thickness) * self._nodes._cell_sizes
+            total = self._comm.allreduce(grounded[: partition.cells.owned].sum())
+            values["grounded_area_km2"] = float(1e3 * total / km3)
+        return values | self._budget.diagnostics(km3)
 
     def equilibrate(
         self, *, time: float = 0.0, tolerance: float = 1e-3, max_iterations: int = 200
@@ -113,7 +125,7 @@ class IceSheet:
             transport, heat = flux.transport(thermal._rule), flux.heat(thermal._rule)
             rise = thermal._rise(transport, np.zeros(self._nodes.owned), self._melting())
             before = thermal._values.copy()
-            thermal._advance(transport, heat, rise, self._thickness, time, math.inf)
+            thermal._advance(transport, heat, rise, self._thickness, time, math.inf, self._is_shelf)
             update = thermal._values - before
             change = thermal._mean_kelvin(update, power=1)
             _log.info("  steady state %d: the temperature changes by %.2g K", iteration, change)
@@ -135,40 +147,55 @@ class IceSheet:
     def _start_with(self, thickness: FloatArray) -> None:
         self._thickness[:] = thickness
         self._state_changed()
-        self._budget[0] = self.mesh.volume
+        self._budget.open()
 
     def _advance(self, time: float, step: float) -> float:
+        if self.mesh._bed is not self._bed:
+            raise InputError("the mesh was moved under its IceSheet: make a new one for a new bed")
         own, previous = self._own, self._thickness.copy()
-        surface_gain = evaluate(self._mass_balance, self.mesh, time + step / 2, "mass_balance")
-        self.flow._start_step(step if self._fssa else 0.0, surface_gain)
-        flux, melting, is_afloat = self.flow._mass_flux(), self._melting(), self._is_afloat
-        ground = np.where(is_afloat, self._sea_surface, self._bed)
+        is_afloat = self._flotation.excess(previous) < 0
+        calves = is_afloat & self._calve
+        gain = evaluate(self._mass_balance, self.mesh, time + step / 2, "mass_balance")
+        if self._calve or self.flow._floats:
+            gain[is_afloat & (previous == 0)] = 0  # snow on the open sea
+        melting = self._melting() + self._melting_by_the_sea(time + step / 2)
+        anticipates = self._fssa and self.flow._anticipates
+        try:
+            self.flow._start_step(
+                step * anticipates, gain - self._nodes.distribution.with_ghosts(melting)
+            )
+        except SolverError as failure:
+            raise (SolverError if anticipates else UnaffectedByStep)(str(failure)) from None
+        flux = self.flow._mass_flux()
+        anticipated = None
+        if anticipates:
+            rise = gain[own] - melting - flux.spreading(previous, self._bed)
+            anticipated = self._nodes.distribution.with_ghosts(
+                np.maximum(previous[own] + step * rise, 0)
+            )
         result = self._solver.step(
             flux,
             previous=previous[own],
             guess=(previous + step * self._rate)[own],
-            ground=ground,
-            gain=np.where(is_afloat[own] & (previous[own] == 0), 0, surface_gain[own] - melting),
+            ground=np.where(calves, self._flotation.sea_surface, self._bed),
+            gain=gain[own] - melting,
             inflow_thickness=self._inflow_thickness[own],
-            held=flux.drained | is_afloat[own],
+            held=flux.drained | calves[own],
             step=step,
         )
         self._thickness[:] = result.thickness
+        self._budget.add(result, step * gain[own], step * melting, calves[own])
+        if (sea_level := self._sea_level) is not None:
+            level = evaluate(lambda _, t: sea_level(t), self.mesh, time + step, "sea_level")
+            self.flow._geometry.sea_level.value = self._comm.allreduce(
+                level.max(initial=-np.inf), op=MPI.MAX
+            )
+
         rate = (self._thickness - previous) / step
-
-        # Ablation that finds no ice comes off the surface's share first.
-        applied = step * np.where(is_afloat & (previous == 0), 0, surface_gain)[own]
-        unmet = np.minimum(result.unmet, np.maximum(-applied, 0))
-        calving = np.where(is_afloat[own], result.removed, 0)
-        melt, outflow = (
-            step * melting - result.unmet + unmet,
-            result.outflow + result.removed - calving,
-        )
-        amounts = np.array([applied + unmet, melt, outflow, calving]) @ self._nodes.areas[own]
-        self._budget[1] = max(self._budget[1], self.mesh.volume)
-        self._budget[2:] += self.mesh.comm.allreduce(amounts)
-
         error = self._thickness_error(step / 2 * (rate - self._rate))
+        if anticipated is not None:
+            # A load for ice that never came holds the flow back, however steady the rates look.
+            error = max(error, self._thickness_error(anticipated - self._thickness))
         self._rate[:] = rate
         if self.thermal is None:
             self._state_changed()
@@ -176,7 +203,12 @@ class IceSheet:
         transport, heat = flux.transport(self.thermal._rule), flux.heat(self.thermal._rule)
         rise = self.thermal._rise(transport, rate[own], melting)
         self._state_changed()
-        return max(error, self.thermal._advance(transport, heat, rise, previous, time + step, step))
+        return max(
+            error,
+            self.thermal._advance(
+                transport, heat, rise, previous, time + step, step, self._is_shelf
+            ),
+        )
 
     def _thickness_error(self, error: FloatArray) -> float:
         """The root mean square over the ice, relative to the mean thickness."""
@@ -192,20 +224,29 @@ class IceSheet:
         constants = self.flow._constants
         return self.thermal._melt_rate[self._own] * constants.water_density / constants.ice_density
 
-    @property
-    def _sea_surface(self) -> FloatArray:
-        return self.flow._constants.sea_level - self._plane
+    def _melting_by_the_sea(self, time: float) -> FloatArray:
+        """At owned vertices. Only wholly floating cells melt (Seroussi and Morlighem 2018)."""
+        if not (self.flow._floats and self._shelf_melt):
+            return np.zeros(self._nodes.owned)
+        is_free = self._flotation.grounded_fractions(self._thickness) == 0
+        share = self._nodes.average(np.repeat(is_free[:, None], self.mesh._dimension + 1, axis=1))
+        melt = evaluate(self._shelf_melt, self.mesh, time, "shelf_melt", self._ground)
+        return (share * melt * (self._thickness > 0))[self._own]
 
     @property
-    def _is_afloat(self) -> BoolArray:
-        constants = self.flow._constants
-        draught = self._thickness * constants.ice_density / constants.seawater_density
-        return self._calve & (self._bed + draught < self._sea_surface)
+    def _is_shelf(self) -> BoolArray:
+        return self.flow._floats & (self._flotation.excess(self._thickness) < 0)
 
     @property
     def _ground(self) -> FloatArray:
-        """The bed, or the sea's surface where the ice has calved."""
-        return np.where(self._is_afloat & (self._thickness == 0), self._sea_surface, self._bed)
+        """The base's elevation: on the bed, afloat, or at the sea's surface where ice calved."""
+        may_float = self.flow._floats | (self._calve & (self._thickness == 0))
+        return np.where(may_float, self._flotation.base(self._thickness), self._bed)
+
+    def _setup_arrays(self) -> dict[str, np.ndarray]:
+        heat_capacity = np.array(self.flow._constants.heat_capacity)
+        bed = self._nodes.gather(self._bed)
+        return {**self.mesh._arrays(), "bed": bed, "heat_capacity": heat_capacity}
 
     def _state(self) -> dict[str, Stored]:
         nodes = self._nodes
@@ -214,7 +255,8 @@ class IceSheet:
             **(self.thermal._state() if self.thermal else {}),
             "thickness": Stored(self._thickness, nodes.ids, nodes.owned),
             "thickness_rate": Stored(self._rate, nodes.ids, nodes.owned),
-            "mass_budget": Stored(self._budget),
+            "mass_budget": Stored(self._budget.totals),
+            "sea_level": Stored(self.flow._geometry.sea_level.value),
         }
 
     def _state_changed(self) -> None:

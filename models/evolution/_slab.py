@@ -20,7 +20,7 @@ class PrescribedSlab:
 
     def __init__(self, thermal: Enthalpy, vertical_velocity: OfHeight, heating: OfHeight) -> None:
         self.thermal, mesh, sigma = thermal, thermal.mesh, thermal._rule.sigma
-        self._comm, self._mesh_arrays, self._state = mesh.comm, mesh._arrays, self._arrays
+        self._comm, self._setup_arrays, self._state = mesh.comm, mesh._arrays, self._arrays
         owned = mesh._nodes(1).owned
         still = np.zeros((owned, len(sigma)))
         self._transport = Transport(np.zeros((len(mesh._dual.tail), len(sigma))), still)

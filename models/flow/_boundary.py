@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from cryofem.forms._spaces import ColumnSpace, columns
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
-from cryofem.meshes._nodes import MapValues
+from cryofem.meshes._footprint import FACET_CORNERS
+from cryofem.meshes._nodes import MapValues, Nodes
 from cryofem.meshes._parallel import together
 
-type Side = Literal["free", "no-slip"] | Callable[[FloatArray], ArrayLike]
+type Side = Literal["free", "no-slip", "free-slip"] | Callable[[FloatArray], ArrayLike]
 type Sides = Side | Mapping[str, Side]
 
 
@@ -32,17 +33,22 @@ class Boundary:
         self.frozen = nodes.sample(False if frozen is None else frozen, "frozen") != 0
         self._held: list[tuple[BoolArray, Side]] = []
         self.free, self.inflow = nodes.on_boundary(), np.zeros(nodes.size, dtype=bool)
+        fixed = np.zeros((nodes.size, space.levels, space.width), dtype=bool)
         for name, side in sides.items() if isinstance(sides, Mapping) else [(None, sides)]:
             on_side = nodes.on_boundary(None if name is None else [name])
-            if not callable(side) and side not in ("free", "no-slip"):
-                raise InputError(f"a side is 'free', 'no-slip' or a function, not {side!r}")
-            if side != "free":
+            if not callable(side) and side not in ("free", "no-slip", "free-slip"):
+                raise InputError(
+                    f"a side is 'free', 'no-slip', 'free-slip' or a function, not {side!r}"
+                )
+            if side == "free-slip":
+                fixed[..., : nodes.dimension] |= _across_walls(nodes, name)[:, None]
+            elif side != "free":
                 self._held.append((on_side, side))
+            if side != "free":
                 self.free &= ~on_side
                 self.inflow |= on_side & callable(side)
         self.has_free_side = bool(nodes.comm.allreduce(int(self.free.sum())))
 
-        fixed = np.zeros((nodes.size, space.levels, space.width), dtype=bool)
         fixed[self.frozen, 0] = True
         for on_side, _ in self._held:
             fixed[on_side] = True
@@ -50,6 +56,7 @@ class Boundary:
 
     def impose(self, velocity: fem.Function) -> None:
         values = columns(velocity)
+        values[self.fixed.reshape(values.shape)] = 0
         for on_side, side in self._held:
             values[on_side] = self._evaluate(side, on_side) if callable(side) else 0
         values[self.frozen, 0] = 0
@@ -72,3 +79,17 @@ class Boundary:
             return values.reshape(-1, space.levels, space.width)
 
         return together(mesh.comm, evaluate)
+
+
+def _across_walls(nodes: Nodes, name: str | None) -> BoolArray:
+    """For each node and horizontal axis, whether a wall across that axis passes through it."""
+    footprint = nodes.partition.footprint
+    cells, facets = nodes.partition.boundary_facets(None if name is None else [name])
+    corners = footprint.cells[
+        nodes.partition.cell_ids[cells, None], FACET_CORNERS[nodes.dimension][facets]
+    ]
+    extent = np.ptp(footprint.points[corners], axis=1)
+    is_across = extent <= 1e-9 * extent.max(axis=1, keepdims=True)
+    if nodes.comm.allreduce(np.count_nonzero(~is_across.any(axis=1))):
+        raise InputError("a free-slip side must run along x or along y")
+    return np.column_stack([nodes.on_facets(cells[wall], facets[wall]) for wall in is_across.T])

@@ -10,7 +10,6 @@ from ufl.core.expr import Expr
 from cryofem.forms._constants import Constants
 from cryofem.forms._laws import FlowLaw, FrictionLaw, Glen, constant
 from cryofem.forms._spaces import ColumnSpace, columns
-from cryofem.forms._vertical import Profile
 from cryofem.kernels._sampling import ColumnSampler
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError, SolverError
@@ -21,7 +20,7 @@ from cryofem.models.flow._shallow_flux import Mobility, ShallowFlux
 from cryofem.models.flow._stress_balance import StressBalance
 from cryofem.solvers._newton import Convergence
 
-type Wall = Literal["free", "no-slip"]
+type Wall = Literal["free", "no-slip", "free-slip"]
 
 _LEAST_STRESS = 100.0  # Pa: where the ice is level, laws are linearised about this
 
@@ -34,7 +33,7 @@ class ShallowIce(StressBalance):
     has none).
 
     Args:
-        sides: As for `Stokes`. Ice that reaches a free side leaves; "no-slip" is a wall.
+        sides: As for `Stokes`. Ice that reaches a free side leaves; the others are walls.
 
     The other arguments are those of `Stokes`.
     """
@@ -58,7 +57,6 @@ class ShallowIce(StressBalance):
         self._exponent = getattr(self._flow_law, "exponent", 3.0)
         self._sliding_exponent = getattr(friction, "exponent", 1.0)
         self._driving_stress = fem.Function(ColumnSpace(mesh, 1, 0))
-        self._profile = Profile.at_gauss_points(mesh._interfaces, self._vertical_points)
 
         geometry = self._geometry
         self._stress = self._driving_stress * geometry.depth / geometry.thickness
@@ -67,7 +65,7 @@ class ShallowIce(StressBalance):
         else:
             rate = invert(self._stress_at_rate, self._stress, 1e-3, 1e12, refinements=3)
             self._fluidity = rate / self._stress**self._exponent
-        self._sample_fluidity = ColumnSampler(self._fluidity, mesh, self._profile.heights)
+        self._sample_fluidity = ColumnSampler(self._fluidity, mesh, self._column_rule.heights)
         if friction is not None:
             speed = invert(self._basal_stress, self._driving_stress, 10.0, 1e8, refinements=3)
             slipperiness = speed / self._driving_stress**self._sliding_exponent
@@ -80,7 +78,7 @@ class ShallowIce(StressBalance):
         velocity = flux.velocity(mesh._thickness, self._space.sigma)
         if not mesh.comm.allreduce(np.abs(velocity).sum()) < 1e6 * self._unknown_count:
             raise SolverError(
-                "ShallowIce: the speed has no bound; the bed needs friction everywhere"
+                "ShallowIce: the speed has no bound; check the rate factor and the friction"
             )
         columns(self.velocity)[:] = self._space.nodes.distribution.with_ghosts(velocity)
         return Convergence(0, 0)
@@ -101,7 +99,7 @@ class ShallowIce(StressBalance):
         stress = self._weight * mesh._thickness * np.linalg.norm(slope, axis=1)
         self._driving_stress.x.array[:] = np.maximum(stress, _LEAST_STRESS)
         fluidity = self._sample_fluidity(mesh._thickness > 0)
-        shear = fluidity * (2 * (1 - self._profile.sigma) ** self._exponent)
+        shear = fluidity * (2 * (1 - self._column_rule.sigma) ** self._exponent)
         if self._friction is None:
             return shear, np.zeros(len(shear))
         return shear, self._sample_slipperiness(~self._boundary.frozen)[:, 0]
@@ -111,7 +109,7 @@ class ShallowIce(StressBalance):
 
     def _mass_flux(self) -> ShallowFlux:
         shear, slipperiness = self._laws()
-        n, m, profile = self._exponent, self._sliding_exponent, self._profile
+        n, m, profile = self._exponent, self._sliding_exponent, self._column_rule
         mobilities = [
             Mobility(shear @ (profile.weights * (1 - profile.sigma)) * self._weight**n, n + 2, n)
         ]

@@ -11,7 +11,6 @@ from cryofem.forms import _stokes as stokes
 from cryofem.forms._constants import Constants
 from cryofem.forms._laws import FlowLaw, FrictionLaw, constant
 from cryofem.forms._spaces import ColumnSpace, columns
-from cryofem.forms._vertical import Profile
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
@@ -33,13 +32,16 @@ class Stokes(ViscousFlow):
         frozen: With a friction law, a function of map coordinates that is true where the bed is
             frozen all the same.
         sides: For all sides, or by the name of a boundary (those not named are free): "free", a
-            front under air and sea; "no-slip"; or a function from ``x``, of shape
+            front under air and sea; "no-slip"; "free-slip", for a wall or a divide along x or
+            y; or a function from ``x``, of shape
             (dimension + 1, points), to the velocity's components.
         element: "taylor-hood" has quadratic velocity and linear pressure; "stabilised" has both
             linear.
         extra_terms: A function of the velocity, its test function and the measures, whose form
             is added to the momentum residual.
     """
+
+    _anticipates = True
 
     def __init__(
         self,
@@ -71,10 +73,8 @@ class Stokes(ViscousFlow):
             if not self._is_moving:
                 super()._start_step(0.0, gain)
             mesh, nodes = self.mesh, self.mesh._nodes(1).distribution
-            rule = Profile.at_gauss_points(mesh._interfaces, self._vertical_points)
-            spreading = self._present_flux().transport(rule).spreading @ rule.weights
-            rise = np.maximum(gain - nodes.with_ghosts(spreading), -mesh._thickness / step)
-            self._former_rise.x.array[:] = rise
+            rise = gain - nodes.with_ghosts(self._mass_flux().spreading(mesh._thickness, mesh._bed))
+            self._former_rise.x.array[:] = np.maximum(rise, -mesh._thickness / step)
             self._former_velocity.x.array[:] = self.velocity.x.array
         self._surface_load.value = self._constants.ice_density * self._constants.gravity * step
         try:

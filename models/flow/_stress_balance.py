@@ -1,6 +1,7 @@
 """What every ice-flow model offers: geometry in; velocity, heating and basal traction out."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 from mpi4py import MPI
 import numpy as np
@@ -11,15 +12,18 @@ from ufl.core.expr import Expr
 
 from cryofem.forms._constants import Constants
 from cryofem.forms._geometry import Geometry
-from cryofem.forms._laws import BasalState, FlowLaw, FrictionLaw, Glen, constant
+from cryofem.forms._laws import FlowLaw, FrictionLaw, Glen, constant
+from cryofem.forms._momentum import basal_state
 from cryofem.forms._spaces import ColumnSpace, columns
 from cryofem.forms._vertical import Profile
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
+from cryofem.models._columns import resample
 from cryofem.models._simulation import Stored
 from cryofem.models.flow._boundary import Boundary, Sides
+from cryofem.models.flow._flotation import Flotation
 from cryofem.models.flow._flux import MassFlux
 from cryofem.solvers._newton import Convergence
 
@@ -30,6 +34,9 @@ class StressBalance(ABC):
     Attributes:
         velocity: In m/yr. Models other than Stokes hold only its horizontal components.
     """
+
+    _floats = False
+    _anticipates = False  # whether the weak form has the terms of FSSA
 
     def __init__(
         self,
@@ -43,13 +50,17 @@ class StressBalance(ABC):
         self.mesh: ExtrudedMesh = space.extruded
         self.velocity = fem.Function(space, name="velocity")
         self._space = space
-        self._comm, self._mesh_arrays = self.mesh.comm, self.mesh._arrays
+        self._comm, self._setup_arrays = self.mesh.comm, self.mesh._arrays
         self._unknowns = [self.velocity]
         self._flow_law = Glen() if flow_law is None else flow_law
         self._friction = friction
         self._constants = constants or Constants()
-        self._geometry = Geometry(self.mesh)
-        self._boundary = Boundary(space, True if friction is None else frozen, sides)
+        self._geometry = Geometry(self.mesh, self._constants.sea_level)
+        self._flotation = Flotation(self.mesh, self._constants, self._geometry.sea_level)
+        self._sigma = space.sigma if space.vertical_degree else self.mesh._interfaces
+        self._boundary = Boundary(
+            space, True if friction is None and not self._floats else frozen, sides
+        )
         if not isinstance(self._flow_law, FlowLaw):
             raise InputError("flow_law must have a method viscosity(strain_rate), as Glen has")
         if friction is not None and not isinstance(friction, FrictionLaw):
@@ -93,14 +104,17 @@ class StressBalance(ABC):
         degrees = [getattr(field.function_space, "vertical_degree", 1) for field in fields]
         return max([self._space.vertical_degree + 1, *(k + 2 for k in degrees if k > 0)])
 
+    @cached_property
+    def _column_rule(self) -> Profile:
+        return Profile.at_gauss_points(self.mesh._interfaces, self._vertical_points)
+
     def _stress_at_rate(self, strain_rate: Expr) -> Expr:
         return 2 * self._flow_law.viscosity(strain_rate) * strain_rate
 
     def _basal_stress(self, speed: Expr) -> Expr:
         if self._friction is None:
             return speed
-        geometry = self._geometry
-        state = BasalState(speed=speed, thickness=geometry.thickness, position=geometry.position)
+        state = basal_state(speed, self._geometry, self._constants)
         return ufl.as_ufl(self._friction.stress(state))
 
     @abstractmethod
@@ -117,30 +131,30 @@ class StressBalance(ABC):
         return flux
 
     def _state(self) -> dict[str, Stored]:
-        return {
-            u.name: Stored(columns(u), u.function_space.nodes.ids, u.function_space.nodes.owned)
-            for u in self._unknowns
-        }
+        arrays = {u.name: (columns(u), u.function_space.nodes) for u in self._unknowns}
+        arrays["thickness"] = self.mesh._thickness, self.mesh._geometry_nodes
+        return {name: Stored(values, n.ids, n.owned) for name, (values, n) in arrays.items()}
 
-    def _full_velocity(self) -> FloatArray:
+    def _full_velocity(self, sigma: FloatArray | None = None) -> FloatArray:
         """With the vertical component, shape (nodes, levels, dimension + 1).
 
         Where that is not solved for, w = u · ∇z − div ∫ H u dσ along each level. On flat faces the
         divergence is the one that the thickness's equation uses.
         """
-        mesh, space, velocity = self.mesh, self._space, columns(self.velocity)
+        mesh, space, sigma = self.mesh, self._space, self._sigma if sigma is None else sigma
+        velocity = resample(columns(self.velocity), space, space.nodes, sigma)
         if space.width > mesh._dimension:
             return velocity
         nodes, vertices = space.nodes, mesh._nodes(1)
-        elevation = mesh._elevation(nodes, space.sigma)
+        elevation = mesh._elevation(nodes, sigma)
         if mesh._geometry_nodes is vertices:
-            rule = Profile.at_gauss_points(mesh._interfaces, self._vertical_points)
+            rule = self._column_rule
             spreading = self._present_flux().transport(rule).spreading
-            below = vertices.distribution.with_ghosts(spreading @ rule.integration(space.sigma).T)
+            below = vertices.distribution.with_ghosts(spreading @ rule.integration(sigma).T)
             divergence = nodes.interpolate(vertices, below)
         else:
-            thickness = (elevation[:, -1] - elevation[:, 0])[:, None, None]
-            flux = thickness * (space.profile.integration(space.sigma) @ velocity)
+            thickness = np.diff(mesh._elevation(nodes, np.array([0.0, 1.0])))[..., None]
+            flux = thickness * (space.profile.integration(sigma) @ columns(self.velocity))
             divergence = np.einsum("nldd->nl", nodes.gradient(flux))
         along_level = np.sum(velocity * (nodes.gradient(elevation) + mesh._tilt), axis=2)
         return np.dstack([velocity, along_level - divergence])

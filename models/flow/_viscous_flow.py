@@ -147,15 +147,32 @@ class ViscousFlow(StressBalance):
         if len(rule.heights) not in self._heating:
             speed = self._speed.exact
             friction = (
-                self._basal_stress(speed) * speed * constant(self._friction is not None, speed)
+                self._contact
+                * self._basal_stress(speed)
+                * speed
+                * constant(self._friction is not None, speed)
             )
             self._heating[len(rule.heights)] = ColumnHeating(
                 self.mesh, self._measures, self.strain_heating, friction, rule
             )
         return self._heating[len(rule.heights)]()
 
+    @property
+    def _contact(self) -> Expr | float:
+        """The share of the base on which friction acts."""
+        return 1.0
+
+    def _front(self, v: Expr) -> ufl.Form:
+        sides = self.mesh.measures(4, _DEGREE_ACROSS_THE_WATERLINE).sides()
+        return momentum.front_pressure(v, self._geometry, self._constants) * sides
+
     def _friction_traction(self, speed: Expr) -> Expr:
-        return self._basal_stress(speed) / speed * self._sliding_velocity(self.velocity)
+        return (
+            self._contact
+            * self._basal_stress(speed)
+            / speed
+            * self._sliding_velocity(self.velocity)
+        )
 
     def _residuals(self, rate: Expr, speed: Expr) -> list[ufl.Form]:
         v = ufl.TestFunction(self._space)
@@ -163,8 +180,7 @@ class ViscousFlow(StressBalance):
         forms = self._weak_form(self._flow_law.viscosity(rate))
         forms[0] += momentum.driving_force(v, geometry, self._constants) * measures.volume
         if self._boundary.has_free_side:
-            sides = self.mesh.measures(4, _DEGREE_ACROSS_THE_WATERLINE).sides()
-            forms[0] += momentum.front_pressure(v, geometry, self._constants) * sides
+            forms[0] += self._front(v)
         if self._friction is not None:
             drag = ufl.dot(self._friction_traction(speed), self._sliding_velocity(v))
             forms[0] += drag * measures.bed

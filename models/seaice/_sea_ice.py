@@ -23,6 +23,7 @@ from cryofem.models.seaice._tracers import UNBOUNDED, Tracers
 
 _log = logging.getLogger("cryofem")
 _TRACE_OF_ICE = 1e-4  # the least thickness (m) and concentration that a node's balance sees
+ICE_EDGE = 0.15  # the concentration below which the sea counts as open
 _RUNAWAY_SPEED = 100.0  # m/s
 
 
@@ -99,7 +100,7 @@ class SeaIce:
                 raise InputError(f"'{name}' cannot name a tracer: it is taken, or is not one word")
             given[name] = values, UNBOUNDED
         self.grid = grid
-        self._comm, self._mesh_arrays = grid.comm, grid._arrays
+        self._comm, self._setup_arrays = grid.comm, grid._arrays
         self._wind, self._ocean, self._options = wind, ocean, solver or MevpOptions()
         self._nodes = GridNodes(grid, velocity_degree)
         self._tracers = Tracers(self._nodes, tracer_degree, given)
@@ -117,18 +118,21 @@ class SeaIce:
         return np.where(self.grid._is_sea, self.grid._gather(self._means(name)), np.nan)
 
     def diagnostics(self) -> dict[str, float]:
-        """Totals, means over the sea, and extremes of the cell means and of the nodal speed."""
+        """Over the sea; speed and shear count only cells with at least 15 % ice."""
         tracers = self._tracers
         thickness, concentration = self._means("thickness"), self._means("concentration")
-        sea = tracers.integrate(np.ones_like(thickness))
+        is_ice = concentration >= ICE_EDGE
+        extent = tracers.integrate(is_ice.astype(float)) or 1
+        fastest = self._nodes.in_cells(np.hypot(*self._velocity)).max(axis=2)
         return {
             "volume_km3": tracers.integrate(thickness) / 1e9,
-            "mean_concentration": tracers.integrate(concentration) / sea,
+            "mean_concentration": tracers.integrate(concentration)
+            / tracers.integrate(np.ones_like(thickness)),
             "min_concentration": tracers.span(concentration)[0],
             "max_thickness_m": tracers.span(thickness)[1],
-            "mean_speed_m_per_s": tracers.integrate(self._means("speed")) / sea,
-            "max_speed_m_per_s": tracers.span(self._nodes.in_cells(np.hypot(*self._velocity)))[1],
-            "mean_shear_per_s": tracers.integrate(self._means("shear")) / sea,
+            "mean_speed_m_per_s": tracers.integrate(is_ice * self._means("speed")) / extent,
+            "max_speed_m_per_s": tracers.span(is_ice * fastest)[1],
+            "mean_shear_per_s": tracers.integrate(is_ice * self._means("shear")) / extent,
         }
 
     @property

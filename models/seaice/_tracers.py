@@ -101,7 +101,7 @@ class Advection:
     ) -> None:
         self.nodes, grid = nodes, nodes.grid
         self.tracers = Tracers(nodes, degree, {"tracer": (tracer, bounds)})
-        self._comm, self._mesh_arrays, self._state = grid.comm, grid._arrays, self.tracers.state
+        self._comm, self._setup_arrays, self._state = grid.comm, grid._arrays, self.tracers.state
         self._state_changed = self.tracers.transport.join_columns
         self._first_step, self._usual_step = math.inf, None
         lines = layout.nodal_array(grid, nodes.degree, 2)

@@ -198,7 +198,9 @@ def test_the_evolving_greenland_example(shared_data, tmp_path):
     for source in (shared_data / "greenland").glob("GRL-16KM_*.nc"):
         (tmp_path / source.name).symlink_to(source)
     overrides = "mesh.resolution=80km", "time.duration=10yr", "flow.enhancement=1e-9"
-    case = prepare(WORLD, str(tmp_path / "greenland_evolving.toml"), overrides)
+    case = prepare(
+        WORLD, str(tmp_path / "greenland_evolving.toml"), [*overrides, "thermal.steady=false"]
+    )
     results = run_case(WORLD, *case, tmp_path / "out").results
     assert results["volume_km3"] == pytest.approx(2.96e6, rel=0.02)
     ice = fields(tmp_path)

@@ -185,3 +185,39 @@ def test_the_study_resumes_where_it_stopped(tmp_path):
     assert resumed["reference_volume_km3"] == whole["reference_volume_km3"]
     assert (folder / "P2-3/summary.json").stat().st_mtime_ns == kept
     assert (folder / "P2-4/summary.json").exists()
+
+
+def test_a_checkpoint_of_another_start_or_bed_is_refused(tmp_path):
+    path, moved = tmp_path / "state.nc", ice_cap("sia")
+    cryofem.save_checkpoint(cryofem.Simulation(ice_cap("sia")), path)
+    with pytest.raises(cryofem.InputError, match="differs in start"):
+        cryofem.load_checkpoint(cryofem.Simulation(ice_cap("sia"), start=5), path)
+    moved.mesh.move(base=0, thickness=100)
+    with pytest.raises(cryofem.InputError, match="moved under its IceSheet"):
+        cryofem.Simulation(moved).run(1)
+    with pytest.raises(cryofem.InputError, match="differs in bed"):
+        cryofem.load_checkpoint(cryofem.Simulation(cryofem.IceSheet(moved.flow)), path)
+
+
+def test_a_failure_in_the_output_keeps_the_last_checkpoint(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("cryofem.experiments.land_ice._running.write_vtk", None)
+        with pytest.raises(TypeError):
+            run_here(tmp_path / "run", *DOME, "time.step=1yr", "time.duration=4yr")
+    resume_briefly(tmp_path / "run")
+
+
+def test_the_temperature_carries_over_to_another_heat_capacity(tmp_path):
+    first = run_here(
+        tmp_path / "a", "eismint2", "mesh.resolution=150km", "time.duration=3kyr"
+    ).results
+    start = f"initial={tmp_path / 'a'}", "time.duration=0"
+    second = run_here(tmp_path / "b", "dome", "mesh.resolution=30km", *start).results
+    key = "divide_basal_temperature_K"
+    assert second[key] == pytest.approx(first[key], abs=0.2)
+
+
+def test_halfar_continues_for_any_time(tmp_path):
+    run_here(tmp_path / "run", "halfar", "mesh.resolution=150km", "time.duration=10yr")
+    longer = run_here(tmp_path / "run", "halfar", "time.duration=300kyr", restart=True)
+    assert longer.results["time_yr"] == 300e3

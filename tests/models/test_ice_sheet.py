@@ -242,7 +242,7 @@ def test_fssa_keeps_a_step_stable_that_is_not_without_it():
             base=0,
             surface=lambda x: 1000 + np.cos(2 * np.pi * x[0] / 5e3),
         )
-        run(cryofem.IceSheet(cryofem.Stokes(mesh, cryofem.Glen(2e-7, 1.0)), fssa=fssa), 60, step=20)
+        run(cryofem.IceSheet(cryofem.Stokes(mesh, cryofem.Glen(2e-7, 1.0)), fssa=fssa), 40, step=20)
         return mesh.comm.allreduce(np.abs(mesh._thickness - 1000).max(), op=MPI.MAX)
 
     assert roughness(fssa=True) < 0.5  # it starts at 1 m
@@ -262,3 +262,15 @@ def test_evolution_does_not_depend_on_the_rank_count_or_the_calendar(name, dimen
     for key in ("thickness", "enthalpy"):
         assert alone[key] == pytest.approx(shared[key], rel=1e-6, abs=1e-4)
         assert early[key] == pytest.approx(shared[key], rel=1e-12, abs=1e-10)
+
+
+def test_adaptive_steps_do_not_let_fssa_freeze_a_travelling_wave():
+    """Its load grows with the step, and would hold the flow in a false steady state."""
+
+    def after(**steps):
+        mesh = slab(1, cells=20, length=40e3, bump=100.0, geometry_degree=1)
+        sheet = cryofem.IceSheet(cryofem.Stokes(mesh, friction=cryofem.LinearFriction(300)))
+        run(sheet, 150, **steps)
+        return sheet.thickness(np.linspace(0, 40e3, 21))
+
+    assert after(tolerance=1e-3) == pytest.approx(after(step=1), abs=5)

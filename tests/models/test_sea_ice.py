@@ -122,7 +122,7 @@ def test_a_floe_drifts_through_open_water_onto_a_coast(velocity_degree, tracer_d
             tracers.span(tracers.at(n, tracers.transport.points))
             for n in ("thickness", "concentration")
         ]
-        seen.append([*spans[0], *spans[1], ice.diagnostics()["max_speed_m_per_s"]])
+        seen.append([*spans[0], *spans[1], np.hypot(*ice._velocity).max()])
 
     cryofem.Simulation(ice).run(1e5, [lambda simulation: simulation.steps % 10 or watch()])
     seen, thickness = np.array(seen), ice.cell_means("thickness")

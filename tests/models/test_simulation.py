@@ -25,7 +25,7 @@ class Decay:
     def _state(self):
         return {"y": Stored(self.y)}
 
-    def _mesh_arrays(self):
+    def _setup_arrays(self):
         return {}
 
     def _state_changed(self):
@@ -67,3 +67,23 @@ def test_a_step_that_never_succeeds_fails_the_run():
 def test_bad_options_are_named(options):
     with pytest.raises(cryofem.InputError, match=next(iter(options))):
         cryofem.Simulation(Decay(), **options)
+
+
+def test_any_exception_leaves_the_state_of_the_last_whole_step():
+    class Fragile(Decay):
+        def _advance(self, time, step):
+            error = super()._advance(time, step)
+            if time > 0.25:
+                raise KeyboardInterrupt
+            return error
+
+    simulation = cryofem.Simulation(Fragile(), step=0.1)
+    with pytest.raises(KeyboardInterrupt):
+        simulation.run(1)
+    assert simulation.model.y == pytest.approx(1.1**-simulation.steps)
+
+
+def test_a_fixed_step_is_shortened_if_its_error_is_gross_but_not_by_max_step():
+    model = Decay()
+    cryofem.Simulation(model, step=1, max_step=0.01).run(2)
+    assert model.steps[:4] == [1, 1, 0.5, 0.25]

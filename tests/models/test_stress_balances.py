@@ -176,7 +176,7 @@ def test_a_users_flow_law_runs_on_the_tuned_path():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sides": "slippery"}, "'free', 'no-slip' or a function"),
+        ({"sides": "slippery"}, "'free-slip' or a function"),
         ({"sides": {"top": "no-slip"}}, "no boundary 'top'"),
         ({"friction": 3.0}, "friction must have a method"),
         ({"flow_law": 1e-16}, "flow_law must have a method"),

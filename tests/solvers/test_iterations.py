@@ -1,5 +1,6 @@
 """Iteration counts, failures, and the user's PETSc options."""
 
+from mpi4py import MPI
 import numpy as np
 import pytest
 
@@ -37,6 +38,7 @@ def test_a_second_solve_starts_from_the_first():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"petsc": {"ksp_atol": 1e30}}, "before its first iteration"),
         ({"max_iterations": 1}, "did not converge in 1 iterations"),
         ({"petsc": {"ksp_max_it": 1, "ksp_rtol": 1e-12}}, "linear solver stopped after 1"),
     ],
@@ -61,6 +63,7 @@ def test_ice_that_nothing_holds_does_not_pass_for_solved(name, dimension):
     [
         {"pc_type": "lu"},
         {"pc_type": "gamg"},
+        {"pc_type": "ilu" if MPI.COMM_WORLD.size == 1 else "asm"},
         {"-pc_type": "bjacobi", "sub_pc_type": "ilu"},
         {"ksp_type": "bcgs", "ksp_rtol": 1e-4},
     ],

@@ -1,0 +1,1 @@
+"""The MISMIP flowline experiments (Pattyn et al. 2012)."""
