@@ -7,6 +7,7 @@ import json
 import logging
 import os
 import shutil
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from cryofem.meshes._errors import InputError
 SUMMARY = "summary.json"
 _STAGING = ".cryofem-incomplete"
 _LOCK = ".cryofem-lock"
+_SECONDS_TO_DIE = 2.0  # an aborted rank can outlive its mpirun
 
 _log = logging.getLogger("cryofem")
 
@@ -88,12 +90,16 @@ class OutputFolder:
     def _take_lock(self) -> None:
         """The system drops the lock with the process, so a killed run blocks nothing."""
         path = self.path / _LOCK
+        deadline = time.monotonic() + _SECONDS_TO_DIE
         while self._lock is None:
             descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 os.close(descriptor)
+                if time.monotonic() < deadline:
+                    time.sleep(0.05)
+                    continue
                 raise InputError(
                     f"another run is writing to {self.path}. Choose another folder with --out."
                 ) from None

@@ -20,6 +20,8 @@ type Parameter = float | Expr
 
 @runtime_checkable
 class FlowLaw(Protocol):
+    """How stiff the ice is."""
+
     def viscosity(self, strain_rate: Expr) -> Expr:
         """η in Pa yr, with τ = 2 η ε, at the effective strain rate √(ε:ε/2) > 0 in 1/yr."""
         ...
@@ -46,6 +48,8 @@ class BasalState:
 
 @runtime_checkable
 class FrictionLaw(Protocol):
+    """How the bed resists sliding."""
+
     def stress(self, base: BasalState) -> Expr:
         """Magnitude in Pa of the basal shear stress, which opposes the sliding."""
         ...

@@ -9,6 +9,8 @@ from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.models.flow._flux import HalfFluxes, Heat, MassFlux, Transport
 
+_TRACE_OF_ICE = 1e-3  # m
+
 
 @dataclass(frozen=True)
 class Mobility:
@@ -45,7 +47,7 @@ class ShallowFlux(MassFlux):
         self._mobilities, self._shear, self._profile = mobilities, shear, profile
         self._weight, self._tilt = weight, mesh._tilt
         self._plane_drop = -dual.span @ mesh._tilt
-        at_tail, at_head = (mesh._thickness[end] + 1e-3 for end in (dual.tail, dual.head))
+        at_tail, at_head = (mesh._thickness[end] + _TRACE_OF_ICE for end in (dual.tail, dual.head))
         self._tail_share = at_tail / (at_tail + at_head)
         self._coefficients = [self._between(m.coefficient, slice(None)) for m in mobilities]
 
@@ -77,7 +79,7 @@ class ShallowFlux(MassFlux):
         outer = np.einsum("e,ei,ej->eij", section, dual.span, dual.span)
         dimension = outer.shape[1]
         fit = dual.share(outer.reshape(-1, dimension**2)).reshape(-1, dimension, dimension)
-        fit = np.linalg.pinv(fit, rcond=1e-9) * (thickness[own, None, None] > 0)
+        fit = np.linalg.pinv(fit * (thickness[own, None, None] > _TRACE_OF_ICE), rcond=1e-9)
         deformation, sliding = (
             np.einsum("nij,nj->ni", fit, dual.share(flux[:, None] * dual.span))[:, None]
             for flux in self._edge_fluxes()

@@ -172,7 +172,7 @@ def test_a_kill_during_a_write_leaves_the_last_checkpoint(tmp_path):
 def test_the_study_resumes_where_it_stopped(tmp_path):
     folder = tmp_path / "study"
     small = "resolution=165km", "duration=9kyr", "degrees=[2]", "levels=[3,4]", "reference_levels=6"
-    whole = run_here(folder, "dome-study", *small, "relaxation=4yr").results
+    whole = run_here(folder, "dome-study", *small, "relaxation=20yr").results
     table = np.genfromtxt(folder / "study.csv", delimiter=",", names=True)
     assert table[["degree", "levels"]].tolist() == [(1, 6), (2, 3), (2, 4)]
     assert table["volume_error_percent"][0] == 0
@@ -212,7 +212,7 @@ def test_the_temperature_carries_over_to_another_heat_capacity(tmp_path):
         tmp_path / "a", "eismint2", "mesh.resolution=150km", "time.duration=3kyr"
     ).results
     start = f"initial={tmp_path / 'a'}", "time.duration=0"
-    second = run_here(tmp_path / "b", "dome", "mesh.resolution=30km", *start).results
+    second = run_here(tmp_path / "b", "dome", "mesh.resolution=12km", *start).results
     key = "divide_basal_temperature_K"
     assert second[key] == pytest.approx(first[key], abs=0.2)
 

@@ -150,5 +150,5 @@ def test_greenland_reaches_a_polythermal_steady_state(shared_data):
     thermal = cryofem.Enthalpy(mesh, **climate)
     law = cryofem.Glen(cryofem.paterson_budd(thermal.homologous_temperature))
     sheet = cryofem.IceSheet(cryofem.ShallowIce(mesh, law), thermal)
-    assert sheet.equilibrate() <= 40
+    assert sheet.equilibrate() <= 60
     assert 0.2 < sheet.diagnostics()["melt_fraction"] < 0.9

@@ -235,18 +235,18 @@ def test_the_thermal_steady_state_does_not_change_in_a_step(name):
 
 
 def test_fssa_keeps_a_step_stable_that_is_not_without_it():
-    def roughness(fssa):
+    def roughness(fssa, duration):
         mesh = cryofem.ExtrudedMesh(
             cryofem.interval(20e3, 1e3, periodic=True),
             3,
             base=0,
             surface=lambda x: 1000 + np.cos(2 * np.pi * x[0] / 5e3),
         )
-        run(cryofem.IceSheet(cryofem.Stokes(mesh, cryofem.Glen(2e-7, 1.0)), fssa=fssa), 40, step=20)
+        run(cryofem.IceSheet(cryofem.Stokes(mesh, cryofem.Glen(2e-7, 1.0)), fssa=fssa), duration, step=20)
         return mesh.comm.allreduce(np.abs(mesh._thickness - 1000).max(), op=MPI.MAX)
 
-    assert roughness(fssa=True) < 0.5  # it starts at 1 m
-    assert roughness(fssa=False) > 10
+    assert roughness(fssa=True, duration=60) < 0.5  # it starts at 1 m
+    assert roughness(fssa=False, duration=40) > 10
 
 
 @pytest.mark.parametrize(("name", "dimension"), [("sia", 2), ("blatter-pattyn", 2), ("stokes", 1)])
