@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from cryofem.models.evolution._enthalpy import Enthalpy as Enthalpy
     from cryofem.models.evolution._ice_sheet import IceSheet as IceSheet
     from cryofem.models.flow._blatter_pattyn import BlatterPattyn as BlatterPattyn
+    from cryofem.models.flow._marine_stokes import MarineStokes as MarineStokes
     from cryofem.models.flow._shallow_ice import ShallowIce as ShallowIce
     from cryofem.models.flow._shallow_shelf import ShallowShelf as ShallowShelf
     from cryofem.models.flow._stokes import Stokes as Stokes
@@ -72,6 +73,7 @@ _MODULE_OF = {
     "IceSheet": "models.evolution._ice_sheet",
     "InputError": "meshes._errors",
     "LinearFriction": "forms._laws",
+    "MarineStokes": "models.flow._marine_stokes",
     "MevpOptions": "models.seaice._sea_ice",
     "RegularisedCoulomb": "forms._laws",
     "Rheology": "forms.seaice._rheology",

@@ -19,14 +19,16 @@ class Geometry:
 
     Attributes:
         bed_normal: The outward unit normal of the base, from a continuous slope recovered at the
-            nodes. Ice held tangent to each flat face in turn would lock at the edges.
+            nodes. Ice held tangent to each flat face in turn would lock at the edges. If the ice
+            `floats`, it is that of the bed below.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, sea_level: float = 0.0) -> None:
+    def __init__(self, mesh: ExtrudedMesh, sea_level: float = 0.0, *, floats: bool = False) -> None:
         degree, dimension = mesh._geometry_nodes.degree, mesh._dimension
         scalars = ColumnSpace(mesh, degree, 0)
         base, surface = fem.Function(scalars, mesh._base), fem.Function(scalars, mesh._surface)
-        slope = fem.Function(ColumnSpace(mesh, degree, 0, dimension), mesh._base_slope)
+        slopes = mesh._bed_slope if floats else mesh._base_slope
+        slope = fem.Function(ColumnSpace(mesh, degree, 0, dimension), slopes)
         tilt = fem.Constant(mesh.domain, np.array(mesh._tilt))
 
         self.domain = mesh.domain

@@ -33,23 +33,32 @@ def incompressibility(u: Expr, q: Expr) -> Expr:
     return -q * ufl.div(u)
 
 
+def normal_stress(u: Expr, p: Expr | float, viscosity: Expr, n: Expr) -> Expr:
+    """σ_nn = 2 η ε_nn(u) − p."""
+    return 2 * viscosity * ufl.dot(n, strain_rate(u) * n) - p
+
+
+def inverse_height(n: Expr, geometry: Geometry) -> Expr:
+    """1/h, with h the cell's extent along n."""
+    across = ufl.JacobianInverse(geometry.domain) * n
+    return ufl.sqrt(ufl.dot(across, across))
+
+
+def nitsche_penalty(degree: int) -> float:
+    """γ for a velocity of this vertical degree."""
+    return 10.0 * (degree + 1) ** 2
+
+
 def impenetrability(u: Expr, v: Expr, viscosity: Expr, geometry: Geometry, degree: int) -> Expr:
     """Nitsche's viscous terms for u · n = 0, over the bed.
 
-    −2 η (ε_nn(u) v·n + ε_nn(v) u·n) + γ η/h (u·n)(v·n), with h the cell's height across the bed
-    and γ = 10 (degree + 1)² for the velocity's vertical degree.
+    −2 η (ε_nn(u) v·n + ε_nn(v) u·n) + γ η/h (u·n)(v·n), with h the cell's height across the bed.
     """
     n = geometry.bed_normal
-    penalty = constant(10.0 * (degree + 1) ** 2, n)
-
-    def stretching(w: Expr) -> Expr:
-        return ufl.dot(n, strain_rate(w) * n)
-
-    across = ufl.JacobianInverse(geometry.domain) * n
-    inverse_height = ufl.sqrt(ufl.dot(across, across))
+    stiffness = constant(nitsche_penalty(degree), n) * viscosity * inverse_height(n, geometry)
     u_n, v_n = ufl.dot(u, n), ufl.dot(v, n)
-    consistency = -2 * (stretching(u) * v_n + stretching(v) * u_n)
-    return viscosity * (consistency + penalty * inverse_height * u_n * v_n)
+    stress, test_stress = (normal_stress(w, 0, viscosity, n) for w in (u, v))
+    return stiffness * u_n * v_n - stress * v_n - test_stress * u_n
 
 
 def bed_pressure(p: Expr, v: Expr, geometry: Geometry) -> Expr:

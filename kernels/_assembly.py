@@ -1,6 +1,8 @@
 """Fast assembly of UFL forms on column spaces."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 import ufl
@@ -88,19 +90,17 @@ class MatrixAssembler(_Assembler):
     def __init__(self, form: ufl.Form) -> None:
         super().__init__(form)
         test, trial = self._spaces
-        rows, columns = np.broadcast_arrays(
-            test.nodes.cell_nodes[:, :, None], trial.nodes.cell_nodes[:, None, :]
-        )
-        is_owned = rows < test.nodes.owned
-        graph, links = ColumnGraph.from_pairs(
-            test.nodes.distribution, trial.nodes.distribution, rows[is_owned], columns[is_owned]
-        )
-        self._links = np.full(rows.shape, -1, dtype=np.int32)
-        self._links[is_owned] = links
+        graph, self._links = ColumnGraph.of_cells(test.nodes, trial.nodes)
         self._mesh_layers = test.extruded.layers
-        layers = self._mesh_layers if test.vertical_degree else 1
+        layers = self._mesh_layers if test.vertical_degree or trial.vertical_degree else 1
         layouts = (Layout(layers, space.vertical_degree, space.width) for space in self._spaces)
         self.matrix = ColumnMatrix(graph, *layouts)
+
+    @classmethod
+    def of_blocks(cls, forms: Sequence[Sequence[ufl.Form]]) -> dict[tuple[int, int], Self]:
+        """By row and column, for the forms that are not zero."""
+        every = {(i, j): cls(form) for i, row in enumerate(forms) for j, form in enumerate(row)}
+        return {place: assembler for place, assembler in every.items() if not assembler.is_zero}
 
     def assemble(self) -> ColumnMatrix:
         self.matrix.blocks.fill(0)

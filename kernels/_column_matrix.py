@@ -6,16 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from cryofem.kernels._compiler import load_template
+from cryofem.kernels._compiler import Library, load_template
 from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._distribution import Distribution
+from cryofem.meshes._nodes import Nodes
 
 
 @dataclass(frozen=True)
 class Layout:
     """The unknowns of one column: `width` at each level, `degree` + 1 levels in each layer.
 
-    A field that is uniform along the column has one layer of degree 0.
+    A field that is uniform along the column has degree 0, and all its layers coincide.
     """
 
     layers: int
@@ -24,7 +25,7 @@ class Layout:
 
     @property
     def step(self) -> int:
-        return max(self.degree, 1) * self.width
+        return (self.degree or self.layers == 1) * self.width
 
     @property
     def per_layer(self) -> int:
@@ -59,6 +60,18 @@ class ColumnGraph:
         neighbours = keys & 0xFFFFFFFF
         return cls(rows, columns, starts.astype(np.int32), neighbours.astype(np.int32)), links
 
+    @classmethod
+    def of_cells(cls, rows: Nodes, columns: Nodes) -> tuple[Self, IntArray]:
+        """The graph of nodes that share a cell, and each cell's links; -1 in rows not owned."""
+        row, column = np.broadcast_arrays(rows.cell_nodes[:, :, None], columns.cell_nodes[:, None])
+        is_owned = row < rows.owned
+        graph, owned_links = cls.from_pairs(
+            rows.distribution, columns.distribution, row[is_owned], column[is_owned]
+        )
+        links = np.full(row.shape, -1, dtype=np.int32)
+        links[is_owned] = owned_links
+        return graph, links
+
     @cached_property
     def link_rows(self) -> IntArray:
         return np.repeat(np.arange(self.rows.owned), np.diff(self.starts))
@@ -80,15 +93,19 @@ class ColumnMatrix:
         self.graph, self.row_layout, self.column_layout = graph, row_layout, column_layout
         rows, columns = row_layout.per_layer, column_layout.per_layer
         self.blocks = np.zeros((len(graph.neighbours), row_layout.layers, columns, rows))
-        self._library = load_template(
-            graph.rows.comm,
-            "columns.c",
-            ROWS=rows,
-            COLUMNS=columns,
-            ROW_STEP=row_layout.step,
-            COLUMN_STEP=column_layout.step,
-        )
         self._matrix = (graph.rows.owned, row_layout.layers, graph.starts, graph.neighbours)
+
+    @cached_property
+    def _library(self) -> Library:
+        """Its first use is collective."""
+        return load_template(
+            self.graph.rows.comm,
+            "columns.c",
+            ROWS=self.row_layout.per_layer,
+            COLUMNS=self.column_layout.per_layer,
+            ROW_STEP=self.row_layout.step,
+            COLUMN_STEP=self.column_layout.step,
+        )
 
     def multiply_add(self, x: FloatArray, y: FloatArray, factor: float = 1.0) -> None:
         """Y += factor A x, where x includes its ghosts."""
@@ -96,8 +113,9 @@ class ColumnMatrix:
 
     def constrain(self, rows: BoolArray, columns: BoolArray) -> None:
         """Zero the marked rows and columns, diagonal included."""
+        library = self._library
         if rows.any() or columns.any():
-            self._library("constrain", *self._matrix, self.blocks, rows, columns)
+            library("constrain", *self._matrix, self.blocks, rows, columns)
 
     def diagonal(self) -> FloatArray:
         result = np.zeros((self.graph.rows.owned, self.row_layout.size))

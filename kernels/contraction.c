@@ -110,7 +110,7 @@ void assemble(long count, const int32_t *cells, const void *const *inputs, long 
     EACH(pair, R_NODES * C_NODES) for (int l = 0; l < LANES && first + l < count; l++) {
       long link = links[batch[l] / layers * R_NODES * C_NODES + pair];
       if (link < 0) continue;
-      if (R_HEIGHTS > 1) link = link * layers + batch[l] % layers;
+      if (R_HEIGHTS > 1 || C_HEIGHTS > 1) link = link * layers + batch[l] % layers;
       double *restrict block = blocks + link * ROWS * COLUMNS;
       const double *restrict entries = (const double *)element[pair] + l;
       EACH(e, ROWS * COLUMNS) block[e] += entries[e * LANES];

@@ -6,6 +6,7 @@ from scipy import sparse
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._lattice import EDGE_CORNERS, pair_keys
 from cryofem.meshes._nodes import Nodes
+from cryofem.meshes._partition import incidence
 
 
 class DualMesh:
@@ -62,6 +63,7 @@ class DualMesh:
         self.outward: FloatArray = outward * vertices.on_boundary()[:, None]
         vertices.distribution.update_ghosts(self.outward)
 
+        self.sum_of_halves: sparse.csr_array = incidence(self.edge[:, None], len(first)).T.tocsr()
         edges = np.arange(len(first))
         self.incidence = sparse.csr_array(
             (

@@ -76,6 +76,7 @@ class ExtrudedMesh:
         index_map = self._geometry_nodes.distribution.index_map()
         self._base, self._surface = la.vector(index_map), la.vector(index_map)
         self._base_slope = la.vector(index_map, self._dimension)
+        self._bed_slope = la.vector(index_map, self._dimension)
         self.move(base=base, thickness=thickness, surface=surface)
 
     @property
@@ -106,6 +107,7 @@ class ExtrudedMesh:
 
         self._set_extent(top - nodes.points @ self._tilt, np.maximum(height, 0))
         self._bed: FloatArray = self._surface.array - self._thickness
+        self._bed_slope.array[:] = self._base_slope.array
 
     def _set_extent(self, surface: FloatArray, thickness: FloatArray) -> None:
         """From nodal arrays; the surface is relative to the tilted plane."""

@@ -9,8 +9,8 @@ from cryofem.kernels._column_matrix import ColumnMatrix, ColumnSmoother
 from cryofem.meshes._arrays import FloatArray
 from cryofem.solvers._krylov import Krylov, PetscOptions, shell_matrix
 from cryofem.solvers._multigrid import ColumnMultigrid
+from cryofem.solvers._numbering import Blocks
 from cryofem.solvers._problem import Problem
-from cryofem.solvers._sparse import Blocks
 
 _GMRES: PetscOptions = {
     "ksp_type": "fgmres",
@@ -36,6 +36,8 @@ class IterativeSolver:
         self._definite = [blocks[0, 0]] if schur is None else [blocks[0, 0], schur]
         self._schur_smoother = None if schur is None else ColumnSmoother(schur)
         self._scale = np.ones_like(problem.get())
+        spaces = [unknown.function_space for unknown in problem.unknowns[1:]]
+        self._fixed = [problem.fixed, *(np.zeros((s.nodes.size, s.column_size), bool) for s in spaces)]
 
         # PETSc holds these callbacks where Python's collector cannot see them.
         solver = weakref.proxy(self)
@@ -45,6 +47,8 @@ class IterativeSolver:
         self._krylov = Krylov(matrix, _GMRES, options, precondition)
 
     def update(self) -> None:
+        for (i, j), block in self._blocks.items():
+            block.constrain(self._fixed[i], self._fixed[j])
         self._multigrid.update()
         if self._schur_smoother is not None:
             self._schur_smoother.factorise()

@@ -24,7 +24,7 @@ class ColumnMultigrid:
             transfer = Transfer(matrix, coarsening)
             self._levels.append((ColumnSmoother(matrix), transfer))
             matrix = transfer.coarse
-        self._coarsest = SparseMatrix({(0, 0): matrix})
+        self._coarsest = SparseMatrix(matrix)
         self._direct = Krylov(self._coarsest.matrix, _COARSEST_SOLVER)
 
     def update(self) -> None:

@@ -16,6 +16,7 @@ _NEGLIGIBLE_SPEED = 1e-6  # m/yr
 _RUNAWAY_SPEED = 1e8  # m/yr: only round-off holds ice that moves this fast
 _LINEAR_TOLERANCE = 1e-2
 _LINE_SEARCH_TRIALS = 12
+_NEAR, _GOOD_CONTRACTION = 3e-3, 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,8 +51,15 @@ class Convergence:
 
 
 class Newton:
-    def __init__(self, problem: Problem, options: SolverOptions) -> None:
-        self._problem, self._options = problem, options
+    """Without an energy to search on, the iteration takes full steps, and needs a good start.
+
+    Near the solution it then keeps its Jacobian for as long as that contracts the steps well.
+    """
+
+    def __init__(
+        self, problem: Problem, options: SolverOptions, *, has_energy: bool = True
+    ) -> None:
+        self._problem, self._options, self._has_energy = problem, options, has_energy
         space = problem.unknowns[0].function_space
         self._comm = space.nodes.comm
         self._velocities = space.nodes.owned * space.column_size
@@ -68,14 +76,16 @@ class Newton:
     def solve(self, before_step: Callable[[], None], log_level: int) -> Convergence:
         """Iterate from the present values. `before_step` is called before they change."""
         residual, krylov_iterations = self._residual(), 0
+        change, is_stale = np.inf, True
         for iteration in range(1, self._options.max_iterations + 1):
-            step, iterations = self._direction(residual)
+            step, iterations = self._direction(residual, linearise=is_stale)
             krylov_iterations += iterations
             values = self._problem.get()
             speed = self._mean_speed(values + step)
             if not speed < _RUNAWAY_SPEED:
                 raise SolverError(f"the velocity grows without bound ({speed:.0e} m/yr)")
-            change = self._mean_speed(step) / (speed + _NEGLIGIBLE_SPEED)
+            former, change = change, self._mean_speed(step) / (speed + _NEGLIGIBLE_SPEED)
+            is_stale = self._has_energy or change > min(_NEAR, _GOOD_CONTRACTION * former)
             _log.log(
                 log_level, "  Newton %2d: change %.1e, %d Krylov", iteration, change, iterations
             )
@@ -83,7 +93,11 @@ class Newton:
             if change < self._options.tolerance:
                 self._problem.set(values + step)
                 return Convergence(iteration, krylov_iterations)
-            residual = self._search(values, step)
+            if self._has_energy:
+                residual = self._search(values, step)
+            else:
+                self._problem.set(values + step)
+                residual = self._residual()
         raise SolverError(
             f"Newton's method did not converge in {self._options.max_iterations} iterations "
             f"(the last changed the velocity by {change:.1e}; "
@@ -95,10 +109,11 @@ class Newton:
         residual[self._fixed] = 0
         return residual
 
-    def _direction(self, residual: FloatArray) -> tuple[FloatArray, int]:
+    def _direction(self, residual: FloatArray, *, linearise: bool = True) -> tuple[FloatArray, int]:
         if not np.isfinite(self._comm.allreduce(residual.sum())):
             raise SolverError("the equations gave a value that is not finite")
-        self._equations.linearise()
+        if linearise:
+            self._equations.linearise()
         step, iterations = self._equations.solve(-residual, _LINEAR_TOLERANCE)
         if iterations == 0 and self._comm.allreduce(np.count_nonzero(residual)):
             raise SolverError("the linear solver stopped before its first iteration")
@@ -147,6 +162,12 @@ def _next_length(lower: tuple[float, float], upper: tuple[float, float]) -> floa
 
 
 def _discretise(problem: Problem, options: SolverOptions) -> Discretisation:
+    if problem.shape is not None:
+        from cryofem.solvers._shaped import ShapedDiscretisation
+
+        return ShapedDiscretisation(
+            problem, problem.shape, options.petsc, reference=options.reference
+        )
     if options.reference:
         from cryofem.solvers._reference import ReferenceDiscretisation
 

@@ -8,17 +8,42 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from cryofem.kernels._column_matrix import ColumnMatrix
 from cryofem.meshes._arrays import BoolArray, FloatArray
+
+
+class Shape(Protocol):
+    """Unknowns at the vertices that the geometry depends on."""
+
+    @property
+    def fields(self) -> Sequence[fem.Function]:
+        """The last of the problem's unknowns."""
+        ...
+
+    @property
+    def by_velocity(self) -> Sequence[ColumnMatrix]:
+        """The derivative of the last field's terms by the velocity, unless that is zero."""
+        ...
+
+    def follow_velocity(self) -> None:
+        """Told when the velocity may have changed."""
+
+    def apply(self) -> list[FloatArray]:
+        """Set the geometry from the fields; return the terms, beside forms, in their equations."""
+        ...
+
+    def linearise(self) -> None:
+        """Refill `by_velocity`."""
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Equations for a velocity and, if there are two unknowns, a pressure.
+    """Equations for a velocity, perhaps a pressure, and perhaps the fields of a `shape`.
 
     Attributes:
         unknowns: Functions on column spaces.
-        residuals: A linear form for each unknown.
-        jacobian: Rows of bilinear forms.
+        residuals: A linear form for each unknown; the shape's last field need not have one.
+        jacobian: Rows of bilinear forms, without the columns of the shape's fields.
         fixed: Velocity values that are prescribed, shape (nodes, column size), ghosts included.
         schur: A positive bilinear form that is close to the pressure's Schur complement.
     """
@@ -28,8 +53,9 @@ class Problem:
     jacobian: Sequence[Sequence[ufl.Form]]
     fixed: BoolArray
     schur: ufl.Form | None = None
+    shape: Shape | None = None
 
-    def split(self, values: FloatArray) -> list[FloatArray]:
+    def split[A: np.ndarray](self, values: A) -> list[A]:
         """Views of a vector of all owned unknowns: one for each field, a row for each node."""
         spaces = [unknown.function_space for unknown in self.unknowns]
         ends = np.cumsum([space.nodes.owned * space.column_size for space in spaces])

@@ -13,9 +13,21 @@ from cryofem.solvers._problem import Problem
 _JIT_OPTIONS = {"timeout": 600}
 
 
+class ReferenceVector:
+    def __init__(self, form: ufl.Form) -> None:
+        self._form = fem.form(form, jit_options=_JIT_OPTIONS)
+        self._space = form.arguments()[0].ufl_function_space()
+
+    def assemble(self) -> FloatArray:
+        """The rows of the owned nodes, shape (nodes, column size)."""
+        vector = fem.assemble_vector(self._form)
+        vector.scatter_reverse(la.InsertMode.add)
+        return vector.array.reshape(-1, self._space.column_size)[: self._space.nodes.owned].copy()
+
+
 class ReferenceDiscretisation:
     def __init__(self, problem: Problem, options: PetscOptions) -> None:
-        self._residuals = fem.form(list(problem.residuals), jit_options=_JIT_OPTIONS)
+        self._residuals = [ReferenceVector(form) for form in problem.residuals]
         expanded = [map(ufl.algorithms.expand_derivatives, row) for row in problem.jacobian]
         blocks = [[None if block.empty() else block for block in row] for row in expanded]
         if blocks[-1][-1] is None:  # PETSc needs a stored diagonal
@@ -30,12 +42,7 @@ class ReferenceDiscretisation:
         self._krylov = Krylov(self._matrix, MUMPS, options)
 
     def residual(self) -> FloatArray:
-        parts = []
-        for form in self._residuals:
-            vector = fem.assemble_vector(form)
-            vector.scatter_reverse(la.InsertMode.add)
-            parts.append(vector.array[: vector.index_map.size_local * vector.block_size].copy())
-        return np.concatenate(parts)
+        return np.concatenate([vector.assemble().ravel() for vector in self._residuals])
 
     def linearise(self) -> None:
         self._matrix.zeroEntries()

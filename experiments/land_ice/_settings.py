@@ -79,7 +79,7 @@ class Flow(Section):
     )
     fssa: bool = Field(
         True,
-        description="Whether Stokes anticipates the surface's motion, for longer steps.",
+        description="Whether stokes and ssa anticipate the step's end, for longer steps.",
     )
 
     @model_validator(mode="after")

@@ -104,7 +104,7 @@ def _run(settings: Settings, run: Run) -> Outcome:
 def _line(sheet: IceSheet) -> float:
     """The first grounding line from the divide, in km."""
     x = sheet.mesh.footprint.points[:, 0] / 1e3
-    excess = sheet._nodes.gather(sheet.flow._flotation.excess(sheet._thickness))
+    excess = sheet._nodes.gather(sheet.flow._flotation.footing(sheet._thickness))
     for i in np.flatnonzero((excess[:-1] >= 0) & (excess[1:] < 0))[:1]:
         return float(np.interp(0, excess[[i + 1, i]], x[[i + 1, i]]))
     return float(x[-1] if excess[0] >= 0 else 0)

@@ -15,7 +15,7 @@ from cryofem.models.evolution._budget import MassBudget
 from cryofem.models.evolution._enthalpy import Enthalpy
 from cryofem.models.evolution._forcing import Forcing, evaluate
 from cryofem.models.evolution._thickness import ThicknessSolver
-from cryofem.models.flow._stress_balance import StressBalance
+from cryofem.models.flow._stress_balance import Step, StressBalance
 
 _log = logging.getLogger("cryofem")
 _LEAST_THICKNESS_SCALE = 100.0  # m
@@ -34,7 +34,7 @@ class IceSheet:
         sea_level: A function of the time that gives it in m, if it is not that of the constants.
         remove_melt: Whether the enthalpy's basal melt thins the ice.
         calve: Whether ice that would float is lost; the margin then cannot enter the sea.
-        fssa: Whether Stokes anticipates the surface's motion, for longer steps.
+        fssa: Whether Stokes and the shallow shelf anticipate the step's end, for longer steps.
     """
 
     _time_unit = "yr"
@@ -69,17 +69,13 @@ class IceSheet:
         self._own = slice(self._nodes.owned)
         self._thickness = mesh._thickness.copy()
         self._bed = mesh._bed
-        self._inflow_thickness = (
-            self._thickness
-            * self._nodes.interpolate(
-                flow._space.nodes, flow._boundary.inflow.astype(float)
-            ).round()
-        )
+        self._inflow_thickness = flow._inflow_thickness
         self._rate = np.zeros_like(self._thickness)
         self._budget = MassBudget(mesh)
         self._solver = ThicknessSolver(mesh._dual)
         self._comm = mesh.comm
-        self._start_with(self._thickness)
+        self._state_changed()
+        self._budget.open()
 
     def thickness(self, points: ArrayLike) -> FloatArray:
         """In m at map points, a row for each, on every rank."""
@@ -146,6 +142,7 @@ class IceSheet:
 
     def _start_with(self, thickness: FloatArray) -> None:
         self._thickness[:] = thickness
+        self._flotation.settle(thickness)
         self._state_changed()
         self._budget.open()
 
@@ -153,23 +150,26 @@ class IceSheet:
         if self.mesh._bed is not self._bed:
             raise InputError("the mesh was moved under its IceSheet: make a new one for a new bed")
         own, previous = self._own, self._thickness.copy()
-        is_afloat = self._flotation.excess(previous) < 0
+        self._set_sea_level(time + step)
+        is_afloat = self._flotation.footing(previous) < 0
         calves = is_afloat & self._calve
         gain = evaluate(self._mass_balance, self.mesh, time + step / 2, "mass_balance")
         if self._calve or self.flow._floats:
             gain[is_afloat & (previous == 0)] = 0  # snow on the open sea
         melting = self._melting() + self._melting_by_the_sea(time + step / 2)
+        melt = self._nodes.distribution.with_ghosts(melting)
+        may_anticipate = self._fssa and not (self._calve and self.flow._floats)
         anticipates = self._fssa and self.flow._anticipates
         try:
-            self.flow._start_step(
-                step * anticipates, gain - self._nodes.distribution.with_ghosts(melting)
-            )
+            self.flow._start_step(Step(step, gain - melt, melt, may_anticipate))
         except SolverError as failure:
-            raise (SolverError if anticipates else UnaffectedByStep)(str(failure)) from None
+            if anticipates or self.flow._floats:
+                raise
+            raise UnaffectedByStep(str(failure)) from None
         flux = self.flow._mass_flux()
         anticipated = None
         if anticipates:
-            rise = gain[own] - melting - flux.spreading(previous, self._bed)
+            rise = gain[own] - melting - self.flow._spreading(flux, previous)
             anticipated = self._nodes.distribution.with_ghosts(
                 np.maximum(previous[own] + step * rise, 0)
             )
@@ -185,11 +185,6 @@ class IceSheet:
         )
         self._thickness[:] = result.thickness
         self._budget.add(result, step * gain[own], step * melting, calves[own])
-        if (sea_level := self._sea_level) is not None:
-            level = evaluate(lambda _, t: sea_level(t), self.mesh, time + step, "sea_level")
-            self.flow._geometry.sea_level.value = self._comm.allreduce(
-                level.max(initial=-np.inf), op=MPI.MAX
-            )
 
         rate = (self._thickness - previous) / step
         error = self._thickness_error(step / 2 * (rate - self._rate))
@@ -209,6 +204,12 @@ class IceSheet:
                 transport, heat, rise, previous, time + step, step, self._is_shelf
             ),
         )
+
+    def _set_sea_level(self, time: float) -> None:
+        if (sea_level := self._sea_level) is not None:
+            level = evaluate(lambda _, t: sea_level(t), self.mesh, time, "sea_level")
+            highest = self._comm.allreduce(level.max(initial=-np.inf), op=MPI.MAX)
+            self.flow._geometry.sea_level.value = highest
 
     def _thickness_error(self, error: FloatArray) -> float:
         """The root mean square over the ice, relative to the mean thickness."""
@@ -235,7 +236,7 @@ class IceSheet:
 
     @property
     def _is_shelf(self) -> BoolArray:
-        return self.flow._floats & (self._flotation.excess(self._thickness) < 0)
+        return self.flow._floats & (self._flotation.footing(self._thickness) < 0)
 
     @property
     def _ground(self) -> FloatArray:

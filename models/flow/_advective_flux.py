@@ -1,36 +1,39 @@
 """The flux of a model that solves for its velocity: that velocity times an upwind thickness."""
 
 from collections.abc import Callable
+from functools import cache
 
 import basix
 import numpy as np
 from dolfinx import fem
-from scipy import sparse
 
 from cryofem.forms._spaces import ColumnSpace, columns
 from cryofem.forms._vertical import Profile
+from cryofem.kernels._column_matrix import ColumnGraph, ColumnMatrix, Layout
 from cryofem.meshes._arrays import FloatArray
-from cryofem.meshes._partition import incidence
+from cryofem.meshes._lattice import CELL_TYPES, lagrange
 from cryofem.models.flow._flux import HalfFluxes, Heat, MassFlux, Transport
 
 
 class AdvectiveFlux(MassFlux):
-    """The velocity is that of the step's start, averaged over each cell's ice.
+    """The velocity is averaged over each cell's ice, whose thickness is `start` at the outset.
 
     The thickness on a face is the upstream one at the step's end, times the ratio that van Leer's
     limiter gives at its start. That is of second order in space, linear, and positive.
     """
 
-    def __init__(self, velocity: fem.Function, heat: Callable[[Profile], Heat]) -> None:
+    def __init__(
+        self, velocity: fem.Function, heat: Callable[[Profile], Heat], start: FloatArray
+    ) -> None:
         space = velocity.function_space
         mesh = space.extruded
         dual, vertices = mesh._dual, mesh._nodes(1)
         self._profile, self._heat = space.profile, heat
         horizontal = columns(velocity)[..., : mesh._dimension]
-        in_cells = _cell_means(space, horizontal)
+        self._shares = _shares(space, start)
+        in_cells = np.einsum("cn,cnld->cld", self._shares, horizontal[space.nodes.cell_nodes])
         half_speeds = np.einsum("hld,hd->hl", in_cells[dual.cell], dual.normal)
-        sums: sparse.csr_array = incidence(dual.edge[:, None], len(dual.tail)).T
-        self._edge_speeds = sums @ half_speeds
+        self._edge_speeds = dual.sum_of_halves @ half_speeds
         at_vertices = vertices.interpolate(space.nodes, horizontal)
         self._leaving = np.einsum("nld,nd->nl", at_vertices, dual.outward)[: vertices.owned]
         weights = self._profile.weights
@@ -38,7 +41,7 @@ class AdvectiveFlux(MassFlux):
 
         is_forward = self._edge_speeds @ weights > 0
         self._upstream = np.where(is_forward, dual.tail, dual.head)
-        thickness = vertices.interpolate(mesh._geometry_nodes, mesh._thickness)
+        thickness = vertices.interpolate(mesh._geometry_nodes, start)
         sign = np.where(is_forward, 1, -1)
         ahead = sign * (thickness[dual.head] - thickness[dual.tail])
         slope = vertices.gradient(thickness)[self._upstream]
@@ -68,12 +71,45 @@ class AdvectiveFlux(MassFlux):
         return self._heat(rule)
 
 
-def _cell_means(space: ColumnSpace, values: FloatArray) -> FloatArray:
-    """∫ H u / ∫ H over each cell, at each level."""
-    mesh, lattice = space.extruded, space.nodes.lattice
-    geometry = mesh._geometry_nodes
-    points, weights = basix.make_quadrature(lattice.element.cell_type, 4)
-    moments = (geometry.lattice.basis(points).T * weights) @ lattice.basis(points)
-    shares = (mesh._surface.array - mesh._base.array)[geometry.cell_nodes] @ moments
-    shares /= shares.sum(axis=1, keepdims=True)
-    return np.einsum("cn,cnld->cld", shares, values[space.nodes.cell_nodes])
+class VelocityDerivative:
+    """That of the flux out of each owned control volume.
+
+    Attributes:
+        matrix: Refilled by `update`.
+    """
+
+    def __init__(self, space: ColumnSpace) -> None:
+        self._space, self._vertices = space, space.extruded._nodes(1)
+        graph, self._links = ColumnGraph.of_cells(self._vertices, space.nodes)
+        self.matrix = ColumnMatrix(graph, Layout(1, 0, 1), Layout(1, 0, space.column_size))
+        corners = np.arange(self._links.shape[1])
+        self._to_itself = np.zeros(self._vertices.size, dtype=int)
+        self._to_itself[self._vertices.cell_nodes] = self._links[:, corners, corners]
+
+    def update(self, flux: AdvectiveFlux, inflow_thickness: FloatArray) -> None:
+        """For the thickness of the flux's last call."""
+        dual, space, own = flux.dual, self._space, slice(self._vertices.owned)
+        on_face = (flux._ratio * flux._thickness[flux._upstream])[dual.edge]
+        slopes = (on_face[:, None] * flux._shares[dual.cell])[..., None] * dual.normal[:, None]
+        by_mean = np.zeros((len(self.matrix.blocks) + 1, slopes.shape[2]))
+        np.add.at(by_mean, self._links[dual.cell, dual.tail_corner], slopes)
+        np.subtract.at(by_mean, self._links[dual.cell, dual.head_corner], slopes)
+        crossing = np.where(flux.leaving > 0, flux._thickness[own], inflow_thickness[own])
+        by_mean[self._to_itself[own]] += crossing[:, None] * dual.outward[own]
+        blocks = self.matrix.blocks.reshape(-1, space.levels, space.width)
+        blocks[..., : slopes.shape[2]] = space.profile.weights[:, None] * by_mean[:-1, None]
+
+
+def _shares(space: ColumnSpace, thickness: FloatArray) -> FloatArray:
+    """∫ H φ / ∫ H over each cell, for the basis function φ of each of its nodes."""
+    mesh, geometry = space.extruded, space.extruded._geometry_nodes
+    moments = _moments(mesh._dimension, geometry.degree, space.nodes.degree)
+    shares = mesh._meshed_thickness(thickness)[geometry.cell_nodes] @ moments
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+@cache
+def _moments(dimension: int, *degrees: int) -> FloatArray:
+    points, weights = basix.make_quadrature(CELL_TYPES[dimension], 4)
+    first, second = (lagrange(CELL_TYPES[dimension], k).tabulate(0, points)[0, ..., 0] for k in degrees)
+    return np.asarray((first.T * weights) @ second)

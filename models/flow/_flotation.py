@@ -1,15 +1,20 @@
-"""Where the ice floats, by Archimedes' principle, at the geometry's nodes."""
+"""Where the ice floats, at the geometry's nodes."""
 
 import numpy as np
 from dolfinx import fem
 
 from cryofem.forms._constants import Constants
-from cryofem.meshes._arrays import FloatArray
+from cryofem.forms._spaces import ColumnSpace
+from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._cuts import Cuts
 from cryofem.meshes._extruded import ExtrudedMesh
 
 
 class Flotation:
-    """Elevations are above the mesh's tilted plane. `sea_level` may change between calls."""
+    """By Archimedes' principle.
+
+    Elevations are above the mesh's tilted plane. `sea_level` may change between calls.
+    """
 
     def __init__(self, mesh: ExtrudedMesh, constants: Constants, sea_level: fem.Constant) -> None:
         self._mesh, self._sea_level = mesh, sea_level
@@ -21,23 +26,58 @@ class Flotation:
         return float(self._sea_level.value) - self._plane
 
     def excess(self, thickness: FloatArray) -> FloatArray:
-        """The thickness beyond that which would just float; negative where the ice does."""
+        """The thickness beyond that which would just float; negative where it is less."""
         return thickness - (self.sea_surface - self._mesh._bed) / self.draught_ratio
+
+    def footing(self, thickness: FloatArray) -> FloatArray:
+        """The load on the bed in m of ice; negative where the ice floats."""
+        return self.excess(thickness)
 
     def base(self, thickness: FloatArray) -> FloatArray:
         return np.maximum(self._mesh._bed, self.sea_surface - self.draught_ratio * thickness)
 
+    def settle(self, _thickness: FloatArray, /) -> None:
+        """Forget the past, for new ice of this thickness."""
+
     def grounded_fractions(self, thickness: FloatArray) -> FloatArray:
-        """The share of each local cell where the linear `excess` is not negative."""
-        corners = np.sort(self.excess(thickness)[self._mesh._nodes(1).cell_nodes], axis=1)
-        low, high = corners[:, 0], corners[:, -1]
-        fractions = (low >= 0).astype(float)
-        is_cut = (low < 0) & (high > 0)
-        low, middle, high = low[is_cut], corners[is_cut, 1], high[is_cut]
-        if corners.shape[1] == 2:
-            fractions[is_cut] = high / (high - low)
-        else:  # a small triangle is cut off at the corner that is alone on its side
-            alone = np.where(middle > 0, low, high)
-            corner = alone**2 / ((high - low) * np.abs(alone - middle))
-            fractions[is_cut] = np.where(middle > 0, 1 - corner, corner)
-        return fractions
+        """The share of each local cell where the linear `footing` is not negative."""
+        return Cuts(self.footing(thickness)[self._mesh._nodes(1).cell_nodes]).shares
+
+    def on_bed(self, thickness: FloatArray) -> BoolArray:
+        """The local cells whose corners all touch the bed."""
+        touches = self.base(thickness) == self._mesh._bed
+        return np.all(touches[self._mesh._nodes(1).cell_nodes], axis=1)
+
+
+class Contact(Flotation):
+    """By the normal stress, which Stokes solves for. The base is a free surface of its own.
+
+    Attributes:
+        head: The indicator χ̃/(ρ_w g) of `forms._contact`, in m.
+        gap: Between the bed and the base, in m.
+    """
+
+    def __init__(self, mesh: ExtrudedMesh, constants: Constants, sea_level: fem.Constant) -> None:
+        super().__init__(mesh, constants, sea_level)
+        self.head = fem.Function(ColumnSpace(mesh, 1, 0), name="contact_head")
+        self.bed = fem.Function(self.head.function_space)
+        self.gap = np.zeros_like(mesh._bed)
+        self.settle(mesh._thickness)
+
+    @property
+    def clearance(self) -> FloatArray:
+        """The head, except that a base never rises above the sea: ice on land stays in contact."""
+        return np.minimum(self.head.x.array, self.sea_surface - self._mesh._bed)
+
+    def footing(self, _thickness: FloatArray) -> FloatArray:
+        return -self.clearance / self.draught_ratio
+
+    def base(self, _thickness: FloatArray) -> FloatArray:
+        return self._mesh._bed + self.gap
+
+    def settle(self, thickness: FloatArray, /) -> None:
+        self.settled_on = self._mesh._bed
+        self.bed.x.array[:] = self._mesh._bed + self._plane
+        depth = np.maximum(self.sea_surface - self._mesh._bed, 0)
+        self.head.x.array[:] = depth - self.draught_ratio * self._mesh._meshed_thickness(thickness)
+        self.gap[:] = np.maximum(self.clearance, 0)

@@ -70,11 +70,5 @@ class MassFlux(ABC):
     def heat(self, rule: Profile) -> Heat:
         """The heat that the flux of the last call releases."""
 
-    def spreading(self, thickness: FloatArray, ground: FloatArray) -> FloatArray:
-        """The flux's divergence in m/yr at the owned vertices, with what crosses the sides."""
-        fluxes, own = self(thickness, ground), slice(len(self.leaving))
-        across_sides = self.leaving * (thickness / self.dual.areas)[own]
-        return self.dual.divergence(self.on_edges(fluxes.halves, fluxes.values)) + across_sides
-
     def on_edges(self, halves: IntArray, values: FloatArray) -> FloatArray:
         return np.bincount(self.dual.edge[halves], values, len(self.dual.tail)).astype(float)

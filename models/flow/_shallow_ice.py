@@ -17,7 +17,7 @@ from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
 from cryofem.models.flow._linearisation import invert
 from cryofem.models.flow._shallow_flux import Mobility, ShallowFlux
-from cryofem.models.flow._stress_balance import StressBalance
+from cryofem.models.flow._stress_balance import Step, StressBalance
 from cryofem.solvers._newton import Convergence
 
 type Wall = Literal["free", "no-slip", "free-slip"]
@@ -104,7 +104,7 @@ class ShallowIce(StressBalance):
             return shear, np.zeros(len(shear))
         return shear, self._sample_slipperiness(~self._boundary.frozen)[:, 0]
 
-    def _start_step(self, _step: float, _gain: FloatArray, /) -> None:
+    def _start_step(self, _step: Step, /) -> None:
         """The flux needs no velocity."""
 
     def _mass_flux(self) -> ShallowFlux:

@@ -17,6 +17,7 @@ from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
 from cryofem.models._columns import resample
 from cryofem.models.flow._boundary import Sides
+from cryofem.models.flow._stress_balance import Step
 from cryofem.models.flow._viscous_flow import ExtraTerms, ViscousFlow
 from cryofem.solvers._newton import SolverOptions
 
@@ -68,17 +69,19 @@ class Stokes(ViscousFlow):
         self._former_rise = fem.Function(ColumnSpace(mesh, 1, 0))
         self._surface_load = constant(0.0, self.velocity)
 
-    def _start_step(self, step: float, gain: FloatArray, /) -> None:
-        if step > 0:
+    def _start_step(self, step: Step, /) -> None:
+        if step.anticipate:
             if not self._is_moving:
-                super()._start_step(0.0, gain)
+                super()._start_step(step)
             mesh, nodes = self.mesh, self.mesh._nodes(1).distribution
-            rise = gain - nodes.with_ghosts(self._mass_flux().spreading(mesh._thickness, mesh._bed))
-            self._former_rise.x.array[:] = np.maximum(rise, -mesh._thickness / step)
+            spreading = nodes.with_ghosts(self._spreading(self._mass_flux(), mesh._thickness))
+            rise = np.maximum(step.gain - spreading, -mesh._thickness / step.length)
+            self._former_rise.x.array[:] = rise
             self._former_velocity.x.array[:] = self.velocity.x.array
-        self._surface_load.value = self._constants.ice_density * self._constants.gravity * step
+            weight = self._constants.ice_density * self._constants.gravity
+            self._surface_load.value = weight * step.length
         try:
-            super()._start_step(step, gain)
+            super()._start_step(step)
         finally:
             self._surface_load.value = 0.0
 
@@ -89,21 +92,28 @@ class Stokes(ViscousFlow):
         return stokes.sliding_velocity(u, self._geometry)
 
     def _weak_form(self, viscosity: Expr) -> list[ufl.Form]:
+        u, p = self.velocity, self._pressure_field
+        v, q = ufl.TestFunction(u.function_space), ufl.TestFunction(p.function_space)
+        mass = stokes.incompressibility(u, q)
+        if self._is_stabilised:
+            mass -= stokes.pressure_stabilisation(p, q, viscosity, self._geometry)
+        forms = self._boundary_terms(viscosity)
+        forms[0] += stokes.stress_divergence(u, p, v, viscosity) * self._measures.volume
+        forms[1] += mass * self._measures.volume
+        return forms
+
+    def _boundary_terms(self, viscosity: Expr) -> list[ufl.Form]:
         u, p = self._unknowns
         v, q = (ufl.TestFunction(unknown.function_space) for unknown in self._unknowns)
-        geometry, volume, bed = self._geometry, self._measures.volume, self._measures.bed
-        momentum = stokes.stress_divergence(u, p, v, viscosity) * volume
+        geometry, bed = self._geometry, self._measures.bed
         change, load = u - self._former_velocity, self._surface_load
         fssa = stokes.surface_stabilisation(change, v, self._former_rise, load, geometry)
-        momentum += fssa * self._measures.surface
-        mass = stokes.incompressibility(u, q) * volume
+        momentum, mass = fssa * self._measures.surface, ufl.Form([])
         if self._friction is not None:
             degree = self._space.vertical_degree
             momentum += stokes.impenetrability(u, v, viscosity, geometry, degree) * bed
             momentum += stokes.bed_pressure(p, v, geometry) * bed
             mass += stokes.bed_pressure(q, u, geometry) * bed
-        if self._is_stabilised:
-            mass -= stokes.pressure_stabilisation(p, q, viscosity, geometry) * volume
         return [momentum, mass]
 
     def _schur(self, viscosity: Expr) -> ufl.Form:

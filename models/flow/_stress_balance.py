@@ -1,6 +1,7 @@
 """What every ice-flow model offers: geometry in; velocity, heating and basal traction out."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 
 from mpi4py import MPI
@@ -26,6 +27,22 @@ from cryofem.models.flow._boundary import Boundary, Sides
 from cryofem.models.flow._flotation import Flotation
 from cryofem.models.flow._flux import MassFlux
 from cryofem.solvers._newton import Convergence
+
+
+@dataclass(frozen=True)
+class Step:
+    """A time step, as a flow model needs to know it.
+
+    Attributes:
+        length: In yr.
+        gain, melt: The net gain of thickness, and the loss at the base, in m/yr at the vertices.
+        anticipate: Whether the velocity may allow for the geometry at the step's end.
+    """
+
+    length: float
+    gain: FloatArray
+    melt: FloatArray
+    anticipate: bool
 
 
 class StressBalance(ABC):
@@ -55,7 +72,7 @@ class StressBalance(ABC):
         self._flow_law = Glen() if flow_law is None else flow_law
         self._friction = friction
         self._constants = constants or Constants()
-        self._geometry = Geometry(self.mesh, self._constants.sea_level)
+        self._geometry = Geometry(self.mesh, self._constants.sea_level, floats=self._floats)
         self._flotation = Flotation(self.mesh, self._constants, self._geometry.sea_level)
         self._sigma = space.sigma if space.vertical_degree else self.mesh._interfaces
         self._boundary = Boundary(
@@ -118,11 +135,24 @@ class StressBalance(ABC):
         return ufl.as_ufl(self._friction.stress(state))
 
     @abstractmethod
-    def _start_step(self, step: float, gain: FloatArray, /) -> None:
-        """Prepare `_mass_flux` for a step in which the surface gains `gain` (m/yr, at vertices)."""
+    def _start_step(self, step: Step, /) -> None:
+        """Prepare `_mass_flux` for it."""
 
     @abstractmethod
     def _mass_flux(self) -> MassFlux: ...
+
+    def _spreading(self, flux: MassFlux, thickness: FloatArray) -> FloatArray:
+        """The flux's divergence in m/yr at the owned vertices, with what crosses the sides."""
+        fluxes, own = flux(thickness, self.mesh._bed), slice(len(flux.leaving))
+        crossing = np.where(flux.leaving > 0, thickness[own], self._inflow_thickness[own])
+        inside = flux.dual.divergence(flux.on_edges(fluxes.halves, fluxes.values))
+        return inside + flux.leaving * crossing / flux.dual.areas[own]
+
+    @cached_property
+    def _inflow_thickness(self) -> FloatArray:
+        """At the vertices: that at its first use where a side's velocity is given, else zero."""
+        is_inflow = self.mesh._nodes(1).interpolate(self._space.nodes, 1.0 * self._boundary.inflow)
+        return self.mesh._thickness * is_inflow.round()
 
     def _present_flux(self) -> MassFlux:
         """Evaluated for the mesh as it stands."""

@@ -14,7 +14,6 @@ from cryofem.forms._constants import Constants
 from cryofem.forms._laws import FlowLaw, FrictionLaw, constant
 from cryofem.forms._spaces import ColumnSpace
 from cryofem.forms._vertical import Profile
-from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import SolverError
 from cryofem.meshes._measures import Measures
 from cryofem.meshes._nodes import MapValues
@@ -23,7 +22,7 @@ from cryofem.models.flow._boundary import Sides
 from cryofem.models.flow._flux import Heat
 from cryofem.models.flow._heating import ColumnHeating
 from cryofem.models.flow._linearisation import History, LawArgument, invert
-from cryofem.models.flow._stress_balance import StressBalance
+from cryofem.models.flow._stress_balance import Step, StressBalance
 from cryofem.solvers._newton import Convergence, Newton, SolverOptions
 from cryofem.solvers._problem import Problem
 
@@ -93,7 +92,7 @@ class ViscousFlow(StressBalance):
     def solve(self) -> Convergence:
         return self._solve(logging.INFO)
 
-    def _start_step(self, _step: float, _gain: FloatArray, /) -> None:
+    def _start_step(self, _step: Step, /) -> None:
         self._solve(logging.DEBUG)
 
     @property
@@ -103,13 +102,16 @@ class ViscousFlow(StressBalance):
     def _solve(self, log_level: int) -> Convergence:
         if self._newton is None:
             self._newton = Newton(self._problem(), self._options)
+        return self._iterate(self._newton, log_level)
+
+    def _iterate(self, newton: Newton, log_level: int) -> Convergence:
         before = [unknown.x.array.copy() for unknown in self._unknowns]
         is_moving = self._is_moving
         try:
             self._boundary.impose(self.velocity)
             self._history.remember()
-            first = Convergence(0, 0) if is_moving else self._leave_rest(self._newton)
-            rest = self._newton.solve(self._history.remember, log_level)
+            first = Convergence(0, 0) if is_moving else self._leave_rest(newton)
+            rest = newton.solve(self._history.remember, log_level)
         except SolverError as error:
             for unknown, values in zip(self._unknowns, before, strict=True):
                 unknown.x.array[:] = values
@@ -141,7 +143,7 @@ class ViscousFlow(StressBalance):
         return self._deviatoric_stress[self.mesh._dimension, self.mesh._dimension]
 
     def _mass_flux(self) -> AdvectiveFlux:
-        return AdvectiveFlux(self.velocity, self._heat)
+        return AdvectiveFlux(self.velocity, self._heat, self.mesh._thickness)
 
     def _heat(self, rule: Profile) -> Heat:
         if len(rule.heights) not in self._heating:
@@ -190,10 +192,11 @@ class ViscousFlow(StressBalance):
 
     def _problem(self) -> Problem:
         damped = self._residuals(self._rate.damped, self._speed.damped)
+        in_volume = self._unknowns[:2]
         return Problem(
             unknowns=self._unknowns,
             residuals=self._residuals(self._rate.exact, self._speed.exact),
-            jacobian=[[ufl.derivative(form, x) for x in self._unknowns] for form in damped],
+            jacobian=[[ufl.derivative(form, x) for x in in_volume] for form in damped],
             fixed=self._boundary.fixed,
             schur=self._schur(self._flow_law.viscosity(self._rate.exact)),
         )

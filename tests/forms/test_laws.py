@@ -42,7 +42,7 @@ def test_nitsches_terms_are_symmetric_and_keep_the_form_positive(length):
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     form = stokes.stress_divergence(u, 0, v, 1.0) * measures.volume
     form += stokes.impenetrability(u, v, 1.0, Geometry(mesh), degree=2) * measures.bed
-    matrix = SparseMatrix({(0, 0): MatrixAssembler(form).assemble()})
+    matrix = SparseMatrix(MatrixAssembler(form).assemble())
     matrix.update()
     dense = matrix.matrix[:, :]
     assert np.abs(dense - dense.T).max() < 1e-12 * np.abs(dense).max()

@@ -242,7 +242,11 @@ def test_fssa_keeps_a_step_stable_that_is_not_without_it():
             base=0,
             surface=lambda x: 1000 + np.cos(2 * np.pi * x[0] / 5e3),
         )
-        run(cryofem.IceSheet(cryofem.Stokes(mesh, cryofem.Glen(2e-7, 1.0)), fssa=fssa), duration, step=20)
+        run(
+            cryofem.IceSheet(cryofem.Stokes(mesh, cryofem.Glen(2e-7, 1.0)), fssa=fssa),
+            duration,
+            step=20,
+        )
         return mesh.comm.allreduce(np.abs(mesh._thickness - 1000).max(), op=MPI.MAX)
 
     assert roughness(fssa=True, duration=60) < 0.5  # it starts at 1 m

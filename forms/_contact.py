@@ -1,0 +1,40 @@
+"""Stokes ice whose base rests on the bed or floats (Cheng et al. 2020).
+
+The indicator χ̃ = σ_nn + p_b is the normal stress plus the sea's pressure at the depth of the bed.
+It is an unknown here, as the head ψ = χ̃/(ρ_w g) in m. Where it is negative the ice presses on the
+bed. Where it is positive the base floats that far above the bed, under the pressure there.
+"""
+
+import ufl
+from ufl.core.expr import Expr
+
+from cryofem.forms._constants import Constants
+from cryofem.forms._geometry import Geometry
+from cryofem.forms._momentum import ice_weight, seawater_weight
+from cryofem.forms._stokes import inverse_height, normal_stress
+
+
+def basal_pressure(head: Expr, bed: Expr, geometry: Geometry, constants: Constants) -> Expr:
+    """T = p_b − χ̃ − ρ g H: the push of the sea and the bed on the base, beyond the ice's weight."""
+    depth = ufl.max_value(geometry.sea_level - bed, 0)
+    weight = ice_weight(geometry, constants) * geometry.thickness
+    return seawater_weight(geometry, constants) * (depth - head) - weight
+
+
+def penetration(
+    pressure: Expr, u: Expr, p: Expr, viscosity: Expr, geometry: Geometry, penalty: Expr
+) -> Expr:
+    """(T + σ_nn) h/(γ η): the u·n at which Nitsche's traction −σ_nn + γ η/h u·n equals T."""
+    n = ufl.FacetNormal(geometry.domain)
+    mismatch = pressure + normal_stress(u, p, viscosity, n)
+    return mismatch / (penalty * viscosity * inverse_height(n, geometry))
+
+
+def base_momentum(pressure: Expr, sinking: Expr, v: Expr, viscosity: Expr, n: Expr) -> Expr:
+    """T v·n − g σ_nn(v), over the base. `sinking` g is the `penetration` on the grounded part."""
+    return pressure * ufl.dot(v, n) - sinking * normal_stress(v, 0, viscosity, n)
+
+
+def base_kinematics(u: Expr, sinking: Expr, test: Expr, n: Expr) -> Expr:
+    """(u·n − g) φ over the base. With ∫ (∂z_b/∂t − melt) φ over the map, this is zero."""
+    return (ufl.dot(u, n) - sinking) * test

@@ -1,0 +1,151 @@
+"""Stokes for ice that rests on its bed or floats."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+from cryofem.forms import _contact as contact
+from cryofem.forms._constants import Constants
+from cryofem.forms._laws import FlowLaw, FrictionLaw, constant, require_positive
+from cryofem.forms._stokes import nitsche_penalty
+from cryofem.kernels._column_matrix import ColumnMatrix
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._extruded import ExtrudedMesh
+from cryofem.meshes._nodes import MapValues
+from cryofem.models._simulation import Stored
+from cryofem.models.flow._boundary import Sides
+from cryofem.models.flow._floating_flow import FloatingFlow
+from cryofem.models.flow._flotation import Contact
+from cryofem.models.flow._step_function import StepFunction
+from cryofem.models.flow._stokes import Stokes
+from cryofem.models.flow._stress_balance import Step
+from cryofem.models.flow._viscous_flow import ExtraTerms
+from cryofem.solvers._newton import SolverOptions
+from cryofem.solvers._problem import Problem
+
+_SPRING_TIME = 1.0  # yr, for a solve outside a step
+
+
+class MarineStokes(FloatingFlow, Stokes):
+    """Stokes with contact: the base lifts off where the sea's pressure exceeds its normal stress.
+
+    The base that the mesh was given is the bed. Ice too thin to rest on it starts afloat.
+
+    Args:
+        friction: Acts on grounded ice, which needs one.
+        subgrid: Whether the grounding line may lie within a cell (Cheng et al. 2020); otherwise
+            friction acts on the cells whose corners all touch the bed.
+        nitsche: The γ in Nitsche's penalty 10 γ (degree + 1)² η/h.
+
+    The other arguments are those of `Stokes`.
+    """
+
+    _anticipates = False
+    _flotation: Contact
+
+    def __init__(
+        self,
+        mesh: ExtrudedMesh,
+        flow_law: FlowLaw | None = None,
+        *,
+        friction: FrictionLaw | None = None,
+        frozen: MapValues | None = None,
+        sides: Sides = "free",
+        element: Literal["taylor-hood", "stabilised"] = "taylor-hood",
+        subgrid: bool = True,
+        nitsche: float = 1.0,
+        constants: Constants | None = None,
+        extra_terms: ExtraTerms | None = None,
+        solver: SolverOptions | None = None,
+    ) -> None:
+        mesh._require_flat_faces(type(self).__name__)
+        require_positive(nitsche=nitsche)
+        super().__init__(
+            mesh,
+            flow_law,
+            friction=friction,
+            frozen=frozen,
+            sides=sides,
+            element=element,
+            constants=constants,
+            extra_terms=extra_terms,
+            solver=solver,
+        )
+        self._penalty = nitsche * nitsche_penalty(self._space.vertical_degree)
+        self._flotation = Contact(mesh, self._constants, self._geometry.sea_level)
+        self._unknowns.append(self._flotation.head)
+        self._on_bed = StepFunction(mesh)
+        self._spring_time, self._melt = _SPRING_TIME, np.zeros_like(mesh._thickness)
+        self._prepare_grounding(subgrid=subgrid)
+
+    def _fix_contact(self) -> None:
+        if self._flotation.settled_on is not self.mesh._bed:
+            self._flotation.settle(self.mesh._thickness)
+        super()._fix_contact()
+        self._on_bed.fill(self._flotation.on_bed(self.mesh._thickness))
+
+    def _start_step(self, step: Step, /) -> None:
+        self._spring_time, self._melt = step.length, step.melt
+        try:
+            super()._start_step(step)
+        finally:
+            self._spring_time = _SPRING_TIME
+        self._flotation.gap[:] = np.maximum(self._flotation.clearance, 0)
+
+    @property
+    def _base_fields(self) -> list[fem.Function]:
+        return [self._flotation.head]
+
+    def _end_of_step(self, _thickness: FloatArray) -> tuple[FloatArray, list[FloatArray]]:
+        gap, vertices = np.maximum(self._flotation.clearance, 0), self.mesh._nodes(1)
+        rise = (gap - self._flotation.gap) / self._spring_time - self._melt
+        return self.mesh._bed + gap, [(vertices.areas * rise)[: vertices.owned]]
+
+    @property
+    def _contact(self) -> Expr:
+        return self._grounded.function
+
+    def _boundary_terms(self, viscosity: Expr) -> list[ufl.Form]:
+        u, p, head = self._unknowns
+        v, q, test = (ufl.TestFunction(unknown.function_space) for unknown in self._unknowns)
+        geometry, base, n = self._geometry, self._measures.bed, ufl.FacetNormal(self.mesh.domain)
+        pressure = contact.basal_pressure(head, self._flotation.bed, geometry, self._constants)
+        sinking = (self._on_bed.function * self._grounded.function) * contact.penetration(
+            pressure, u, p, viscosity, geometry, constant(self._penalty, u)
+        )
+        return [
+            contact.base_momentum(pressure, sinking, v, viscosity, n) * base,
+            sinking * q * base,
+            contact.base_kinematics(u, sinking, test, n) * base,
+        ]
+
+    def _problem(self) -> Problem:
+        return replace(super()._problem(), shape=_SeaSpring(self))
+
+    def _state(self) -> dict[str, Stored]:
+        vertices = self.mesh._nodes(1)
+        return {**super()._state(), "gap": Stored(self._flotation.gap, vertices.ids, vertices.owned)}
+
+
+class _SeaSpring:
+    """The mesh stays, but the sea presses on the base where it will be (Durand et al. 2009)."""
+
+    by_velocity: Sequence[ColumnMatrix] = ()
+
+    def __init__(self, flow: MarineStokes) -> None:
+        self._flow = flow
+        self.fields: Sequence[fem.Function] = flow._base_fields
+
+    def apply(self) -> list[FloatArray]:
+        thickness = self._flow.mesh._thickness
+        self._flow._place_line(thickness)
+        return self._flow._end_of_step(thickness)[1]
+
+    def follow_velocity(self) -> None: ...
+
+    def linearise(self) -> None: ...

@@ -1,0 +1,98 @@
+"""Solvers that need the whole matrix: LAPACK's banded one for flowlines, and PETSc's."""
+
+import numpy as np
+from petsc4py import PETSc
+from scipy.linalg import lapack
+
+from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.meshes._errors import SolverError
+from cryofem.solvers._krylov import MUMPS, Krylov, PetscOptions
+from cryofem.solvers._numbering import Blocks, Numbering
+from cryofem.solvers._problem import Problem
+from cryofem.solvers._sparse import coordinate_matrix
+
+
+class AssembledSolver:
+    """Direct, unless the options name another ``pc_type``."""
+
+    def __init__(self, problem: Problem, blocks: Blocks, options: PetscOptions) -> None:
+        self._blocks, self._numbering = blocks, Numbering(problem)
+        entries = self._numbering.entries(blocks)
+        self._solver: _Banded | _Petsc
+        if problem.unknowns[0].function_space.nodes.dimension == 1 and not options:
+            self._solver = _Banded(self._numbering, *entries, _along_flowline(problem))
+        else:
+            self._solver = _Petsc(self._numbering, *entries, options)
+
+    def update(self) -> None:
+        self._solver.update(np.concatenate([b.blocks.ravel() for b in self._blocks.values()]))
+
+    def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
+        solution, iterations = self._solver.solve(self._numbering.select(right_side), tolerance)
+        return self._numbering.extend(solution), iterations
+
+
+class _Petsc:
+    def __init__(
+        self, numbering: Numbering, rows: IntArray, columns: IntArray, options: PetscOptions
+    ) -> None:
+        diagonal = numbering.own_numbers  # PETSc needs it stored
+        self._zeros = np.zeros(len(diagonal))
+        self._matrix: PETSc.Mat = coordinate_matrix(
+            numbering.comm, numbering.owned, np.r_[diagonal, rows], np.r_[diagonal, columns]
+        )
+        is_direct = options.get("pc_type", "lu") in ("lu", "cholesky")
+        self._krylov = Krylov(self._matrix, MUMPS if is_direct else {"ksp_type": "gmres"}, options)
+
+    def update(self, values: FloatArray) -> None:
+        self._matrix.setValuesCOO(np.concatenate([self._zeros, values]))
+
+    def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
+        return self._krylov.solve(right_side, tolerance), self._krylov.iterations
+
+
+class _Banded:
+    """Every rank factorises the whole band, which is quicker than sharing so little work."""
+
+    def __init__(
+        self, numbering: Numbering, rows: IntArray, columns: IntArray, keys: FloatArray
+    ) -> None:
+        self._comm, self._own = numbering.comm, numbering.own_numbers
+        self._order = np.argsort(self._gather(numbering.select(keys)), kind="stable")
+        self._place = np.argsort(self._order)
+        self._kept = np.flatnonzero((rows >= 0) & (columns >= 0))
+        self._rows, columns = (self._place[self._gather(i[self._kept])] for i in (rows, columns))
+        self._width = int(np.abs(self._rows - columns).max(initial=0))
+        self._slots = 3 * self._width * columns + 2 * self._width + self._rows
+
+    def update(self, values: FloatArray) -> None:
+        values, size, width = self._gather(values[self._kept]), len(self._order), self._width
+        self._scale = 1 / (np.bincount(self._rows, np.abs(values), size) + 1e-300)
+        band = np.bincount(self._slots, values * self._scale[self._rows], size * (3 * width + 1))
+        self._factors, self._pivots, status = lapack.dgbtrf(
+            band.reshape(size, -1).T, width, width, overwrite_ab=True
+        )
+        if status:
+            raise SolverError("the equations are singular")
+
+    def solve(self, right_side: FloatArray, _tolerance: float) -> tuple[FloatArray, int]:
+        scaled = self._gather(right_side)[self._order] * self._scale
+        solution, _ = lapack.dgbtrs(self._factors, self._width, self._width, scaled, self._pivots)
+        return solution[self._place[self._own]], 1
+
+    def _gather(self, values: np.ndarray) -> np.ndarray:
+        return values if self._comm.size == 1 else np.concatenate(self._comm.allgather(values))
+
+
+def _along_flowline(problem: Problem) -> FloatArray:
+    """A sort key for each owned value. A periodic line is folded, so that its ends are close."""
+    footprint = problem.unknowns[0].function_space.extruded.footprint
+    is_periodic = len(np.unique(footprint.same_as)) < len(footprint.same_as)
+    fold = footprint.points.min() + is_periodic * np.ptp(footprint.points) / 2
+    keys = np.zeros(len(problem.get()))
+    for unknown, part in zip(problem.unknowns, problem.split(keys), strict=True):
+        space = unknown.function_space
+        height = np.repeat(space.sigma if space.vertical_degree else 0.5, space.width)
+        distance = np.abs(space.nodes.points[: space.nodes.owned] - fold)
+        part[:] = distance + 0.1 * footprint.cell_sizes.min() * height
+    return keys

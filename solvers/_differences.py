@@ -1,0 +1,60 @@
+"""Derivatives by a field at the vertices, from finite differences."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from dolfinx import fem
+
+from cryofem.kernels._column_matrix import ColumnGraph, ColumnMatrix, Layout
+from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.meshes._lattice import Lattice
+from cryofem.meshes._partition import incidence
+
+_NUDGE = 1e-4  # m
+
+
+class Differences:
+    """For residuals whose rows depend only on the vertices of the cells around them.
+
+    Attributes:
+        matrices: One for the residual of each of `unknowns`; `update` refills them.
+    """
+
+    def __init__(self, field: fem.Function, unknowns: Sequence[fem.Function]) -> None:
+        self._values, vertices = field.x.array, field.function_space.nodes
+        spaces = [unknown.function_space for unknown in unknowns]
+        self.matrices = [
+            ColumnMatrix(
+                ColumnGraph.of_cells(space.nodes, vertices)[0],
+                Layout(1, 0, space.column_size),
+                Layout(1, 0, 1),
+            )
+            for space in spaces
+        ]
+        colours = _colours(vertices.lattice)
+        self._groups = [colours[vertices.ids] == colour for colour in range(colours.max() + 1)]
+
+    def update(
+        self, residuals: Callable[[], Sequence[FloatArray]], present: Sequence[FloatArray]
+    ) -> None:
+        """`present` is what `residuals` gives for the field as it is, and as it is left."""
+        original = self._values.copy()
+        for group in self._groups:
+            self._values[:] = original + _NUDGE * group
+            for matrix, after, before in zip(self.matrices, residuals(), present, strict=True):
+                links = np.flatnonzero(group[matrix.graph.neighbours])
+                slopes = (after - before) / _NUDGE
+                matrix.blocks[links, 0, 0] = slopes[matrix.graph.link_rows[links]]
+        self._values[:] = original
+
+
+def _colours(vertices: Lattice) -> IntArray:
+    """Two vertices of one colour never lie in cells that touch."""
+    touches = incidence(vertices.cell_nodes, len(vertices.node_points))
+    adjacent = touches.T @ touches
+    near = (adjacent @ adjacent).tocsr()
+    colours = np.full(near.shape[0], -1)
+    for vertex, others in enumerate(np.split(near.indices, near.indptr[1:-1])):
+        taken = set(colours[others])
+        colours[vertex] = next(colour for colour in range(len(others)) if colour not in taken)
+    return colours
