@@ -8,7 +8,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from cryofem.forms._constants import Constants
-from cryofem.forms._geometry import Geometry
+from cryofem.forms._geometry import Geometry, horizontal
 from cryofem.forms._laws import BasalState, constant
 
 
@@ -44,10 +44,19 @@ def driving_stress(geometry: Geometry, constants: Constants) -> Expr:
     return ice_weight(geometry, constants) * geometry.thickness * ufl.sqrt(ufl.dot(slope, slope))
 
 
-def driving_force(v: Expr, geometry: Geometry, constants: Constants) -> Expr:
+def driving_force(v: Expr, surface_slope: Expr, geometry: Geometry, constants: Constants) -> Expr:
     """ρ g ∇s · v, over the volume."""
-    along_slope = sum(slope * v[i] for i, slope in enumerate(geometry.surface_slope))
+    along_slope = sum(slope * v[i] for i, slope in enumerate(surface_slope))
     return ice_weight(geometry, constants) * along_slope
+
+
+def subgrid_slope(clearance: Expr, gap: Expr, grounded: Expr, geometry: Geometry) -> Expr:
+    """∇s with its kink at a grounding line inside a cell, where the mesh has a chord.
+
+    The true gap under the ice is the linear `clearance` where that is positive, which is where
+    `grounded` is 0. The mesh's `gap` interpolates it between the vertices.
+    """
+    return geometry.surface_slope + horizontal((1 - grounded) * ufl.grad(clearance) - ufl.grad(gap))
 
 
 def front_pressure(v: Expr, geometry: Geometry, constants: Constants) -> Expr:

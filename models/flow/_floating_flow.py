@@ -8,7 +8,9 @@ from functools import cached_property
 
 import numpy as np
 from dolfinx import fem
+from ufl.core.expr import Expr
 
+from cryofem.forms._momentum import subgrid_slope
 from cryofem.forms._spaces import ColumnSpace
 from cryofem.kernels._column_matrix import ColumnMatrix
 from cryofem.meshes._arrays import FloatArray
@@ -31,6 +33,8 @@ class FloatingFlow(ViscousFlow):
     def _prepare_grounding(self, *, subgrid: bool) -> None:
         self._subgrid = subgrid
         self._grounded = StepFunction(self.mesh)
+        vertices = ColumnSpace(self.mesh, 1, 0)
+        self._clearance, self._gap = fem.Function(vertices), fem.Function(vertices)
         self._fix_contact()
 
     def _fix_contact(self) -> None:
@@ -49,7 +53,14 @@ class FloatingFlow(ViscousFlow):
 
     def _place_line(self, thickness: FloatArray) -> None:
         if self._subgrid:
-            self._grounded.place(self._flotation.footing(thickness))
+            footing = self._flotation.footing(thickness)
+            self._grounded.place(footing)
+            self._clearance.x.array[:] = -self._flotation.draught_ratio * footing
+            self._gap.x.array[:] = np.maximum(self._clearance.x.array, 0)
+
+    @property
+    def _slope(self) -> Expr:
+        return subgrid_slope(self._clearance, self._gap, self._grounded.function, self._geometry)
 
     @property
     def _base_fields(self) -> list[fem.Function]:

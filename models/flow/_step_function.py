@@ -21,7 +21,7 @@ class StepFunction:
     def __init__(self, mesh: ExtrudedMesh) -> None:
         space = fem.functionspace(mesh.domain, ("DG", 2))
         self.function = fem.Function(space)
-        self._dofs = space.dofmap.list[:: mesh.layers]
+        self._dofs = space.dofmap.list.reshape(-1, mesh.layers, space.element.space_dimension)
         self._corners = mesh._nodes(1).cell_nodes
         self._cell = CELL_TYPES[mesh._dimension]
         self._points, self._weights = basix.make_quadrature(self._cell, 2)
@@ -35,11 +35,11 @@ class StepFunction:
             points = cuts.to_cell(self._points)
             basis = self._orthonormal(points.reshape(-1, points.shape[2]))
             moments = basis.reshape(-1, *points.shape[:2]) @ self._weights * cuts.signed_shares
-            self.function.x.array[self._dofs[cuts.cells]] += moments.T @ self._at_dofs
+            self.function.x.array[self._dofs[cuts.cells]] += (moments.T @ self._at_dofs)[:, None]
 
     def fill(self, cells: BoolArray) -> None:
         """With 1 in these local cells, and 0 in the others."""
-        self.function.x.array[self._dofs] = cells[:, None]
+        self.function.x.array[self._dofs] = cells[:, None, None]
 
     def _orthonormal(self, points: FloatArray) -> FloatArray:
         legendre, points = basix.PolynomialType.legendre, np.ascontiguousarray(points)

@@ -164,6 +164,11 @@ class ViscousFlow(StressBalance):
         """The share of the base on which friction acts."""
         return 1.0
 
+    @property
+    def _slope(self) -> Expr:
+        """Of the surface, as gravity acts on it."""
+        return self._geometry.surface_slope
+
     def _front(self, v: Expr) -> ufl.Form:
         sides = self.mesh.measures(4, _DEGREE_ACROSS_THE_WATERLINE).sides()
         return momentum.front_pressure(v, self._geometry, self._constants) * sides
@@ -180,7 +185,7 @@ class ViscousFlow(StressBalance):
         v = ufl.TestFunction(self._space)
         geometry, measures = self._geometry, self._measures
         forms = self._weak_form(self._flow_law.viscosity(rate))
-        forms[0] += momentum.driving_force(v, geometry, self._constants) * measures.volume
+        forms[0] += momentum.driving_force(v, self._slope, geometry, self._constants) * measures.volume
         if self._boundary.has_free_side:
             forms[0] += self._front(v)
         if self._friction is not None:
