@@ -15,6 +15,8 @@ CASES = {
     "dome": "cryofem.experiments.domes._eismint2:DOME",
     "dome-study": "cryofem.experiments.domes._study:CASE",
     "mismip": "cryofem.experiments.mismip._case:CASE",
+    "mismip-study": "cryofem.experiments.mismip._study:CASE",
+    "mismip3d": "cryofem.experiments.mismip._case_3d:CASE",
     "seaice-advection": "cryofem.experiments.seaice._advection:CASE",
     "seaice-benchmark": "cryofem.experiments.seaice._benchmark:CASE",
     "seaice": "cryofem.experiments.seaice._region:CASE",

@@ -9,7 +9,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from cryofem.forms._constants import Constants
-from cryofem.forms._geometry import Geometry
+from cryofem.forms._geometry import Geometry, horizontal
 from cryofem.forms._momentum import ice_weight, seawater_weight
 from cryofem.forms._stokes import inverse_height, normal_stress
 
@@ -38,3 +38,14 @@ def base_momentum(pressure: Expr, sinking: Expr, v: Expr, viscosity: Expr, n: Ex
 def base_kinematics(u: Expr, sinking: Expr, test: Expr, n: Expr) -> Expr:
     """(u·n − g) φ over the base. With ∫ (∂z_b/∂t − melt) φ over the map, this is zero."""
     return (ufl.dot(u, n) - sinking) * test
+
+
+def carried_shear(traction: Expr, v: Expr, geometry: Geometry) -> Expr:
+    """−τ (s − z)/H · ∂v/∂z over the volume: a drag τ on the base, and an equal push on the column.
+
+    The shear of friction softens the ice up to the line, and so sets the flux there. It ends within
+    a layer thinner than the ice. A mesh that cannot hold that layer sees the stiffer floating ice
+    instead, unless these forces, which have no resultant, carry the shear a few cells seaward.
+    """
+    shear = ufl.dot(horizontal(traction), horizontal(v).dx(len(v) - 1))
+    return -geometry.depth / geometry.thickness * shear

@@ -3,6 +3,8 @@
 import numpy as np
 
 from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._footprint import Footprint
+from cryofem.meshes._lattice import EDGE_CORNERS
 
 
 class Cuts:
@@ -42,3 +44,12 @@ class Cuts:
         corners = np.eye(self._order.shape[1])[self._order][..., 1:]
         edges = self._reach[..., None] * (corners[:, 1:] - corners[:, :1])
         return corners[:, :1] + points @ edges
+
+
+def crossings(footprint: Footprint, values: FloatArray) -> FloatArray:
+    """The points on edges where a linear field passes from zero or more to less, in order of x."""
+    edges = footprint.cells[:, EDGE_CORNERS[footprint.dimension]].reshape(-1, 2)
+    edges = np.unique(np.sort(edges[(values[edges] >= 0).sum(axis=1) == 1]), axis=0)
+    start, end = footprint.points[edges.T]
+    points = start + values[edges[:, :1]] / -np.diff(values[edges]) * (end - start)
+    return points[np.argsort(points[:, 0], kind="stable")]

@@ -100,6 +100,23 @@ def polygon(
     return on_root(comm, build)
 
 
+def widened(flowline: Footprint, width: float, cells: int) -> Footprint:
+    """The strip from y = 0 to `width` over a flowline whose cells run in order of x.
+
+    It keeps the flowline's boundaries, and adds "front" (y = 0) and "back".
+    """
+    x, y = np.meshgrid(flowline.points[:, 0], np.linspace(0, width, cells + 1), indexing="ij")
+    n = np.arange(x.size).reshape(x.shape)
+    corners = np.stack([n[:-1, :-1], n[1:, :-1], n[1:, 1:], n[:-1, 1:]], axis=-1)
+    lines = {name: n[point.item()] for name, point in flowline.boundaries.items()}
+    lines |= {"front": n[:, 0], "back": n[:, -1]}
+    return Footprint(
+        np.column_stack([x.ravel(), y.ravel()]),
+        corners[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3),
+        {name: np.column_stack([line[:-1], line[1:]]) for name, line in lines.items()},
+    )
+
+
 def cell_count(length: float, resolution: float, *, periodic: bool = False) -> int:
     """How many equal cells of at most `resolution` cover `length`, forgiving round-off."""
     count = math.ceil(length / resolution * (1 - _ROUND_OFF))

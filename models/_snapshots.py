@@ -54,10 +54,14 @@ def _flow_fields(flow: StressBalance, sigma: FloatArray) -> Fields:
     }
     if flow._floats:
         mesh = flow.mesh
-        maps = mesh._bed, flow._flotation.excess(mesh._thickness)
-        bed, excess = (space.nodes.interpolate(mesh._geometry_nodes, values) for values in maps)
+        flotation, thickness = flow._flotation, mesh._thickness
+        maps = mesh._bed, flotation.excess(thickness), flotation.footing(thickness)
+        bed, excess, footing = (
+            space.nodes.interpolate(mesh._geometry_nodes, values) for values in maps
+        )
         fields["bed"] = Field(bed + space.nodes.points @ mesh._tilt, "m", "bed", "bedrock_altitude")
         fields["height_above_flotation"] = Field(excess, "m", "thickness beyond that which floats")
+        fields["bed_load"] = Field(footing, "m", "load on the bed, as ice; negative where afloat")
     if (pressure := flow._pressure()) is not None:
         fields["pressure"] = Field(resample(pressure, space, space.nodes, sigma), "Pa", "pressure")
     return fields

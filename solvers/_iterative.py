@@ -37,7 +37,10 @@ class IterativeSolver:
         self._schur_smoother = None if schur is None else ColumnSmoother(schur)
         self._scale = np.ones_like(problem.get())
         spaces = [unknown.function_space for unknown in problem.unknowns[1:]]
-        self._fixed = [problem.fixed, *(np.zeros((s.nodes.size, s.column_size), bool) for s in spaces)]
+        self._fixed = [
+            problem.fixed,
+            *(np.zeros((s.nodes.size, s.column_size), bool) for s in spaces),
+        ]
 
         # PETSc holds these callbacks where Python's collector cannot see them.
         solver = weakref.proxy(self)

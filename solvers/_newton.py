@@ -49,6 +49,12 @@ class Convergence:
     newton_iterations: int
     krylov_iterations: int
 
+    def __add__(self, other: "Convergence") -> "Convergence":
+        return Convergence(
+            self.newton_iterations + other.newton_iterations,
+            self.krylov_iterations + other.krylov_iterations,
+        )
+
 
 class Newton:
     """Without an energy to search on, the iteration takes full steps, and needs a good start.
@@ -73,7 +79,9 @@ class Newton:
         self._problem.set(self._problem.get() + step)
         return iterations
 
-    def solve(self, before_step: Callable[[], None], log_level: int) -> Convergence:
+    def solve(
+        self, before_step: Callable[[], None], log_level: int, tolerance: float = 0.0
+    ) -> Convergence:
         """Iterate from the present values. `before_step` is called before they change."""
         residual, krylov_iterations = self._residual(), 0
         change, is_stale = np.inf, True
@@ -90,7 +98,7 @@ class Newton:
                 log_level, "  Newton %2d: change %.1e, %d Krylov", iteration, change, iterations
             )
             before_step()
-            if change < self._options.tolerance:
+            if change < max(self._options.tolerance, tolerance):
                 self._problem.set(values + step)
                 return Convergence(iteration, krylov_iterations)
             if self._has_energy:

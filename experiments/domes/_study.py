@@ -1,29 +1,24 @@
 """The case `dome-study`: vertical degree against layer count (Cuzzone et al. 2018)."""
 
 import json
-import logging
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from cryofem.experiments._case import CHECKPOINT, Case, Check, Outcome, Run
+from cryofem.experiments._case import Case, Check, Outcome, Run
 from cryofem.experiments._figures import save_figure
-from cryofem.experiments._runner import run_case
-from cryofem.experiments._settings import Section, Unit, as_table
-from cryofem.experiments._settings_file import resolve
+from cryofem.experiments._members import finish_member
+from cryofem.experiments._settings import Section, Unit
 from cryofem.experiments._time import Years
-from cryofem.experiments.domes._eismint2 import DOME, Dome
-from cryofem.files._output_folder import SUMMARY
+from cryofem.experiments.domes._eismint2 import DOME
 from cryofem.files._tables import write_table
-from cryofem.meshes._parallel import on_root
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 type Member = dict[str, Any]
 
-_log = logging.getLogger("cryofem")
 _ACCURATE = 1.0  # % of the reference's volume
 
 
@@ -85,33 +80,16 @@ def _member(degree: int, levels: int, settings: Settings, run: Run) -> Member:
     name = f"P{degree}-{levels}"
     mesh = [f"mesh.resolution={settings.resolution}", f"mesh.layers={levels - 1}"]
     mesh.append(f"thermal.degree={degree}")
-    grown = _finish(name, [*mesh, f"time.duration={settings.duration}"], run)
+    grown = finish_member(DOME, name, [*mesh, f"time.duration={settings.duration}"], run)
     keys = ("volume_km3", "divide_thickness_m", "divide_basal_temperature_K", "melt_fraction")
     member = {"degree": degree, "levels": levels, **{key: grown["results"][key] for key in keys}}
     member["shallow_ice_seconds"] = grown["timings"]["stepping"]
     if settings.relaxation:
         flow = ["flow.model=blatter-pattyn", f"initial={json.dumps(str(run.folder / name))}"]
         time = [f"time.duration={settings.relaxation}", f"time.step={settings.relaxation_step}"]
-        relaxed = _finish(f"{name}-blatter-pattyn", mesh + flow + time, run)
+        relaxed = finish_member(DOME, f"{name}-blatter-pattyn", mesh + flow + time, run)
         member["blatter_pattyn_seconds"] = relaxed["timings"]["stepping"]
     return member
-
-
-def _finish(name: str, overrides: list[str], run: Run) -> dict[str, Any]:
-    """The summary of one `dome` run. With --restart, what it has already done is kept."""
-    folder, settings = run.folder / name, resolve(Dome, {}, overrides)
-
-    def summary() -> dict[str, Any]:
-        path = folder / SUMMARY
-        return json.loads(path.read_text()) if path.exists() else {}
-
-    former = on_root(run.comm, summary)
-    resumes = run.restart and former.get("settings") == as_table(settings)
-    if not (resumes and former["finished"]):
-        _log.info("%s:", name)
-        resumes = resumes and on_root(run.comm, (folder / CHECKPOINT).exists)
-        run_case(run.comm, DOME, settings, folder, overwrite=not resumes, restart=resumes)
-    return on_root(run.comm, summary)
 
 
 def _savings(members: list[Member]) -> dict[str, object]:

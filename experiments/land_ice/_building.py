@@ -15,6 +15,7 @@ from cryofem.models.evolution._enthalpy import Enthalpy
 from cryofem.models.evolution._forcing import Forcing
 from cryofem.models.evolution._ice_sheet import IceSheet
 from cryofem.models.flow._blatter_pattyn import BlatterPattyn
+from cryofem.models.flow._marine_stokes import MarineStokes
 from cryofem.models.flow._shallow_ice import ShallowIce
 from cryofem.models.flow._shallow_shelf import ShallowShelf
 from cryofem.models.flow._stokes import Stokes
@@ -23,7 +24,12 @@ from cryofem.solvers._newton import SolverOptions
 
 
 def require_flow_memory(
-    comm: MPI.Comm, settings: LandIce, footprint_cells: float, dimension: int
+    comm: MPI.Comm,
+    settings: LandIce,
+    footprint_cells: float,
+    dimension: int,
+    *,
+    floating: bool = False,
 ) -> None:
     """Before meshing, refuse a footprint of about this many cells if the flow would not fit."""
     flow = settings.flow
@@ -33,7 +39,13 @@ def require_flow_memory(
     cells = footprint_cells * settings.mesh.layer_count
     entries = cells * links * ((vertical + 1) * width) ** 2
     unknowns = cells * horizontal**dimension / dimension * vertical * width
-    is_direct = dimension == 1 or settings.solver.reference or "pc_type" in settings.solver.petsc
+    is_direct = (
+        floating
+        or flow.model == "ssa"
+        or dimension == 1
+        or settings.solver.reference
+        or "pc_type" in settings.solver.petsc
+    )
     bytes_per_entry = 16
     if is_direct:
         bytes_per_entry = 100 if dimension == 1 else 8 * max(8, np.log2(footprint_cells + 1))
@@ -64,11 +76,13 @@ def create_flow(
     settings: LandIce,
     thermal: Enthalpy | None = None,
     rate_factor: Parameter | None = None,
+    *,
+    floating: bool = False,
     **physics: Any,
 ) -> StressBalance:
     """`physics` goes to the model: friction, frozen, sides, constants.
 
-    A `rate_factor` takes the place of that in the settings.
+    A `rate_factor` takes the place of that in the settings. Stokes has contact if `floating`.
     """
     flow = settings.flow
     law = Glen(
@@ -80,7 +94,8 @@ def create_flow(
     if flow.model == "ssa":
         return ShallowShelf(mesh, law, degree=flow.horizontal_degree, solver=solver, **physics)
     if flow.model == "stokes":
-        return Stokes(mesh, law, element=flow.element, solver=solver, **physics)
+        kind = MarineStokes if floating else Stokes
+        return kind(mesh, law, element=flow.element, solver=solver, **physics)
     return BlatterPattyn(mesh, law, degrees=flow.velocity_degrees, solver=solver, **physics)
 
 

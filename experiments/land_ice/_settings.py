@@ -90,6 +90,10 @@ class Flow(Section):
             raise ValueError("the laws of temperature are for a glen_exponent of 3")
         return self
 
+    def require_floating_ice(self) -> None:
+        if self.model in ("sia", "blatter-pattyn"):
+            raise ValueError(f"flow.model: {self.model} has no floating ice; use stokes or ssa")
+
     @property
     def name(self) -> str:
         return {"sia": "Shallow-ice", "ssa": "Shallow-shelf"}.get(self.model, self.model.title())

@@ -9,16 +9,59 @@ from numpy.polynomial import Polynomial
 from cryofem.forms._constants import Constants
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._footprint import Footprint
+from cryofem.meshes._shapes import cell_count
 from cryofem.meshes._year import SECONDS_PER_YEAR
 
-LENGTH = 1800e3
-ACCUMULATION = 0.3
-FRICTION = 7.624e6 / SECONDS_PER_YEAR ** (1 / 3)
 CONSTANTS = Constants(ice_density=900, seawater_density=1000, gravity=9.8)
 
-_GROWTH, _COARSEST = 1.1, 20e3
-_SLOPING = Polynomial([720, -778.5], domain=[-750e3, 750e3])
-_OVERDEEPENED = Polynomial([729, 0, -2184.8, 0, 1031.72, 0, -151.72], domain=[-750e3, 750e3])
+
+@dataclass(frozen=True)
+class Basin:
+    """A bed in m, a length in m, the accumulation in m/yr, and Weertman's coefficient."""
+
+    bed: Polynomial
+    length: float = 1800e3
+    accumulation: float = 0.3
+    friction: float = 7.624e6 / SECONDS_PER_YEAR ** (1 / 3)
+
+    def schoof_profile(self, rate_per_second: float) -> Callable[[FloatArray], FloatArray]:
+        """The innermost steady thickness of Schoof's (2007) boundary-layer theory, with its shelf."""
+        from scipy.integrate import solve_ivp
+        from scipy.optimize import brentq
+
+        bed, accumulation, friction = self.bed, self.accumulation, self.friction
+        weight = CONSTANTS.ice_density * CONSTANTS.gravity
+        ratio = CONSTANTS.ice_density / CONSTANTS.seawater_density
+        spreading = rate_per_second * SECONDS_PER_YEAR * (weight * (1 - ratio) / 4) ** 3
+
+        def surplus(x: FloatArray) -> FloatArray:
+            afloat = np.maximum(-bed(x), 0) / ratio
+            return (spreading * weight / friction) ** 0.75 * afloat**4.75 - accumulation * x
+
+        samples = np.linspace(1e3, self.length, 1800)
+        first = np.argmax(surplus(samples) > 0)
+        line = brentq(surplus, samples[first - 1], samples[first])
+        at_line, bed_slope = -bed(line) / ratio, bed.deriv()
+
+        def slope(x: float, thickness: FloatArray) -> FloatArray:
+            stress = friction * np.cbrt(accumulation * x / thickness)
+            return -stress / (weight * thickness) - bed_slope(x)
+
+        inland = solve_ivp(slope, (line, 0), [at_line], rtol=1e-8, dense_output=True).sol
+
+        def thickness(x: FloatArray) -> FloatArray:
+            flux, first_flux = accumulation * np.maximum(x[0], line), accumulation * line
+            fourth = (first_flux / at_line) ** 4 + spreading / accumulation * (
+                flux**4 - first_flux**4
+            )
+            return np.where(x[0] < line, inland(np.clip(x[0], 0, line))[0], flux / fourth**0.25)
+
+        return thickness
+
+
+_SLOPING = Basin(Polynomial([720, -778.5], domain=[-750e3, 750e3]))
+_OVERDEEPENED = Basin(Polynomial([729, 0, -2184.8, 0, 1031.72, 0, -151.72], domain=[-750e3, 750e3]))
+PLANE = Basin(Polynomial([-100, -1e-3]), 800e3, 0.5, 1e7 / SECONDS_PER_YEAR ** (1 / 3))
 
 
 @dataclass(frozen=True)
@@ -41,7 +84,7 @@ class Stage:
 class Experiment:
     """`stretch` is what the line may cross, in m. The start is Schoof's state for `first_rate`."""
 
-    bed: Polynomial
+    basin: Basin
     stretch: tuple[float, float]
     first_rate: float
     stages: list[Stage]
@@ -69,57 +112,32 @@ _STAGES_3A = [
 ]
 _TOWARDS_STEP_4 = [Stage(1.5e-25, 10e3, 763.6)]
 EXPERIMENTS = {
-    "1a": Experiment(_SLOPING, (1020e3, 1770e3), _STAGES_1A[0].rate_per_second, _STAGES_1A),
-    "2a": Experiment(_SLOPING, (1020e3, 1770e3), 1e-26, _STAGES_1A[::-1]),
-    "3a": Experiment(_OVERDEEPENED, (690e3, 1470e3), 3e-25, _STAGES_3A),
-    "3a-advance": Experiment(_OVERDEEPENED, (680e3, 820e3), 3e-25, _TOWARDS_STEP_4),
-    "3a-retreat": Experiment(_OVERDEEPENED, (680e3, 820e3), 1e-25, _TOWARDS_STEP_4),
+    "1a": Experiment(_SLOPING, (1000e3, 1770e3), _STAGES_1A[0].rate_per_second, _STAGES_1A),
+    "2a": Experiment(_SLOPING, (1000e3, 1770e3), 1e-26, _STAGES_1A[::-1]),
+    "3a": Experiment(_OVERDEEPENED, (680e3, 1470e3), 3e-25, _STAGES_3A),
+    "3a-advance": Experiment(_OVERDEEPENED, (700e3, 820e3), 3e-25, _TOWARDS_STEP_4),
+    "3a-retreat": Experiment(_OVERDEEPENED, (700e3, 820e3), 1e-25, _TOWARDS_STEP_4),
 }
 
 
-def graded_flowline(stretch: tuple[float, float], resolution: float) -> Footprint:
-    """Equal cells over the stretch, which grow by a tenth from one to the next outside it."""
+def graded_flowline(
+    stretch: tuple[float, float], resolution: float, length: float, coarseness: float = 1.0
+) -> Footprint:
+    """Equal cells over the stretch. Outside it they grow by 10 % to 20 km, both by `coarseness`."""
+    growth, coarsest = 1 + 0.1 * coarseness, max(20e3 * coarseness, resolution)
 
-    def outwards(length: float) -> FloatArray:
-        sizes = np.minimum(resolution * _GROWTH ** np.arange(1, 400), max(_COARSEST, resolution))
+    def outwards(distance: float) -> FloatArray:
+        sizes = np.minimum(resolution * growth ** np.arange(1, 400), coarsest)
         ends = np.cumsum(sizes)
-        ends = ends[: np.searchsorted(ends, length) + 1]
-        return ends * length / ends[-1]
+        ends = ends[: np.searchsorted(ends, distance) + 1]
+        return ends * distance / ends[-1]
 
     start, end = stretch
-    middle = np.linspace(start, end, int(np.ceil((end - start) / resolution - 1e-9)) + 1)
-    x = np.concatenate([start - outwards(start)[::-1], middle, end + outwards(LENGTH - end)])
+    middle = np.linspace(start, end, cell_count(end - start, resolution) + 1)
+    x = np.concatenate([start - outwards(start)[::-1], middle, end + outwards(length - end)])
+    return flowline(x)
+
+
+def flowline(x: FloatArray) -> Footprint:
     cells = np.arange(len(x) - 1)[:, None] + [0, 1]
-    return Footprint(x[:, None], cells, {"divide": [0], "front": [len(x) - 1]})
-
-
-def schoof_profile(bed: Polynomial, rate_per_second: float) -> Callable[[FloatArray], FloatArray]:
-    """The innermost steady thickness of Schoof's (2007) boundary-layer theory, with its shelf."""
-    from scipy.integrate import solve_ivp
-    from scipy.optimize import brentq
-
-    weight = CONSTANTS.ice_density * CONSTANTS.gravity
-    ratio = CONSTANTS.ice_density / CONSTANTS.seawater_density
-    spreading = rate_per_second * SECONDS_PER_YEAR * (weight * (1 - ratio) / 4) ** 3
-
-    def surplus(x: FloatArray) -> FloatArray:
-        afloat = np.maximum(-bed(x), 0) / ratio
-        return (spreading * weight / FRICTION) ** 0.75 * afloat**4.75 - ACCUMULATION * x
-
-    samples = np.linspace(1e3, LENGTH, 1800)
-    first = np.argmax(surplus(samples) > 0)
-    line = brentq(surplus, samples[first - 1], samples[first])
-    at_line, bed_slope = -bed(line) / ratio, bed.deriv()
-
-    def slope(x: float, thickness: FloatArray) -> FloatArray:
-        stress = FRICTION * np.cbrt(ACCUMULATION * x / thickness)
-        return -stress / (weight * thickness) - bed_slope(x)
-
-    inland = solve_ivp(slope, (line, 0), [at_line], rtol=1e-8, dense_output=True).sol
-
-    def thickness(x: FloatArray) -> FloatArray:
-        flux, first_flux = ACCUMULATION * np.maximum(x[0], line), ACCUMULATION * line
-        fourth = (first_flux / at_line) ** 4 + spreading / ACCUMULATION * (flux**4 - first_flux**4)
-        return np.where(x[0] < line, inland(np.clip(x[0], 0, line))[0], flux / fourth**0.25)
-
-    return thickness
+    return Footprint(x[:, None], cells, {"divide": [0], "calving front": [len(x) - 1]})

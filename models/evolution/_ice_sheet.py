@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._cuts import crossings
 from cryofem.meshes._errors import InputError, SolverError
 from cryofem.models._simulation import Stored, UnaffectedByStep
 from cryofem.models.evolution._budget import MassBudget
@@ -81,6 +82,12 @@ class IceSheet:
         """In m at map points, a row for each, on every rank."""
         positions = np.array(points, dtype=float).reshape(-1, self.mesh._dimension)
         return self._nodes.evaluate(self._thickness, positions)
+
+    def grounding_line(self) -> FloatArray:
+        """Every map point where one crosses an edge of the mesh, in order of x, on every rank."""
+        footprint = self.mesh.footprint
+        footing = self._nodes.gather(self._flotation.footing(self._thickness))
+        return crossings(footprint, footing[self._nodes.lattice.point_nodes])
 
     def diagnostics(self) -> dict[str, float]:
         """Totals, on every rank. On a flowline, volumes and areas are per km of width.

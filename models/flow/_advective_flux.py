@@ -111,5 +111,7 @@ def _shares(space: ColumnSpace, thickness: FloatArray) -> FloatArray:
 @cache
 def _moments(dimension: int, *degrees: int) -> FloatArray:
     points, weights = basix.make_quadrature(CELL_TYPES[dimension], 4)
-    first, second = (lagrange(CELL_TYPES[dimension], k).tabulate(0, points)[0, ..., 0] for k in degrees)
+    first, second = (
+        lagrange(CELL_TYPES[dimension], k).tabulate(0, points)[0, ..., 0] for k in degrees
+    )
     return np.asarray((first.T * weights) @ second)

@@ -29,6 +29,7 @@ class FloatingFlow(ViscousFlow):
     """The base that the mesh was given is the bed."""
 
     _floats = True
+    _levels: FloatArray | float = 0.0
 
     def _prepare_grounding(self, *, subgrid: bool) -> None:
         self._subgrid = subgrid
@@ -54,7 +55,7 @@ class FloatingFlow(ViscousFlow):
     def _place_line(self, thickness: FloatArray) -> None:
         if self._subgrid:
             footing = self._flotation.footing(thickness)
-            self._grounded.place(footing)
+            self._grounded.place(footing, self._levels)
             self._clearance.x.array[:] = -self._flotation.draught_ratio * footing
             self._gap.x.array[:] = np.maximum(self._clearance.x.array, 0)
 
@@ -128,7 +129,10 @@ class ImplicitStep:
         self._mesh._set_extent(base + thickness, thickness)
         flow._place_line(thickness)
         rate = ((unknown - self._start) / step.length - step.gain)[own]
-        return [*terms, (rate + flow._spreading(self._flux, thickness)) * self._mesh._dual.areas[own]]
+        return [
+            *terms,
+            (rate + flow._spreading(self._flux, thickness)) * self._mesh._dual.areas[own],
+        ]
 
     def linearise(self) -> None:
         self._derivative.update(self._flux, self._flow._inflow_thickness)

@@ -39,6 +39,10 @@ class Flotation:
     def settle(self, _thickness: FloatArray, /) -> None:
         """Forget the past, for new ice of this thickness."""
 
+    def state(self) -> dict[str, FloatArray]:
+        """The arrays at the vertices that place the base, apart from the thickness."""
+        return {}
+
     def grounded_fractions(self, thickness: FloatArray) -> FloatArray:
         """The share of each local cell where the linear `footing` is not negative."""
         return Cuts(self.footing(thickness)[self._mesh._nodes(1).cell_nodes]).shares
@@ -74,6 +78,9 @@ class Contact(Flotation):
 
     def base(self, _thickness: FloatArray) -> FloatArray:
         return self._mesh._bed + self.gap
+
+    def state(self) -> dict[str, FloatArray]:
+        return {"contact_head": self.head.x.array, "gap": self.gap}
 
     def settle(self, thickness: FloatArray, /) -> None:
         self.settled_on = self._mesh._bed

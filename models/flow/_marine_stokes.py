@@ -1,5 +1,6 @@
 """Stokes for ice that rests on its bed or floats."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -17,7 +18,6 @@ from cryofem.kernels._column_matrix import ColumnMatrix
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
-from cryofem.models._simulation import Stored
 from cryofem.models.flow._boundary import Sides
 from cryofem.models.flow._floating_flow import FloatingFlow
 from cryofem.models.flow._flotation import Contact
@@ -25,10 +25,12 @@ from cryofem.models.flow._step_function import StepFunction
 from cryofem.models.flow._stokes import Stokes
 from cryofem.models.flow._stress_balance import Step
 from cryofem.models.flow._viscous_flow import ExtraTerms
-from cryofem.solvers._newton import SolverOptions
+from cryofem.solvers._newton import Convergence, Newton, SolverOptions
 from cryofem.solvers._problem import Problem
 
 _SPRING_TIME = 1.0  # yr, for a solve outside a step
+_ROUGH_TOLERANCE = 1e-3
+_SPREAD = (np.arange(8) + 0.5) / 8
 
 
 class MarineStokes(FloatingFlow, Stokes):
@@ -79,15 +81,33 @@ class MarineStokes(FloatingFlow, Stokes):
         self._penalty = nitsche * nitsche_penalty(self._space.vertical_degree)
         self._flotation = Contact(mesh, self._constants, self._geometry.sea_level)
         self._unknowns.append(self._flotation.head)
-        self._on_bed = StepFunction(mesh)
+        self._on_bed, self._sheared = StepFunction(mesh), StepFunction(mesh)
+        self._holds_line = False
         self._spring_time, self._melt = _SPRING_TIME, np.zeros_like(mesh._thickness)
         self._prepare_grounding(subgrid=subgrid)
 
     def _fix_contact(self) -> None:
         if self._flotation.settled_on is not self.mesh._bed:
             self._flotation.settle(self.mesh._thickness)
+        self._levels, self._shear_levels = _transition(self.mesh)
+        on_bed = self._flotation.on_bed(self.mesh._thickness)
+        self._on_bed.fill(on_bed)
+        self._sheared.fill(on_bed)
         super()._fix_contact()
-        self._on_bed.fill(self._flotation.on_bed(self.mesh._thickness))
+
+    def _place_line(self, thickness: FloatArray) -> None:
+        super()._place_line(thickness)
+        if self._subgrid:
+            self._sheared.place(self._flotation.footing(thickness), self._shear_levels)
+
+    def _leave_rest(self, newton: Newton) -> Convergence:
+        """The stresses of the first iterations are too rough to place the line by."""
+        self._holds_line = True
+        try:
+            first = super()._leave_rest(newton)
+            return first + newton.solve(self._history.remember, logging.DEBUG, _ROUGH_TOLERANCE)
+        finally:
+            self._holds_line = False
 
     def _start_step(self, step: Step, /) -> None:
         self._spring_time, self._melt = step.length, step.melt
@@ -124,12 +144,36 @@ class MarineStokes(FloatingFlow, Stokes):
             contact.base_kinematics(u, sinking, test, n) * base,
         ]
 
+    def _residuals(self, rate: Expr, speed: Expr) -> list[ufl.Form]:
+        forms = super()._residuals(rate, speed)
+        if self._friction is not None:
+            # No more than the stress under which shear alone would give this speed.
+            limit = self._stress_at_rate(2.5 * speed / self._geometry.thickness)
+            stress = ufl.min_value(self._basal_stress(speed), limit)
+            traction = stress / speed * self._sliding_velocity(self.velocity)
+            beyond = self._sheared.function - self._grounded.function
+            v = ufl.TestFunction(self._space)
+            shear = contact.carried_shear(beyond * traction, v, self._geometry)
+            forms[0] += shear * self._measures.volume
+        return forms
+
     def _problem(self) -> Problem:
         return replace(super()._problem(), shape=_SeaSpring(self))
 
-    def _state(self) -> dict[str, Stored]:
-        vertices = self.mesh._nodes(1)
-        return {**super()._state(), "gap": Stored(self._flotation.gap, vertices.ids, vertices.owned)}
+
+def _transition(mesh: ExtrudedMesh) -> tuple[FloatArray, FloatArray]:
+    """For each cell, the values of the footing over which friction and the carried shear fade.
+
+    Friction fades over two cells or three ice thicknesses, whichever is less, centred on the line.
+    The shear is carried three cells further, and fades over three more. The thickness's slope
+    turns lengths into heights, so that a steep bed under a flat shelf is not felt from afar.
+    """
+    corners = mesh._thickness[mesh._nodes(1).cell_nodes]
+    slope = np.linalg.norm(np.einsum("ci,cid->cd", corners, mesh._dual.slopes), axis=1)
+    over_a_cell = np.ptp(corners, axis=1)
+    width = np.minimum(2 * over_a_cell, 3 * corners.mean(axis=1) * slope)
+    beyond = width[:, None] / 2 + np.outer(over_a_cell, 3 + 3 * _SPREAD)
+    return np.outer(width, _SPREAD - 0.5), -beyond
 
 
 class _SeaSpring:
@@ -143,7 +187,8 @@ class _SeaSpring:
 
     def apply(self) -> list[FloatArray]:
         thickness = self._flow.mesh._thickness
-        self._flow._place_line(thickness)
+        if not self._flow._holds_line:
+            self._flow._place_line(thickness)
         return self._flow._end_of_step(thickness)[1]
 
     def follow_velocity(self) -> None: ...

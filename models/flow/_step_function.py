@@ -25,17 +25,24 @@ class StepFunction:
         self._corners = mesh._nodes(1).cell_nodes
         self._cell = CELL_TYPES[mesh._dimension]
         self._points, self._weights = basix.make_quadrature(self._cell, 2)
+        self._ones = np.ones(space.element.space_dimension)
         self._at_dofs = self._orthonormal(space.element.interpolation_points[:, :-1])
 
-    def place(self, values: FloatArray) -> None:
-        """From the field at the vertices."""
-        cuts = Cuts(values[self._corners])
-        self.fill(cuts.background)
+    def place(self, values: FloatArray, levels: FloatArray | float = 0.0) -> None:
+        """From the field at the vertices.
+
+        With `levels`, of shape (cells, count), it is the mean of the steps at those values.
+        """
+        shifted = values[self._corners][:, None] - np.atleast_2d(levels)[..., None]
+        count = shifted.shape[1]
+        cuts = Cuts(shifted.reshape(-1, shifted.shape[2]))
+        in_cells = np.outer(cuts.background.reshape(-1, count).sum(axis=1), self._ones)
         if len(cuts.cells):
             points = cuts.to_cell(self._points)
             basis = self._orthonormal(points.reshape(-1, points.shape[2]))
             moments = basis.reshape(-1, *points.shape[:2]) @ self._weights * cuts.signed_shares
-            self.function.x.array[self._dofs[cuts.cells]] += (moments.T @ self._at_dofs)[:, None]
+            np.add.at(in_cells, cuts.cells // count, moments.T @ self._at_dofs)
+        self.function.x.array[self._dofs] = in_cells[:, None] / count
 
     def fill(self, cells: BoolArray) -> None:
         """With 1 in these local cells, and 0 in the others."""

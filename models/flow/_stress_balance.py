@@ -162,7 +162,8 @@ class StressBalance(ABC):
 
     def _state(self) -> dict[str, Stored]:
         arrays = {u.name: (columns(u), u.function_space.nodes) for u in self._unknowns}
-        arrays["thickness"] = self.mesh._thickness, self.mesh._geometry_nodes
+        maps = {"thickness": self.mesh._thickness, **self._flotation.state()}
+        arrays |= {name: (values, self.mesh._geometry_nodes) for name, values in maps.items()}
         return {name: Stored(values, n.ids, n.owned) for name, (values, n) in arrays.items()}
 
     def _full_velocity(self, sigma: FloatArray | None = None) -> FloatArray:

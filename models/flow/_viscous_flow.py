@@ -116,10 +116,7 @@ class ViscousFlow(StressBalance):
             for unknown, values in zip(self._unknowns, before, strict=True):
                 unknown.x.array[:] = values
             raise SolverError(f"{type(self).__name__}: {error}. {_ADVICE}") from None
-        return Convergence(
-            first.newton_iterations + rest.newton_iterations,
-            first.krylov_iterations + rest.krylov_iterations,
-        )
+        return first + rest
 
     @property
     def strain_heating(self) -> Expr:
@@ -185,7 +182,9 @@ class ViscousFlow(StressBalance):
         v = ufl.TestFunction(self._space)
         geometry, measures = self._geometry, self._measures
         forms = self._weak_form(self._flow_law.viscosity(rate))
-        forms[0] += momentum.driving_force(v, self._slope, geometry, self._constants) * measures.volume
+        forms[0] += (
+            momentum.driving_force(v, self._slope, geometry, self._constants) * measures.volume
+        )
         if self._boundary.has_free_side:
             forms[0] += self._front(v)
         if self._friction is not None:
