@@ -51,6 +51,8 @@ if TYPE_CHECKING:
     from cryofem.models.evolution._enthalpy import Enthalpy as Enthalpy
     from cryofem.models.evolution._ice_sheet import IceSheet as IceSheet
     from cryofem.models.flow._blatter_pattyn import BlatterPattyn as BlatterPattyn
+    from cryofem.models.flow._coupled import Coupled as Coupled
+    from cryofem.models.flow._interface import Coupling as Coupling
     from cryofem.models.flow._marine_stokes import MarineStokes as MarineStokes
     from cryofem.models.flow._shallow_ice import ShallowIce as ShallowIce
     from cryofem.models.flow._shallow_shelf import ShallowShelf as ShallowShelf
@@ -64,6 +66,8 @@ _MODULE_OF = {
     "BlatterPattyn": "models.flow._blatter_pattyn",
     "Budd": "forms._laws",
     "Constants": "forms._constants",
+    "Coupled": "models.flow._coupled",
+    "Coupling": "models.flow._interface",
     "Enthalpy": "models.evolution._enthalpy",
     "ExtrudedMesh": "meshes._extruded",
     "FlowLaw": "forms._laws",

@@ -1,4 +1,4 @@
-"""Columns of numbers as CSV."""
+"""Columns of numbers or plain words as CSV."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,5 +12,7 @@ from cryofem.meshes._parallel import on_root
 
 def write_table(comm: MPI.Comm, path: Path, columns: Mapping[str, ArrayLike]) -> None:
     """Rank 0's columns, under their names. Collective."""
-    table, header = np.column_stack([*columns.values()]), ",".join(columns)
-    on_root(comm, lambda: np.savetxt(path, table, "%.10g", ",", header=header, comments=""))
+    texts = [np.asarray(column) for column in columns.values()]
+    texts = [c if c.dtype.kind == "U" else np.char.mod("%.10g", c) for c in texts]
+    table, header = np.column_stack(texts), ",".join(columns)
+    on_root(comm, lambda: np.savetxt(path, table, "%s", ",", header=header, comments=""))

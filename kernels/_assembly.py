@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import ufl
 
 from cryofem.kernels._column_matrix import ColumnGraph, ColumnMatrix, Layout
 from cryofem.kernels._compiler import load
-from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._measures import Regions
 
@@ -26,8 +27,8 @@ class Integral:
         first = form.integrals()[0]
         self._mesh = form.ufl_domain().ufl_cargo()
         self._library = load(self._mesh.comm, f"{form.signature()} {sample}", write_source)
-        regions, region = first.subdomain_data(), first.subdomain_id()
-        self._cells = regions.with_ghosts[region] if form.arguments() else regions[region][1]
+        self._regions, self._region = first.subdomain_data(), first.subdomain_id()
+        self._needs_ghosts = bool(form.arguments())
         self._constants = form.constants()
         self.is_zero = bool(self._library("is_zero"))
         self._arrays = [self._mesh.geometry.x, self._mesh.geometry.dofmaps[0]]
@@ -36,7 +37,8 @@ class Integral:
         self._inputs = np.array([0, *(a.ctypes.data for a in self._arrays)], dtype=np.uintp)
 
     def add_to(self, *target: np.ndarray | int) -> None:
-        self.run(self._cells, *target)
+        regions, region = self._regions, self._region
+        self.run(regions.with_ghosts[region] if self._needs_ghosts else regions[region][1], *target)
 
     def run(self, cells: IntArray, *target: np.ndarray | int) -> None:
         constants = np.concatenate([[], *(np.ravel(c.value) for c in self._constants)])
@@ -85,25 +87,34 @@ class VectorAssembler(_Assembler):
 
 
 class MatrixAssembler(_Assembler):
-    """Each `assemble` refills the one `matrix`."""
+    """Each `assemble` refills the one `matrix`, until `restrict` replaces it."""
 
-    def __init__(self, form: ufl.Form) -> None:
-        super().__init__(form)
+    @cached_property
+    def matrix(self) -> ColumnMatrix:
+        return self.restrict(None)
+
+    def restrict(self, cells: BoolArray | None) -> ColumnMatrix:
+        """Make room for the entries of these local footprint cells alone."""
         test, trial = self._spaces
-        graph, self._links = ColumnGraph.of_cells(test.nodes, trial.nodes)
-        self._mesh_layers = test.extruded.layers
-        layers = self._mesh_layers if test.vertical_degree or trial.vertical_degree else 1
+        graph, self._links = ColumnGraph.of_cells(test.nodes, trial.nodes, cells)
+        layers = test.extruded.layers if test.vertical_degree or trial.vertical_degree else 1
         layouts = (Layout(layers, space.vertical_degree, space.width) for space in self._spaces)
         self.matrix = ColumnMatrix(graph, *layouts)
+        return self.matrix
 
     @classmethod
     def of_blocks(cls, forms: Sequence[Sequence[ufl.Form]]) -> dict[tuple[int, int], Self]:
         """By row and column, for the forms that are not zero."""
-        every = {(i, j): cls(form) for i, row in enumerate(forms) for j, form in enumerate(row)}
+        every = {
+            (i, j): cls(form)
+            for i, row in enumerate(forms)
+            for j, form in enumerate(row)
+            if not form.empty()
+        }
         return {place: assembler for place, assembler in every.items() if not assembler.is_zero}
 
     def assemble(self) -> ColumnMatrix:
         self.matrix.blocks.fill(0)
         for integral in self._integrals:
-            integral.add_to(self._mesh_layers, self._links, self.matrix.blocks)
+            integral.add_to(self._spaces[0].extruded.layers, self._links, self.matrix.blocks)
         return self.matrix

@@ -61,10 +61,14 @@ class ColumnGraph:
         return cls(rows, columns, starts.astype(np.int32), neighbours.astype(np.int32)), links
 
     @classmethod
-    def of_cells(cls, rows: Nodes, columns: Nodes) -> tuple[Self, IntArray]:
-        """The graph of nodes that share a cell, and each cell's links; -1 in rows not owned."""
+    def of_cells(
+        cls, rows: Nodes, columns: Nodes, cells: BoolArray | None = None
+    ) -> tuple[Self, IntArray]:
+        """The graph of nodes that share one of the cells, and each cell's links; else -1."""
         row, column = np.broadcast_arrays(rows.cell_nodes[:, :, None], columns.cell_nodes[:, None])
         is_owned = row < rows.owned
+        if cells is not None:
+            is_owned &= cells[:, None, None]
         graph, owned_links = cls.from_pairs(
             rows.distribution, columns.distribution, row[is_owned], column[is_owned]
         )

@@ -6,6 +6,7 @@ from functools import cached_property
 from mpi4py import MPI
 import numpy as np
 from dolfinx import la
+from numpy.typing import ArrayLike
 
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._dual import DualMesh
@@ -32,6 +33,8 @@ class ExtrudedMesh:
         tilt: On a periodic footprint, the mean gradient of base and surface: they repeat apart
             from this plane.
         minimum_thickness: Thinner ice is meshed with this thickness (m), by lowering its base.
+        work: A function of map coordinates: the relative cost of a column, by which the ranks
+            share them. For `Coupled`, the shelf's columns cost about a tenth.
 
     Attributes:
         domain: The DOLFINx mesh.
@@ -49,6 +52,7 @@ class ExtrudedMesh:
         geometry_degree: int = 1,
         tilt: Sequence[float] | None = None,
         minimum_thickness: float = 1.0,
+        work: Callable[[FloatArray], ArrayLike] | None = None,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
         if not isinstance(layers, int | np.integer) or layers < 1:
@@ -65,7 +69,7 @@ class ExtrudedMesh:
             raise InputError(f"tilt must be {self._dimension} finite numbers, not {tilt}")
         self._minimum_thickness = minimum_thickness
         self._interfaces = np.linspace(0, 1, self.layers + 1) ** exponent
-        self._partition = Partition(footprint, comm)
+        self._partition = Partition(footprint, comm, work)
         self._nodes_by_degree: dict[int, Nodes] = {}
         self._geometry_nodes = self._nodes(geometry_degree, "geometry_degree")
         self._prisms = Prisms(self._nodes(1), self._geometry_nodes, self._interfaces, self._tilt)
@@ -119,9 +123,14 @@ class ExtrudedMesh:
 
     def measures(self, horizontal_degree: int = 4, vertical_degree: int = 5) -> Measures:
         """UFL measures, exact for polynomials of these degrees on the reference cell."""
-        degrees = horizontal_degree, vertical_degree
-        domain = self.domain.ufl_domain()
-        return Measures(domain, self._partition, self.layers, self._regions, degrees)
+        return self._measures(horizontal_degree, vertical_degree, None)
+
+    def _measures(
+        self, horizontal: int, vertical: int, part: object, *, lowest_for_all: bool = False
+    ) -> Measures:
+        domain, share = self.domain.ufl_domain(), self._interfaces[1] if lowest_for_all else None
+        degrees = horizontal, vertical
+        return Measures(domain, self._partition, self.layers, self._regions, degrees, part, share)
 
     def _nodes(self, degree: int, name: str = "the horizontal degree") -> Nodes:
         if degree not in (1, 2):

@@ -16,7 +16,7 @@ from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.core.expr import Expr
 from ufl.corealg.multifunction import MultiFunction
 
-from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._footprint import FACET_CORNERS
 from cryofem.meshes._lattice import CELL_TYPES
 from cryofem.meshes._partition import Partition
@@ -33,23 +33,40 @@ _FACET_NORMALS: dict[int, list[tuple[float, ...]]] = {
 class Regions(list[tuple[int, IntArray]]):
     """Numbered sets of owned cells, as DOLFINx takes them for subdomain data.
 
+    A set may belong to a *part* of the mesh, whose cells can change while its forms stay.
+
     Attributes:
         with_ghosts: The same sets with their ghost cells.
+        version: Counts the changes.
     """
 
     def __init__(self, owned_cells: int) -> None:
         super().__init__()
         self.with_ghosts: list[IntArray] = []
+        self.version = 0
         self._owned_cells = owned_cells
-        self._numbers: dict[object, int] = {}
+        self._sets: dict[tuple[object, object], tuple[int, IntArray]] = {}
+        self._parts: dict[object, BoolArray] = {}
 
-    def number(self, key: object, cells: IntArray) -> int:
-        if key not in self._numbers:
-            cells = np.asarray(cells, dtype=np.int32)
-            self._numbers[key] = len(self)
-            self.append((len(self), cells[cells < self._owned_cells]))
+    def number(self, key: object, cells: IntArray, part: object = None) -> int:
+        if (key, part) not in self._sets:
+            self._sets[key, part] = len(self), np.asarray(cells, dtype=np.int32)
+            self.append((len(self), cells))
             self.with_ghosts.append(cells)
-        return self._numbers[key]
+            self._select(*self._sets[key, part], part)
+        return self._sets[key, part][0]
+
+    def restrict(self, part: object, cells: BoolArray) -> None:
+        self._parts[part] = cells
+        self.version += 1
+        for (_, owner), (number, candidates) in self._sets.items():
+            if owner is part:
+                self._select(number, candidates, part)
+
+    def _select(self, number: int, cells: IntArray, part: object) -> None:
+        if part in self._parts:
+            cells = cells[self._parts[part][cells]]
+        self[number], self.with_ghosts[number] = (number, cells[cells < self._owned_cells]), cells
 
     def ufl_id(self) -> int:
         return id(self)
@@ -85,6 +102,8 @@ class FaceMeasure:
 class Measures:
     """Measures whose rules are a horizontal rule times a vertical Gauss rule.
 
+    With `lowest_share`, the lowest layer, which has that share of the thickness, stands for all.
+
     Attributes:
         volume, bed, surface: Over the ice, and over its lower and upper faces.
     """
@@ -96,15 +115,20 @@ class Measures:
         layers: int,
         regions: Regions,
         degrees: tuple[int, int],
+        part: object = None,
+        lowest_share: float | None = None,
     ) -> None:
         self._domain, self._partition, self._regions = domain, partition, regions
-        self._layers = layers
+        self._part, self._layers = part, slice(None if lowest_share is None else 1)
         self._dimension = partition.footprint.dimension
         self._horizontal_degree = degrees[0]
-        self._vertical = _gauss(1, degrees[1])
+        heights, weights = _gauss(1, degrees[1])
+        self._vertical = heights, weights / (lowest_share or 1)
         self._horizontal = _gauss(self._dimension, degrees[0])
         self._cells = np.arange(partition.cells.size * layers).reshape(-1, layers)
-        self.volume = self._over("volume", self._cells, self._horizontal, self._vertical)
+        self.volume = self._over(
+            "volume", self._cells[:, self._layers], self._horizontal, self._vertical
+        )
         self.bed = self._level("bed", self._cells[:, 0], height=0.0)
         self.surface = self._level("surface", self._cells[:, -1], height=1.0)
 
@@ -120,7 +144,7 @@ class Measures:
         faces = []
         for facet, normal in enumerate(_FACET_NORMALS[self._dimension]):
             start, end = corners[facet, 0], corners[facet, -1]
-            cells = self._cells[columns[facets == facet]]
+            cells = self._cells[columns[facets == facet], self._layers]
             rule = start + along * (end - start), weights
             measure = self._over((names, facet), cells, rule, self._vertical)
             faces.append((measure, self._scaled_normal((*normal, 0.0))))
@@ -143,7 +167,7 @@ class Measures:
         return ufl.Measure(
             "dx",
             domain=self._domain,
-            subdomain_id=self._regions.number(key, cells.ravel()),
+            subdomain_id=self._regions.number(key, cells.ravel(), self._part),
             subdomain_data=self._regions,
             metadata={
                 "quadrature_rule": "custom",

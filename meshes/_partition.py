@@ -1,9 +1,10 @@
 """The split of a footprint's cells among ranks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from mpi4py import MPI
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -21,15 +22,17 @@ def incidence(cell_nodes: IntArray, nodes: int) -> sparse.csr_array:
     return sparse.csr_array(entries, shape=(len(cell_nodes), nodes), copy=True)
 
 
-def _bisect(centres: FloatArray, parts: int) -> IntArray:
-    """Recursive coordinate bisection into parts of equal count."""
+def _bisect(centres: FloatArray, work: FloatArray, parts: int) -> IntArray:
+    """Recursive coordinate bisection into parts of equal work."""
     owner = np.zeros(len(centres), dtype=np.int64)
     if parts > 1 and len(centres) > 0:
         along = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
-        lower_parts = parts // 2
-        lower, upper = np.split(along, [len(centres) * lower_parts // parts])
-        owner[lower] = _bisect(centres[lower], lower_parts)
-        owner[upper] = lower_parts + _bisect(centres[upper], parts - lower_parts)
+        lower_parts, done = parts // 2, np.cumsum(work[along])
+        lower, upper = np.split(
+            along, [np.searchsorted(done * parts, done[-1] * lower_parts, "right")]
+        )
+        owner[lower] = _bisect(centres[lower], work[lower], lower_parts)
+        owner[upper] = lower_parts + _bisect(centres[upper], work[upper], parts - lower_parts)
     return owner
 
 
@@ -43,12 +46,21 @@ class Partition:
         cell_order: All cells, in an order that keeps neighbours close in memory.
     """
 
-    def __init__(self, footprint: Footprint, comm: MPI.Comm) -> None:
+    def __init__(
+        self,
+        footprint: Footprint,
+        comm: MPI.Comm,
+        work: Callable[[FloatArray], ArrayLike] | None = None,
+    ) -> None:
         self.footprint = footprint
         self.comm = comm
         self.vertices = Lattice(footprint, 1)
         cell_vertices = self.vertices.cell_nodes
-        cell_owner = _bisect(footprint.points[footprint.cells].mean(axis=1), comm.size)
+        centres = footprint.points[footprint.cells].mean(axis=1)
+        costs = np.ones(len(centres)) if work is None else np.asarray(work(centres.T), dtype=float)
+        if costs.shape != (len(centres),) or not np.all((costs > 0) & (costs < np.inf)):
+            raise InputError("work must give a positive, finite number for each point")
+        cell_owner = _bisect(centres, costs, comm.size)
         self.vertex_owner: IntArray = np.full(len(self.vertices.node_points), comm.size)
         np.minimum.at(self.vertex_owner, cell_vertices, cell_owner[:, None])
 

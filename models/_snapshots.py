@@ -13,6 +13,7 @@ from cryofem.meshes._snapshot import Field, Snapshot
 from cryofem.models._columns import resample
 from cryofem.models.evolution._enthalpy import Enthalpy
 from cryofem.models.evolution._ice_sheet import IceSheet
+from cryofem.models.flow._coupled import Coupled
 from cryofem.models.flow._stress_balance import StressBalance
 
 type Fields = dict[str, Field]
@@ -62,6 +63,9 @@ def _flow_fields(flow: StressBalance, sigma: FloatArray) -> Fields:
         fields["bed"] = Field(bed + space.nodes.points @ mesh._tilt, "m", "bed", "bedrock_altitude")
         fields["height_above_flotation"] = Field(excess, "m", "thickness beyond that which floats")
         fields["bed_load"] = Field(footing, "m", "load on the bed, as ice; negative where afloat")
+    if isinstance(flow, Coupled):
+        stokes = 1.0 - flow._only_in_shelf
+        fields["stokes"] = Field(stokes, "1", "1 in the columns of Stokes, 0 in the shelf model's")
     if (pressure := flow._pressure()) is not None:
         fields["pressure"] = Field(resample(pressure, space, space.nodes, sigma), "Pa", "pressure")
     return fields

@@ -16,7 +16,7 @@ class AssembledSolver:
     """Direct, unless the options name another ``pc_type``."""
 
     def __init__(self, problem: Problem, blocks: Blocks, options: PetscOptions) -> None:
-        self._blocks, self._numbering = blocks, Numbering(problem)
+        self._blocks, self._numbering = blocks, Numbering(problem, problem.extent())
         entries = self._numbering.entries(blocks)
         self._solver: _Banded | _Petsc
         if problem.unknowns[0].function_space.nodes.dimension == 1 and not options:
@@ -28,7 +28,7 @@ class AssembledSolver:
         self._solver.update(np.concatenate([b.blocks.ravel() for b in self._blocks.values()]))
 
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
-        solution, iterations = self._solver.solve(self._numbering.select(right_side), tolerance)
+        solution, iterations = self._solver.solve(self._numbering.collect(right_side), tolerance)
         return self._numbering.extend(solution), iterations
 
 

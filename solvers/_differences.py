@@ -6,7 +6,7 @@ import numpy as np
 from dolfinx import fem
 
 from cryofem.kernels._column_matrix import ColumnGraph, ColumnMatrix, Layout
-from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._lattice import Lattice
 from cryofem.meshes._partition import incidence
 
@@ -14,25 +14,28 @@ _NUDGE = 1e-4  # m
 
 
 class Differences:
-    """For residuals whose rows depend only on the vertices of the cells around them.
+    """For residuals whose rows depend only on the vertices of the cells around them."""
 
-    Attributes:
-        matrices: One for the residual of each of `unknowns`; `update` refills them.
-    """
+    def __init__(self, field: fem.Function) -> None:
+        self._values, self._vertices = field.x.array, (vertices := field.function_space.nodes)
+        self._matrices: list[ColumnMatrix] = []
+        colours = _colours(vertices.lattice)
+        self._groups = [colours[vertices.ids] == colour for colour in range(colours.max() + 1)]
 
-    def __init__(self, field: fem.Function, unknowns: Sequence[fem.Function]) -> None:
-        self._values, vertices = field.x.array, field.function_space.nodes
+    def lay_out(
+        self, unknowns: Sequence[fem.Function], cells: Sequence[BoolArray | None]
+    ) -> list[ColumnMatrix]:
+        """The matrices that `update` fills: for each unknown's residual, on its cells."""
         spaces = [unknown.function_space for unknown in unknowns]
-        self.matrices = [
+        self._matrices = [
             ColumnMatrix(
-                ColumnGraph.of_cells(space.nodes, vertices)[0],
+                ColumnGraph.of_cells(space.nodes, self._vertices, part)[0],
                 Layout(1, 0, space.column_size),
                 Layout(1, 0, 1),
             )
-            for space in spaces
+            for space, part in zip(spaces, cells, strict=True)
         ]
-        colours = _colours(vertices.lattice)
-        self._groups = [colours[vertices.ids] == colour for colour in range(colours.max() + 1)]
+        return self._matrices
 
     def update(
         self, residuals: Callable[[], Sequence[FloatArray]], present: Sequence[FloatArray]
@@ -41,10 +44,10 @@ class Differences:
         original = self._values.copy()
         for group in self._groups:
             self._values[:] = original + _NUDGE * group
-            for matrix, after, before in zip(self.matrices, residuals(), present, strict=True):
+            for matrix, after, before in zip(self._matrices, residuals(), present, strict=True):
                 links = np.flatnonzero(group[matrix.graph.neighbours])
-                slopes = (after - before) / _NUDGE
-                matrix.blocks[links, 0, 0] = slopes[matrix.graph.link_rows[links]]
+                rows = matrix.graph.link_rows[links]
+                matrix.blocks[links, 0, 0] = (after[rows] - before[rows]) / _NUDGE
         self._values[:] = original
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError, SolverError
 from cryofem.solvers._krylov import PetscOptions
-from cryofem.solvers._problem import Discretisation, Problem
+from cryofem.solvers._problem import EVERYWHERE, Discretisation, Problem
 
 _log = logging.getLogger("cryofem")
 _NEGLIGIBLE_SPEED = 1e-6  # m/yr
@@ -60,6 +60,9 @@ class Newton:
     """Without an energy to search on, the iteration takes full steps, and needs a good start.
 
     Near the solution it then keeps its Jacobian for as long as that contracts the steps well.
+
+    Attributes:
+        load: Added to the first rows of the residual.
     """
 
     def __init__(
@@ -68,7 +71,10 @@ class Newton:
         self._problem, self._options, self._has_energy = problem, options, has_energy
         space = problem.unknowns[0].function_space
         self._comm = space.nodes.comm
-        self._velocities = space.nodes.owned * space.column_size
+        self._is_velocity = np.zeros(len(problem.get()))
+        for unknown, part in zip(problem.unknowns, problem.split(self._is_velocity), strict=True):
+            part[:] = bool(unknown.ufl_shape)
+        self.load = np.zeros(0)
         self._points = space.nodes.distribution.total * space.levels
         self._fixed = np.flatnonzero(problem.fixed[: space.nodes.owned])
         self._equations = _discretise(problem, options)
@@ -80,9 +86,18 @@ class Newton:
         return iterations
 
     def solve(
-        self, before_step: Callable[[], None], log_level: int, tolerance: float = 0.0
+        self,
+        before_step: Callable[[], None],
+        log_level: int,
+        *,
+        tolerance: float = 0.0,
+        stop_after: int | None = None,
     ) -> Convergence:
-        """Iterate from the present values. `before_step` is called before they change."""
+        """Iterate from the present values. `before_step` is called before they change.
+
+        A caller that goes on from the result may allow a wider `tolerance`, or `stop_after` so many
+        iterations.
+        """
         residual, krylov_iterations = self._residual(), 0
         change, is_stale = np.inf, True
         for iteration in range(1, self._options.max_iterations + 1):
@@ -106,14 +121,21 @@ class Newton:
             else:
                 self._problem.set(values + step)
                 residual = self._residual()
+            if iteration == stop_after:
+                return Convergence(iteration, krylov_iterations)
         raise SolverError(
             f"Newton's method did not converge in {self._options.max_iterations} iterations "
             f"(the last changed the velocity by {change:.1e}; "
             f"the tolerance is {self._options.tolerance:g})"
         )
 
+    def reactions(self) -> FloatArray:
+        """The residual, also in the rows of prescribed values."""
+        return self._equations.residual()
+
     def _residual(self) -> FloatArray:
         residual = self._equations.residual()
+        residual[: len(self.load)] += self.load
         residual[self._fixed] = 0
         return residual
 
@@ -134,9 +156,8 @@ class Newton:
         With the pressure's step taken in full the energy is convex along the velocity's, so its
         slope, step · residual, has one root.
         """
-        origin, direction = values + step, np.zeros_like(step)
-        origin[: self._velocities] = values[: self._velocities]
-        direction[: self._velocities] = step[: self._velocities]
+        direction = step * self._is_velocity
+        origin = values + (step - direction)
 
         def slope_at(length: float) -> tuple[float, FloatArray]:
             self._problem.set(origin + length * direction)
@@ -155,7 +176,7 @@ class Newton:
         return residual
 
     def _dot(self, a: FloatArray, b: FloatArray) -> float:
-        return float(self._comm.allreduce(a[: self._velocities] @ b[: self._velocities]))
+        return float(self._comm.allreduce((a * self._is_velocity) @ b))
 
     def _mean_speed(self, values: FloatArray) -> float:
         return float(np.sqrt(self._dot(values, values) / self._points))
@@ -170,12 +191,10 @@ def _next_length(lower: tuple[float, float], upper: tuple[float, float]) -> floa
 
 
 def _discretise(problem: Problem, options: SolverOptions) -> Discretisation:
-    if problem.shape is not None:
+    if problem.shape is not None or problem.extent() is not EVERYWHERE:
         from cryofem.solvers._shaped import ShapedDiscretisation
 
-        return ShapedDiscretisation(
-            problem, problem.shape, options.petsc, reference=options.reference
-        )
+        return ShapedDiscretisation(problem, options.petsc, reference=options.reference)
     if options.reference:
         from cryofem.solvers._reference import ReferenceDiscretisation
 

@@ -1,7 +1,8 @@
 """A nonlinear problem in UFL, and what Newton's method needs of its discretisation."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -36,6 +37,29 @@ class Shape(Protocol):
         """Refill `by_velocity`."""
 
 
+@dataclass(frozen=True, eq=False)
+class Extent:
+    """The part of the mesh on which a problem is posed.
+
+    Attributes:
+        cells: The local footprint cells of the first few unknowns; the others are everywhere.
+        uniform: The place of a velocity that is uniform with depth. At the nodes of its cells, the
+            first unknown's horizontal components are equal to it.
+        held: Takes the place of the problem's `fixed`.
+    """
+
+    cells: Sequence[BoolArray] = ()
+    uniform: int | None = None
+    held: BoolArray | None = None
+
+
+EVERYWHERE = Extent()
+
+
+def _everywhere() -> Extent:
+    return EVERYWHERE
+
+
 @dataclass(frozen=True)
 class Problem:
     """Equations for a velocity, perhaps a pressure, and perhaps the fields of a `shape`.
@@ -46,6 +70,8 @@ class Problem:
         jacobian: Rows of bilinear forms, without the columns of the shape's fields.
         fixed: Velocity values that are prescribed, shape (nodes, column size), ghosts included.
         schur: A positive bilinear form that is close to the pressure's Schur complement.
+        extent: Gives the same object for as long as the extent stays the same.
+        seconds: Where a direct solve adds up its time, by stage.
     """
 
     unknowns: Sequence[fem.Function]
@@ -54,6 +80,8 @@ class Problem:
     fixed: BoolArray
     schur: ufl.Form | None = None
     shape: Shape | None = None
+    extent: Callable[[], Extent] = _everywhere
+    seconds: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
 
     def split[A: np.ndarray](self, values: A) -> list[A]:
         """Views of a vector of all owned unknowns: one for each field, a row for each node."""

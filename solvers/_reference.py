@@ -15,11 +15,15 @@ _JIT_OPTIONS = {"timeout": 600}
 
 class ReferenceVector:
     def __init__(self, form: ufl.Form) -> None:
-        self._form = fem.form(form, jit_options=_JIT_OPTIONS)
+        self._source, self._regions = form, form.integrals()[0].subdomain_data()
+        self._form, self._version = fem.form(form, jit_options=_JIT_OPTIONS), self._regions.version
         self._space = form.arguments()[0].ufl_function_space()
 
     def assemble(self) -> FloatArray:
         """The rows of the owned nodes, shape (nodes, column size)."""
+        if self._version != self._regions.version:
+            self._form = fem.form(self._source, jit_options=_JIT_OPTIONS)
+            self._version = self._regions.version
         vector = fem.assemble_vector(self._form)
         vector.scatter_reverse(la.InsertMode.add)
         return vector.array.reshape(-1, self._space.column_size)[: self._space.nodes.owned].copy()

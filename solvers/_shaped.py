@@ -1,4 +1,7 @@
-"""Equations that also hold unknowns of the geometry, solved directly."""
+"""Equations with unknowns of the geometry, or on a part of the mesh, solved directly."""
+
+import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from cryofem.meshes._arrays import FloatArray
 from cryofem.solvers._assembled import AssembledSolver
 from cryofem.solvers._differences import Differences
 from cryofem.solvers._krylov import MUMPS, PetscOptions
-from cryofem.solvers._problem import Problem, Shape
+from cryofem.solvers._problem import Extent, Problem, Shape
 
 
 class ShapedDiscretisation:
@@ -16,10 +19,8 @@ class ShapedDiscretisation:
     With `reference`, DOLFINx assembles the residuals, and MUMPS solves on a flowline too.
     """
 
-    def __init__(
-        self, problem: Problem, shape: Shape, options: PetscOptions, *, reference: bool
-    ) -> None:
-        self._problem, self._shape = problem, shape
+    def __init__(self, problem: Problem, options: PetscOptions, *, reference: bool) -> None:
+        self._problem, self._shape = problem, problem.shape or _NoShape()
         if reference:
             from cryofem.solvers._reference import ReferenceVector
 
@@ -27,16 +28,13 @@ class ShapedDiscretisation:
             options = {"pc_type": MUMPS["pc_type"], **options}
         else:
             self._vectors = [VectorAssembler(form).assemble for form in problem.residuals]
+        self._options = options
         self._jacobian = MatrixAssembler.of_blocks(problem.jacobian)
-        self._first = len(problem.unknowns) - len(shape.fields)
-        self._differences = [Differences(field, problem.unknowns) for field in shape.fields]
-        blocks = {place: assembler.matrix for place, assembler in self._jacobian.items()}
-        for column, differences in enumerate(self._differences, self._first):
-            blocks |= {(row, column): matrix for row, matrix in enumerate(differences.matrices)}
-        for column, matrix in enumerate(shape.by_velocity):
-            blocks[len(problem.unknowns) - 1, column] = matrix
-        self._solver = AssembledSolver(problem, blocks, options)
+        self._first = len(problem.unknowns) - len(self._shape.fields)
+        self._differences = [Differences(field) for field in self._shape.fields]
         self._present: list[FloatArray] = []
+        self._extent: Extent | None = None
+        self._stages = [f"assembly of {unknown.name}" for unknown in problem.unknowns]
 
     def residual(self) -> FloatArray:
         self._shape.follow_velocity()
@@ -45,19 +43,47 @@ class ShapedDiscretisation:
 
     def linearise(self) -> None:
         """At the values of the last `residual`."""
-        for assembler in self._jacobian.values():
-            assembler.assemble()
+        if self._problem.extent() is not self._extent:
+            self._timed("linear solve", self._lay_out)
+        for (row, _), assembler in self._jacobian.items():
+            self._timed(self._stages[row], assembler.assemble)
         self._shape.linearise()
         for differences in self._differences:
             differences.update(self._residuals, self._present)
-        self._solver.update()
+        self._timed("linear solve", self._solver.update)
 
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
-        return self._solver.solve(right_side, tolerance)
+        return self._timed("linear solve", lambda: self._solver.solve(right_side, tolerance))
+
+    def _lay_out(self) -> None:
+        problem, self._extent = self._problem, (extent := self._problem.extent())
+        cells = [*extent.cells, *[None] * (len(problem.unknowns) - len(extent.cells))]
+        blocks = {
+            place: assembler.restrict(cells[place[0]])
+            for place, assembler in self._jacobian.items()
+        }
+        for column, differences in enumerate(self._differences, self._first):
+            matrices = differences.lay_out(problem.unknowns, cells)
+            blocks |= {(row, column): matrix for row, matrix in enumerate(matrices)}
+        for matrix in self._shape.by_velocity:
+            blocks[len(problem.unknowns) - 1, 0] = matrix
+        self._solver = AssembledSolver(problem, blocks, self._options)
 
     def _residuals(self) -> list[FloatArray]:
         terms = self._shape.apply()
-        parts = [assemble() for assemble in self._vectors]
+        parts = [self._timed(*both) for both in zip(self._stages, self._vectors, strict=False)]
         for row, term in enumerate(terms, self._first):
             parts[row : row + 1] = [term[:, None] + sum(parts[row : row + 1])]
         return parts
+
+    def _timed[T](self, stage: str, work: Callable[[], T]) -> T:
+        start, result = time.perf_counter(), work()
+        self._problem.seconds[stage] += time.perf_counter() - start
+        return result
+
+
+class _NoShape(Shape):
+    fields = by_velocity = ()
+
+    def apply(self) -> list[FloatArray]:
+        return []

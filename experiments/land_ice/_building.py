@@ -1,5 +1,6 @@
 """From land-ice settings to a model."""
 
+from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
@@ -9,12 +10,15 @@ from cryofem.experiments._memory import require_memory
 from cryofem.experiments.land_ice._settings import Flow, LandIce
 from cryofem.forms._laws import Glen, Parameter, constant
 from cryofem.forms._rate_factors import arrhenius, cuffey_paterson, paterson_budd
+from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._footprint import Footprint
 from cryofem.models.evolution._enthalpy import Enthalpy
 from cryofem.models.evolution._forcing import Forcing
 from cryofem.models.evolution._ice_sheet import IceSheet
 from cryofem.models.flow._blatter_pattyn import BlatterPattyn
+from cryofem.models.flow._coupled import Coupled
+from cryofem.models.flow._interface import Coupling
 from cryofem.models.flow._marine_stokes import MarineStokes
 from cryofem.models.flow._shallow_ice import ShallowIce
 from cryofem.models.flow._shallow_shelf import ShallowShelf
@@ -34,7 +38,7 @@ def require_flow_memory(
     """Before meshing, refuse a footprint of about this many cells if the flow would not fit."""
     flow = settings.flow
     horizontal, vertical = flow.velocity_degrees
-    width = dimension + (flow.model == "stokes")
+    width = dimension + flow.has_stokes
     links = {(1, 1): 3, (1, 2): 8, (2, 1): 3.5, (2, 2): 23}[dimension, horizontal]
     cells = footprint_cells * settings.mesh.layer_count
     entries = cells * links * ((vertical + 1) * width) ** 2
@@ -57,6 +61,13 @@ def require_flow_memory(
         f"a mesh of {cells:.3g} cells",
         "raise mesh.resolution, lower mesh.layers, or use more machines",
     )
+
+
+def coupled_work(settings: LandIce, is_shelf: Callable[[FloatArray], BoolArray]) -> dict[str, Any]:
+    """For `extrude`, so that the ranks share the Stokes columns of a coupled model evenly."""
+    if settings.flow.model != "coupled":
+        return {}
+    return {"work": lambda x: np.where(is_shelf(x), 0.2 / settings.mesh.layer_count, 1.0)}
 
 
 def extrude(footprint: Footprint, settings: LandIce, **geometry: Any) -> ExtrudedMesh:
@@ -93,7 +104,12 @@ def create_flow(
     solver = SolverOptions(**dict(settings.solver))
     if flow.model == "ssa":
         return ShallowShelf(mesh, law, degree=flow.horizontal_degree, solver=solver, **physics)
-    if flow.model == "stokes":
+    if flow.model == "coupled" and floating:
+        given = {name: value for name, value in settings.coupling if value is not None}
+        defaults = {"distance": 0.0} if "tolerance" in given else {}
+        coupling = Coupling(**(defaults | given), within=physics.pop("within", True))
+        return Coupled(mesh, law, element=flow.element, coupling=coupling, solver=solver, **physics)
+    if flow.has_stokes:
         kind = MarineStokes if floating else Stokes
         return kind(mesh, law, element=flow.element, solver=solver, **physics)
     return BlatterPattyn(mesh, law, degrees=flow.velocity_degrees, solver=solver, **physics)
@@ -106,6 +122,9 @@ def create_sheet(
     mass_balance: Forcing = 0.0,
     surface_temperature: Forcing = np.nan,
     geothermal_flux: Forcing = np.nan,
+    shelf_melt: Forcing = 0.0,
+    sea_level: Callable[[float], float] | None = None,
+    update: Callable[[float], object] | None = None,
     remove_melt: bool = True,
     calve: bool = False,
     **physics: Any,
@@ -128,6 +147,9 @@ def create_sheet(
         create_flow(mesh, settings, thermal, **physics),
         thermal,
         mass_balance=mass_balance,
+        shelf_melt=shelf_melt,
+        sea_level=sea_level,
+        update=update,
         remove_melt=remove_melt,
         calve=calve,
         fssa=settings.flow.fssa,

@@ -18,6 +18,7 @@ from cryofem.meshes._errors import InputError
 from cryofem.meshes._snapshot import Snapshot
 from cryofem.models._snapshots import land_ice_snapshot
 from cryofem.models.evolution._ice_sheet import IceSheet
+from cryofem.models.flow._coupled import Coupled
 from cryofem.models.flow._stress_balance import StressBalance
 
 
@@ -84,6 +85,10 @@ def _solve(flow: StressBalance, run: Run) -> dict[str, object]:
     results: dict[str, object] = {"max_surface_speed_m_per_yr": flow.max_surface_speed}
     if flow.mesh.footprint.dimension == 2:
         results["volume_km3"] = flow.mesh.volume / 1e9
+    if isinstance(flow, Coupled):
+        results["shelf_fraction"] = flow.shelf_fraction
+        results["coupling_iterations"] = flow._coupling_iterations
+    run.timings.update(flow._seconds)
     return results | {
         "unknowns": flow._unknown_count,
         "newton_iterations": convergence.newton_iterations,

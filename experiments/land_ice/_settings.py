@@ -55,8 +55,8 @@ class Arrhenius(Section):
 
 
 class Flow(Section):
-    model: Literal["stokes", "blatter-pattyn", "sia", "ssa"] = Field(
-        "stokes", description="Stress balance."
+    model: Literal["stokes", "blatter-pattyn", "sia", "ssa", "coupled"] = Field(
+        "stokes", description="Stress balance. coupled is stokes, with ssa for ice shelves."
     )
     element: Literal["taylor-hood", "stabilised"] = Field(
         "taylor-hood", description="Element for Stokes: quadratic, or linear and stabilised."
@@ -79,7 +79,7 @@ class Flow(Section):
     )
     fssa: bool = Field(
         True,
-        description="Whether stokes and ssa anticipate the step's end, for longer steps.",
+        description="Whether stokes, ssa and coupled anticipate the step's end, for longer steps.",
     )
 
     @model_validator(mode="after")
@@ -90,9 +90,15 @@ class Flow(Section):
             raise ValueError("the laws of temperature are for a glen_exponent of 3")
         return self
 
+    @property
+    def has_stokes(self) -> bool:
+        return self.model in ("stokes", "coupled")
+
     def require_floating_ice(self) -> None:
         if self.model in ("sia", "blatter-pattyn"):
-            raise ValueError(f"flow.model: {self.model} has no floating ice; use stokes or ssa")
+            raise ValueError(
+                f"flow.model: {self.model} has no floating ice; use stokes, ssa or coupled"
+            )
 
     @property
     def name(self) -> str:
@@ -111,11 +117,27 @@ class Flow(Section):
     @property
     def velocity_degrees(self) -> tuple[int, int]:
         """Horizontal and vertical."""
-        if self.model == "stokes":
+        if self.has_stokes:
             return (2, 2) if self.element == "taylor-hood" else (1, 1)
         if self.model == "ssa":
             return self.horizontal_degree, 0
         return (1, 2) if self.model == "sia" else (self.horizontal_degree, self.vertical_degree)
+
+
+class CouplingSettings(Section):
+    distance: Annotated[float, Unit("m")] | None = Field(
+        None,
+        ge=0,
+        description="From the grounding line to the shelf model: 30 km, or 0 with a tolerance.",
+    )
+    tolerance: float | None = Field(
+        None, gt=0, lt=1, description="Keep Stokes where the velocity varies more with depth."
+    )
+    stokes_iterations: int | None = Field(
+        None,
+        ge=1,
+        description="Let the models take turns, with this cap; else they are one system.",
+    )
 
 
 class Thermal(Section):
@@ -145,6 +167,7 @@ class LandIce(Section):
 
     mesh: Mesh = Mesh()
     flow: Flow = Flow()
+    coupling: CouplingSettings = CouplingSettings()
     thermal: Thermal = Thermal()
     time: Time = Time()
     solver: Solver = Solver()
@@ -160,6 +183,8 @@ class LandIce(Section):
         ):
             name = "thermal.steady" if self.thermal.steady else "this flow.rate_factor"
             raise ValueError(f"{name} needs a thermal.model: cold or polythermal")
+        if self.flow.model != "coupled" and any(v is not None for _, v in self.coupling):
+            raise ValueError("the coupling settings have no effect without flow.model=coupled")
         if self.flow.model == "sia" and (self.solver.petsc or self.solver.reference):
             raise ValueError(
                 "solver.petsc and solver.reference have no effect: sia solves no system"

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from cryofem.experiments._case import Case, Check, Outcome, Run
 from cryofem.experiments._figures import draw_map, save_figure
 from cryofem.experiments._settings import Unit
-from cryofem.experiments.land_ice._building import extrude, require_flow_memory
+from cryofem.experiments.land_ice._building import coupled_work, extrude, require_flow_memory
 from cryofem.experiments.land_ice._running import Finished, evolve
 from cryofem.experiments.mismip._marine import Marine, first_line, marine_sheet
 from cryofem.experiments.mismip._setup import CONSTANTS, PLANE, graded_flowline
@@ -64,8 +64,15 @@ def _sheet(mesh: ExtrudedMesh, settings: Settings, friction: Any = 1.0) -> IceSh
 
 
 def _extrude(footprint: Footprint, thickness: Any, settings: Settings, run: Run) -> ExtrudedMesh:
-    bed = {"base": lambda x: PLANE.bed(x[0]), "comm": run.comm}
-    return extrude(footprint, settings, thickness=thickness, **bed)
+    work = coupled_work(settings, lambda x: x[0] > 600e3)
+    return extrude(
+        footprint,
+        settings,
+        thickness=thickness,
+        base=lambda x: PLANE.bed(x[0]),
+        comm=run.comm,
+        **work,
+    )
 
 
 def _along(sheet: IceSheet, values: FloatArray) -> Any:

@@ -25,7 +25,7 @@ class Basin:
     friction: float = 7.624e6 / SECONDS_PER_YEAR ** (1 / 3)
 
     def schoof_profile(self, rate_per_second: float) -> Callable[[FloatArray], FloatArray]:
-        """The innermost steady thickness of Schoof's (2007) boundary-layer theory, with its shelf."""
+        """The innermost steady thickness of Schoof's (2007) theory, with its shelf."""
         from scipy.integrate import solve_ivp
         from scipy.optimize import brentq
 

@@ -33,6 +33,7 @@ class IceSheet:
             in yr. ``x`` has the map coordinates and then the surface's elevation as its rows.
         shelf_melt: Under floating ice, likewise; the last row of ``x`` is the base's elevation.
         sea_level: A function of the time that gives it in m, if it is not that of the constants.
+        update: Called before each step with the time at its end, to set a law's parameters.
         remove_melt: Whether the enthalpy's basal melt thins the ice.
         calve: Whether ice that would float is lost; the margin then cannot enter the sea.
         fssa: Whether Stokes and the shallow shelf anticipate the step's end, for longer steps.
@@ -49,6 +50,7 @@ class IceSheet:
         mass_balance: Forcing = 0.0,
         shelf_melt: Forcing = 0.0,
         sea_level: Callable[[float], float] | None = None,
+        update: Callable[[float], object] | None = None,
         remove_melt: bool = True,
         calve: bool = False,
         fssa: bool = True,
@@ -65,7 +67,7 @@ class IceSheet:
             calve,
             fssa,
         )
-        self._flotation = flow._flotation
+        self._update, self._flotation = update, flow._flotation
         self._nodes = mesh._nodes(1)
         self._own = slice(self._nodes.owned)
         self._thickness = mesh._thickness.copy()
@@ -158,6 +160,8 @@ class IceSheet:
             raise InputError("the mesh was moved under its IceSheet: make a new one for a new bed")
         own, previous = self._own, self._thickness.copy()
         self._set_sea_level(time + step)
+        if self._update is not None:
+            self._update(time + step)
         is_afloat = self._flotation.footing(previous) < 0
         calves = is_afloat & self._calve
         gain = evaluate(self._mass_balance, self.mesh, time + step / 2, "mass_balance")

@@ -50,18 +50,22 @@ class Boundary:
         self.has_free_side = bool(nodes.comm.allreduce(int(self.free.sum())))
 
         fixed[self.frozen, 0] = True
-        for on_side, _ in self._held:
-            fixed[on_side] = True
+        for on_side, side in self._held:
+            fixed[on_side] |= self._evaluate(side, on_side)[1] if callable(side) else True
         self.fixed = fixed.reshape(nodes.size, space.column_size)
 
     def impose(self, velocity: fem.Function) -> None:
         values = columns(velocity)
         values[self.fixed.reshape(values.shape)] = 0
         for on_side, side in self._held:
-            values[on_side] = self._evaluate(side, on_side) if callable(side) else 0
+            given, is_given = self._evaluate(side, on_side) if callable(side) else (0, True)
+            values[on_side] = np.where(is_given, given, values[on_side])
         values[self.frozen, 0] = 0
 
-    def _evaluate(self, side: Callable[[FloatArray], ArrayLike], where: BoolArray) -> FloatArray:
+    def _evaluate(
+        self, side: Callable[[FloatArray], ArrayLike], where: BoolArray
+    ) -> tuple[FloatArray, BoolArray]:
+        """The velocity, and the components that are not left free."""
         space = self._space
         mesh, points = space.extruded, space.nodes.points[where]
         elevation = (
@@ -69,14 +73,15 @@ class Boundary:
         )
         x = np.vstack([np.repeat(points, space.levels, axis=0).T, elevation.ravel()])
 
-        def evaluate() -> FloatArray:
+        def evaluate() -> tuple[FloatArray, BoolArray]:
             components = list(side(x))  # type: ignore[arg-type]
             if len(components) != space.width:
                 raise InputError(
                     f"a side's velocity needs {space.width} components, not {len(components)}"
                 )
-            values = np.column_stack([np.broadcast_to(c, x.shape[1]) for c in components])
-            return values.reshape(-1, space.levels, space.width)
+            is_given = np.array([c is not None for c in components])
+            values = [np.broadcast_to(0 if c is None else c, x.shape[1]) for c in components]
+            return np.column_stack(values).reshape(-1, space.levels, space.width), is_given
 
         return together(mesh.comm, evaluate)
 

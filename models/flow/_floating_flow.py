@@ -116,6 +116,7 @@ class ImplicitStep:
         self._thickness.x.array[:] = self._start
         try:
             flow._iterate(self._newton, logging.DEBUG)
+            flow._end_of_step(np.maximum(self._thickness.x.array, 0))
         finally:
             mesh._set_extent(surface, self._start)
 

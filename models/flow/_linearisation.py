@@ -47,20 +47,26 @@ class LawArgument:
 class History:
     """The velocity, and its stand-ins that the Jacobian does not differentiate.
 
+    With a `leader`, it is cold and remembers when that does.
+
     Attributes:
         frozen: Shares the velocity's values.
         previous: The values before the last step.
         cold: 1 during the first solve from rest, and 0 afterwards.
     """
 
-    def __init__(self, velocity: fem.Function) -> None:
+    def __init__(self, velocity: fem.Function, leader: "History | None" = None) -> None:
         self.velocity = velocity
         self.frozen = fem.Function(velocity.function_space, velocity.x)
         self.previous = fem.Function(velocity.function_space)
-        self.cold = constant(0.0, velocity)
+        self.cold: fem.Constant = constant(0.0, velocity) if leader is None else leader.cold
+        self._pairs = [(self.previous.x.array, velocity.x.array)]
+        if leader is not None:
+            leader._pairs += self._pairs
 
     def remember(self) -> None:
-        self.previous.x.array[:] = self.velocity.x.array
+        for previous, present in self._pairs:
+            previous[:] = present
 
 
 def invert(

@@ -82,7 +82,7 @@ class MarineStokes(FloatingFlow, Stokes):
         self._flotation = Contact(mesh, self._constants, self._geometry.sea_level)
         self._unknowns.append(self._flotation.head)
         self._on_bed, self._sheared = StepFunction(mesh), StepFunction(mesh)
-        self._holds_line = False
+        self._holds_line, self._base_areas = False, mesh._nodes(1).areas
         self._spring_time, self._melt = _SPRING_TIME, np.zeros_like(mesh._thickness)
         self._prepare_grounding(subgrid=subgrid)
 
@@ -105,7 +105,9 @@ class MarineStokes(FloatingFlow, Stokes):
         self._holds_line = True
         try:
             first = super()._leave_rest(newton)
-            return first + newton.solve(self._history.remember, logging.DEBUG, _ROUGH_TOLERANCE)
+            return first + newton.solve(
+                self._history.remember, logging.DEBUG, tolerance=_ROUGH_TOLERANCE
+            )
         finally:
             self._holds_line = False
 
@@ -124,7 +126,7 @@ class MarineStokes(FloatingFlow, Stokes):
     def _end_of_step(self, _thickness: FloatArray) -> tuple[FloatArray, list[FloatArray]]:
         gap, vertices = np.maximum(self._flotation.clearance, 0), self.mesh._nodes(1)
         rise = (gap - self._flotation.gap) / self._spring_time - self._melt
-        return self.mesh._bed + gap, [(vertices.areas * rise)[: vertices.owned]]
+        return self.mesh._bed + gap, [(self._base_areas * rise)[: vertices.owned]]
 
     @property
     def _contact(self) -> Expr:

@@ -35,7 +35,7 @@ class Stokes(ViscousFlow):
         sides: For all sides, or by the name of a boundary (those not named are free): "free", a
             front under air and sea; "no-slip"; "free-slip", for a wall or a divide along x or
             y; or a function from ``x``, of shape
-            (dimension + 1, points), to the velocity's components.
+            (dimension + 1, points), to the velocity's components, with None for one left free.
         element: "taylor-hood" has quadratic velocity and linear pressure; "stabilised" has both
             linear.
         extra_terms: A function of the velocity, its test function and the measures, whose form

@@ -1,6 +1,7 @@
 """What every ice-flow model offers: geometry in; velocity, heating and basal traction out."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -69,6 +70,7 @@ class StressBalance(ABC):
         self._space = space
         self._comm, self._setup_arrays = self.mesh.comm, self.mesh._arrays
         self._unknowns = [self.velocity]
+        self._seconds: defaultdict[str, float] = defaultdict(float)
         self._flow_law = Glen() if flow_law is None else flow_law
         self._friction = friction
         self._constants = constants or Constants()

@@ -2,7 +2,9 @@
 
 import logging
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
 
 from mpi4py import MPI
 import numpy as np
@@ -39,7 +41,12 @@ _ADVICE = (
 
 
 class ViscousFlow(StressBalance):
-    """A subclass gives the strain rate, the sliding velocity and the weak form."""
+    """A subclass gives the strain rate, the sliding velocity and the weak form.
+
+    A model that covers a part of the mesh for a `leader` shares its sea and its iteration.
+    """
+
+    _part: object = None
 
     def __init__(
         self,
@@ -51,13 +58,16 @@ class ViscousFlow(StressBalance):
         constants: Constants | None,
         extra_terms: ExtraTerms | None,
         solver: SolverOptions | None,
+        leader: "ViscousFlow | None" = None,
     ) -> None:
         super().__init__(space, flow_law, friction, frozen, sides, constants)
+        if leader is not None:
+            self._geometry, self._seconds = leader._geometry, leader._seconds
         self._extra_terms = extra_terms
         self._options = solver or SolverOptions()
-        self._measures = self.mesh.measures(2 * space.nodes.degree, 2 * self._vertical_points - 1)
-        self._history = History(self.velocity)
-        self._newton: Newton | None = None
+        self._degrees = 2 * space.nodes.degree, 2 * self._vertical_points - 1
+        self._measures = self._own_measures(*self._degrees)
+        self._history = History(self.velocity, leader and leader._history)
         self._heating: dict[int, ColumnHeating] = {}
 
         geometry = self._geometry
@@ -86,6 +96,9 @@ class ViscousFlow(StressBalance):
     def _weak_form(self, viscosity: Expr) -> list[ufl.Form]:
         """For each unknown, the residual's terms other than gravity, friction and fronts."""
 
+    def _own_measures(self, horizontal: int, vertical: int) -> Measures:
+        return self.mesh._measures(horizontal, vertical, self._part)
+
     def _schur(self, _viscosity: Expr, /) -> ufl.Form | None:
         return None
 
@@ -99,24 +112,33 @@ class ViscousFlow(StressBalance):
     def _is_moving(self) -> bool:
         return bool(self.mesh.comm.allreduce(bool(self.velocity.x.array.any()), op=MPI.LOR))
 
+    @cached_property
+    def _newton(self) -> Newton:
+        return Newton(self._problem(), self._options)
+
     def _solve(self, log_level: int) -> Convergence:
-        if self._newton is None:
-            self._newton = Newton(self._problem(), self._options)
         return self._iterate(self._newton, log_level)
 
     def _iterate(self, newton: Newton, log_level: int) -> Convergence:
-        before = [unknown.x.array.copy() for unknown in self._unknowns]
         is_moving = self._is_moving
-        try:
-            self._boundary.impose(self.velocity)
+        with self._undoing_a_failure():
+            self._impose()
             self._history.remember()
             first = Convergence(0, 0) if is_moving else self._leave_rest(newton)
-            rest = newton.solve(self._history.remember, log_level)
+            return first + newton.solve(self._history.remember, log_level)
+
+    def _impose(self) -> None:
+        self._boundary.impose(self.velocity)
+
+    @contextmanager
+    def _undoing_a_failure(self) -> Iterator[None]:
+        before = [unknown.x.array.copy() for unknown in self._unknowns]
+        try:
+            yield
         except SolverError as error:
             for unknown, values in zip(self._unknowns, before, strict=True):
                 unknown.x.array[:] = values
             raise SolverError(f"{type(self).__name__}: {error}. {_ADVICE}") from None
-        return first + rest
 
     @property
     def strain_heating(self) -> Expr:
@@ -152,7 +174,7 @@ class ViscousFlow(StressBalance):
                 * constant(self._friction is not None, speed)
             )
             self._heating[len(rule.heights)] = ColumnHeating(
-                self.mesh, self._measures, self.strain_heating, friction, rule
+                self.mesh, self.mesh.measures(*self._degrees), self.strain_heating, friction, rule
             )
         return self._heating[len(rule.heights)]()
 
@@ -167,7 +189,7 @@ class ViscousFlow(StressBalance):
         return self._geometry.surface_slope
 
     def _front(self, v: Expr) -> ufl.Form:
-        sides = self.mesh.measures(4, _DEGREE_ACROSS_THE_WATERLINE).sides()
+        sides = self._own_measures(4, _DEGREE_ACROSS_THE_WATERLINE).sides()
         return momentum.front_pressure(v, self._geometry, self._constants) * sides
 
     def _friction_traction(self, speed: Expr) -> Expr:
@@ -203,6 +225,7 @@ class ViscousFlow(StressBalance):
             jacobian=[[ufl.derivative(form, x) for x in in_volume] for form in damped],
             fixed=self._boundary.fixed,
             schur=self._schur(self._flow_law.viscosity(self._rate.exact)),
+            seconds=self._seconds,
         )
 
     def _leave_rest(self, newton: Newton) -> Convergence:
