@@ -3,6 +3,7 @@
 The indicator χ̃ = σ_nn + p_b is the normal stress plus the sea's pressure at the depth of the bed.
 It is an unknown here, as the head ψ = χ̃/(ρ_w g) in m. Where it is negative the ice presses on the
 bed. Where it is positive the base floats that far above the bed, under the pressure there.
+On land p_b goes on linearly, to values below zero, which changes χ̃ but not the normal stress.
 """
 
 import ufl
@@ -16,7 +17,7 @@ from cryofem.forms._stokes import inverse_height, normal_stress
 
 def basal_pressure(head: Expr, bed: Expr, geometry: Geometry, constants: Constants) -> Expr:
     """T = p_b − χ̃ − ρ g H: the push of the sea and the bed on the base, beyond the ice's weight."""
-    depth = ufl.max_value(geometry.sea_level - bed, 0)
+    depth = geometry.sea_level - bed
     weight = ice_weight(geometry, constants) * geometry.thickness
     return seawater_weight(geometry, constants) * (depth - head) - weight
 

@@ -38,14 +38,14 @@ class Settings(Marine):
 
     @model_validator(mode="after")
     def _fill_defaults(self) -> Self:
-        self.fill("mesh.resolution", 1e3 if self.flow.model == "ssa" else 2e3)
+        self.fill("mesh.resolution", 500.0 if self.flow.model == "ssa" else 2e3)
         stages = setup.EXPERIMENTS[self.experiment].stages
         self.fill("time.duration", sum(stage.duration for stage in stages))
         return self
 
     @property
     def is_published(self) -> bool:
-        is_resolved = self.mesh.cell_size <= 1e3 and self.has_default_steps and self.subgrid
+        is_resolved = self.mesh.cell_size <= 500 and self.has_default_steps and self.subgrid
         is_as_given = self.flow.enhancement == 1 and self.initial is None
         return is_resolved and is_as_given
 

@@ -30,7 +30,7 @@ class Flotation:
         return thickness - (self.sea_surface - self._mesh._bed) / self.draught_ratio
 
     def footing(self, thickness: FloatArray) -> FloatArray:
-        """The load on the bed in m of ice; negative where the ice floats."""
+        """The `excess` as the bed feels it; negative where the ice floats."""
         return self.excess(thickness)
 
     def base(self, thickness: FloatArray) -> FloatArray:
@@ -85,6 +85,6 @@ class Contact(Flotation):
     def settle(self, thickness: FloatArray, /) -> None:
         self.settled_on = self._mesh._bed
         self.bed.x.array[:] = self._mesh._bed + self._plane
-        depth = np.maximum(self.sea_surface - self._mesh._bed, 0)
-        self.head.x.array[:] = depth - self.draught_ratio * self._mesh._meshed_thickness(thickness)
+        excess = self.excess(self._mesh._meshed_thickness(thickness))
+        self.head.x.array[:] = -self.draught_ratio * excess
         self.gap[:] = np.maximum(self.clearance, 0)
