@@ -60,10 +60,18 @@ def subgrid_slope(clearance: Expr, gap: Expr, grounded: Expr, geometry: Geometry
 
 
 def front_pressure(v: Expr, geometry: Geometry, constants: Constants) -> Expr:
-    """(p_w − ρ g (s − z)) n · v over a free side, with the sea's pressure p_w below its level."""
-    water_pressure = seawater_weight(geometry, constants) * ufl.max_value(
-        geometry.sea_level - geometry.elevation, 0
-    )
-    normal = ufl.FacetNormal(geometry.domain)
-    outflow = sum(normal[i] * component for i, component in enumerate(v))
-    return (water_pressure - ice_weight(geometry, constants) * geometry.depth) * outflow
+    """(p_w − ρ g (s − z)) n · v over a free side, with the sea's pressure p_w below its level.
+
+    It is split into its mean over the depth and a rest, which is integrated by parts. The force is
+    then exact in spite of the kink at the waterline; on a shelf it is a small difference.
+    """
+
+    def primitive(z: Expr) -> Expr:
+        wet = seawater_weight(geometry, constants) * ufl.max_value(geometry.sea_level - z, 0) ** 2
+        return (ice_weight(geometry, constants) * (geometry.surface - z) ** 2 - wet) / 2
+
+    base, z = geometry.base, geometry.elevation
+    mean = (primitive(geometry.surface) - primitive(base)) / geometry.thickness
+    rest = primitive(z) - primitive(base) - mean * (z - base)
+    *normal, _ = ufl.FacetNormal(geometry.domain)
+    return sum(n * (mean * v[i] - rest * v[i].dx(len(normal))) for i, n in enumerate(normal))

@@ -29,7 +29,7 @@ class Integral:
         self._library = load(self._mesh.comm, f"{form.signature()} {sample}", write_source)
         self._regions, self._region = first.subdomain_data(), first.subdomain_id()
         self._needs_ghosts = bool(form.arguments())
-        self._constants = form.constants()
+        self._constants = [np.zeros(0), *(c.value.reshape(-1) for c in form.constants())]  # views
         self.is_zero = bool(self._library("is_zero"))
         self._arrays = [self._mesh.geometry.x, self._mesh.geometry.dofmaps[0]]
         for field in form.coefficients():
@@ -41,7 +41,7 @@ class Integral:
         self.run(regions.with_ghosts[region] if self._needs_ghosts else regions[region][1], *target)
 
     def run(self, cells: IntArray, *target: np.ndarray | int) -> None:
-        constants = np.concatenate([[], *(np.ravel(c.value) for c in self._constants)])
+        constants = np.concatenate(self._constants)
         self._inputs[0] = constants.ctypes.data
         self._library("assemble", len(cells), cells, self._inputs, *target)
 

@@ -19,6 +19,7 @@ from cryofem.experiments.mismip._setup import flowline
 from cryofem.forms._constants import Constants
 from cryofem.forms._laws import Budd
 from cryofem.forms._rate_factors import arrhenius
+from cryofem.forms._spaces import columns
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._shapes import cell_count
 from cryofem.meshes._year import SECONDS_PER_YEAR
@@ -107,12 +108,12 @@ def _run(settings: Settings, run: Run) -> Outcome:
 
 def _probe(sheet: IceSheet) -> Row:
     line, flow = first_line(sheet), sheet.flow
-    basal = flow._space.nodes.evaluate(flow._full_velocity()[:, 0, 0], np.array([[1e3 * line]]))
+    basal = flow._space.nodes.evaluate(columns(flow.velocity)[:, 0, 0], np.array([[1e3 * line]]))
     is_grounded = flow._flotation.footing(sheet._thickness) >= 0
     return {
         "grounding_line_km": line,
         "line_thickness_m": float(sheet.thickness([1e3 * line])[0]),
-        "line_basal_speed_m_per_yr": float(basal[0]),
+        "line_basal_speed_m_per_yr": float(basal[0]) if flow._is_moving else math.nan,
         "grounded_volume_km3": sheet._nodes.integrate(sheet._thickness * is_grounded) / 1e6,
     }
 

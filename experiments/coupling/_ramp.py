@@ -21,6 +21,7 @@ from cryofem.forms._constants import Constants
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._shapes import interval, rectangle
 from cryofem.meshes._snapshot import Snapshot
+from cryofem.models.flow._boundary import Side
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,12 +75,15 @@ def _run(settings: Settings, run: Run) -> Outcome:
     length, size, is_3d = settings.length, settings.mesh.cell_size, settings.dimension == 3
     cells = length / size * (2 * settings.width / size if is_3d else 1)
     require_flow_memory(run.comm, settings, cells, settings.dimension - 1, floating=True)
-    inflow = [settings.inflow_speed, *[0.0] * is_3d, *[None] * settings.flow.has_stokes]
-    sides: dict[str, Any] = {"left": lambda _: inflow}
+
+    def moving_at(speed: float) -> Side:
+        return lambda _: [speed, *[0.0] * is_3d, *[None] * settings.flow.has_stokes]
+
+    sides = {"left": moving_at(settings.inflow_speed)}
     with run.timed("mesh"):
         if is_3d:
             footprint = rectangle(length, settings.width, size, comm=run.comm)
-            sides |= dict.fromkeys(["front", "back"], settings.walls)
+            sides |= dict.fromkeys(["front", "back"], "free-slip" if settings.walls == "free-slip" else moving_at(0.0))
         else:
             footprint = interval(length, size, comm=run.comm)
         deep = -2 * max(settings.inflow_thickness, settings.front_thickness) - 1e3

@@ -1,6 +1,6 @@
 """Prescribed velocities: the frozen part of the bed, and the sides."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Literal
 
 import numpy as np
@@ -14,7 +14,8 @@ from cryofem.meshes._footprint import FACET_CORNERS
 from cryofem.meshes._nodes import MapValues, Nodes
 from cryofem.meshes._parallel import together
 
-type Side = Literal["free", "no-slip", "free-slip"] | Callable[[FloatArray], ArrayLike]
+type Function = Callable[[FloatArray], Iterable[ArrayLike | None]]
+type Side = Literal["free", "no-slip", "free-slip"] | Function
 type Sides = Side | Mapping[str, Side]
 
 
@@ -63,7 +64,7 @@ class Boundary:
         values[self.frozen, 0] = 0
 
     def _evaluate(
-        self, side: Callable[[FloatArray], ArrayLike], where: BoolArray
+        self, side: Function, where: BoolArray
     ) -> tuple[FloatArray, BoolArray]:
         """The velocity, and the components that are not left free."""
         space = self._space
@@ -74,7 +75,7 @@ class Boundary:
         x = np.vstack([np.repeat(points, space.levels, axis=0).T, elevation.ravel()])
 
         def evaluate() -> tuple[FloatArray, BoolArray]:
-            components = list(side(x))  # type: ignore[arg-type]
+            components = list(side(x))
             if len(components) != space.width:
                 raise InputError(
                     f"a side's velocity needs {space.width} components, not {len(components)}"

@@ -17,7 +17,7 @@ from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError, SolverError
 from cryofem.models._simulation import UnaffectedByStep
 from cryofem.models.flow._advective_flux import AdvectiveFlux, VelocityDerivative
-from cryofem.models.flow._step_function import StepFunction
+from cryofem.models.flow._step_function import SHARP, StepFunction
 from cryofem.models.flow._stress_balance import Step
 from cryofem.models.flow._viscous_flow import ViscousFlow
 from cryofem.solvers._newton import Convergence, Newton
@@ -29,7 +29,7 @@ class FloatingFlow(ViscousFlow):
     """The base that the mesh was given is the bed."""
 
     _floats = True
-    _levels: FloatArray | float = 0.0
+    _levels = SHARP
 
     def _prepare_grounding(self, *, subgrid: bool) -> None:
         self._subgrid = subgrid

@@ -97,7 +97,7 @@ class MarineStokes(FloatingFlow, Stokes):
 
     def _place_line(self, thickness: FloatArray) -> None:
         super()._place_line(thickness)
-        if self._subgrid:
+        if self._subgrid and self._friction is not None:
             self._sheared.place(self._flotation.footing(thickness), self._shear_levels)
 
     def _leave_rest(self, newton: Newton) -> Convergence:

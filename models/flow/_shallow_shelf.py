@@ -4,7 +4,6 @@ import ufl
 from ufl.core.expr import Expr
 
 from cryofem.forms import _blatter_pattyn as blatter_pattyn
-from cryofem.forms import _shallow_shelf as shallow_shelf
 from cryofem.forms._constants import Constants
 from cryofem.forms._laws import FlowLaw, FrictionLaw
 from cryofem.forms._spaces import ColumnSpace
@@ -64,12 +63,6 @@ class ShallowShelf(FloatingFlow):
     def _contact(self) -> Expr:
         """Per unit of the map's area."""
         return -self._grounded.function * ufl.FacetNormal(self.mesh.domain)[self.mesh._dimension]
-
-    def _front(self, v: Expr) -> ufl.Form:
-        return (
-            shallow_shelf.front_pressure(v, self._geometry, self._constants)
-            * self._measures.sides()
-        )
 
     def _weak_form(self, viscosity: Expr) -> list[ufl.Form]:
         v = ufl.TestFunction(self._space)

@@ -1,5 +1,7 @@
 """The grounded part of the base, as a factor for integrals over it."""
 
+from functools import reduce
+
 import basix
 import numpy as np
 from dolfinx import fem
@@ -8,6 +10,9 @@ from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._cuts import Cuts
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._lattice import CELL_TYPES
+
+
+SHARP = np.zeros(1)
 
 
 class StepFunction:
@@ -25,28 +30,36 @@ class StepFunction:
         self._corners = mesh._nodes(1).cell_nodes
         self._cell = CELL_TYPES[mesh._dimension]
         self._points, self._weights = basix.make_quadrature(self._cell, 2)
-        self._ones = np.ones(space.element.space_dimension)
+        self._filled = np.zeros(len(self._dofs), dtype=np.int8)  # or -1, in a cell that is cut
         self._at_dofs = self._orthonormal(space.element.interpolation_points[:, :-1])
 
-    def place(self, values: FloatArray, levels: FloatArray | float = 0.0) -> None:
+    def place(self, values: FloatArray, levels: FloatArray = SHARP) -> None:
         """From the field at the vertices.
 
-        With `levels`, of shape (cells, count), it is the mean of the steps at those values.
+        With `levels`, a sorted row for each cell, it is the mean of the steps at those values.
         """
-        shifted = values[self._corners][:, None] - np.atleast_2d(levels)[..., None]
-        count = shifted.shape[1]
-        cuts = Cuts(shifted.reshape(-1, shifted.shape[2]))
-        in_cells = np.outer(cuts.background.reshape(-1, count).sum(axis=1), self._ones)
+        corners, levels = values[self._corners], np.broadcast_to(levels, (len(self._dofs), np.shape(levels)[-1]))
+        is_above = reduce(np.minimum, corners.T) >= np.maximum(levels[:, 0], levels[:, -1])
+        is_below = reduce(np.maximum, corners.T) < np.minimum(levels[:, 0], levels[:, -1])
+        self.fill(is_above)
+        band, count = np.flatnonzero(~(is_above | is_below)), levels.shape[1]
+        if len(band) == 0:
+            return
+        cuts = Cuts((corners[band, None] - levels[band, :, None]).reshape(-1, corners.shape[1]))
+        steps = np.repeat(1.0 * cuts.background[:, None], self._dofs.shape[2], axis=1)
         if len(cuts.cells):
             points = cuts.to_cell(self._points)
             basis = self._orthonormal(points.reshape(-1, points.shape[2]))
             moments = basis.reshape(-1, *points.shape[:2]) @ self._weights * cuts.signed_shares
-            np.add.at(in_cells, cuts.cells // count, moments.T @ self._at_dofs)
-        self.function.x.array[self._dofs] = in_cells[:, None] / count
+            steps[cuts.cells] += moments.T @ self._at_dofs
+        means = steps.reshape(len(band), count, 1, -1).mean(axis=1)
+        self.function.x.array[self._dofs[band]], self._filled[band] = means, -1
 
     def fill(self, cells: BoolArray) -> None:
         """With 1 in these local cells, and 0 in the others."""
-        self.function.x.array[self._dofs] = cells[:, None, None]
+        changed = np.flatnonzero(self._filled != cells)
+        self.function.x.array[self._dofs[changed]] = cells[changed, None, None]
+        self._filled[changed] = cells[changed]
 
     def _orthonormal(self, points: FloatArray) -> FloatArray:
         legendre, points = basix.PolynomialType.legendre, np.ascontiguousarray(points)

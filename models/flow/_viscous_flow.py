@@ -32,7 +32,6 @@ type ExtraTerms = Callable[[Expr, Expr, Measures], ufl.Form]
 
 LEAST_STRAIN_RATE = 1e-7  # 1/yr
 LEAST_SPEED = 1e-4  # m/yr
-_DEGREE_ACROSS_THE_WATERLINE = 31  # the pressure on a front has a kink there
 _ADVICE = (
     "Look for spikes in the geometry and for ice that nothing holds (no friction and no fixed "
     "side); or allow more iterations (solver.max_iterations, solver.petsc.ksp_max_it), "
@@ -188,10 +187,6 @@ class ViscousFlow(StressBalance):
         """Of the surface, as gravity acts on it."""
         return self._geometry.surface_slope
 
-    def _front(self, v: Expr) -> ufl.Form:
-        sides = self._own_measures(4, _DEGREE_ACROSS_THE_WATERLINE).sides()
-        return momentum.front_pressure(v, self._geometry, self._constants) * sides
-
     def _friction_traction(self, speed: Expr) -> Expr:
         return (
             self._contact
@@ -208,7 +203,7 @@ class ViscousFlow(StressBalance):
             momentum.driving_force(v, self._slope, geometry, self._constants) * measures.volume
         )
         if self._boundary.has_free_side:
-            forms[0] += self._front(v)
+            forms[0] += momentum.front_pressure(v, geometry, self._constants) * measures.sides()
         if self._friction is not None:
             drag = ufl.dot(self._friction_traction(speed), self._sliding_velocity(v))
             forms[0] += drag * measures.bed
