@@ -64,6 +64,8 @@ def front_pressure(v: Expr, geometry: Geometry, constants: Constants) -> Expr:
 
     It is split into its mean over the depth and a rest, which is integrated by parts. The force is
     then exact in spite of the kink at the waterline; on a shelf it is a small difference.
+    The rest bends the ice within about its thickness H of the front. A cell of length h ≫ H would
+    answer with wiggles, so the rest is weighted by H²/(H² + h²).
     """
 
     def primitive(z: Expr) -> Expr:
@@ -74,4 +76,6 @@ def front_pressure(v: Expr, geometry: Geometry, constants: Constants) -> Expr:
     mean = (primitive(geometry.surface) - primitive(base)) / geometry.thickness
     rest = primitive(z) - primitive(base) - mean * (z - base)
     *normal, _ = ufl.FacetNormal(geometry.domain)
+    across = horizontal(ufl.JacobianInverse(geometry.domain) * ufl.FacetNormal(geometry.domain))
+    rest *= 1 - 1 / (1 + geometry.thickness**2 * ufl.dot(across, across))
     return sum(n * (mean * v[i] - rest * v[i].dx(len(normal))) for i, n in enumerate(normal))

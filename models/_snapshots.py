@@ -57,7 +57,11 @@ def _flow_fields(flow: StressBalance, sigma: FloatArray) -> Fields:
         mesh = flow.mesh
         flotation, thickness = flow._flotation, mesh._thickness
         on_land = np.maximum(flotation.excess(0 * thickness), 0)
-        maps = mesh._bed, flotation.excess(thickness) - on_land, flotation.footing(thickness) - on_land
+        maps = (
+            mesh._bed,
+            flotation.excess(thickness) - on_land,
+            flotation.footing(thickness) - on_land,
+        )
         bed, excess, footing = (
             space.nodes.interpolate(mesh._geometry_nodes, values) for values in maps
         )

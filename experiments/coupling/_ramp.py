@@ -83,7 +83,9 @@ def _run(settings: Settings, run: Run) -> Outcome:
     with run.timed("mesh"):
         if is_3d:
             footprint = rectangle(length, settings.width, size, comm=run.comm)
-            sides |= dict.fromkeys(["front", "back"], "free-slip" if settings.walls == "free-slip" else moving_at(0.0))
+            sides |= dict.fromkeys(
+                ["front", "back"], "free-slip" if settings.walls == "free-slip" else moving_at(0.0)
+            )
         else:
             footprint = interval(length, size, comm=run.comm)
         deep = -2 * max(settings.inflow_thickness, settings.front_thickness) - 1e3

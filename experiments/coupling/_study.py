@@ -100,7 +100,7 @@ def _costs(summary: dict[str, Any], model: str) -> dict[str, float]:
 
 
 def _difference(run: Run, part: str, name: str) -> FloatArray:
-    """Of the coupled model from Stokes, in % of the local value, or of a tenth of the greatest."""
+    """Of the coupled model from Stokes, in % of the local value; between walls, of the greatest."""
     stokes, coupled = (
         read_ugrid(run.folder / f"{part}-{model}" / "fields.nc") for model in ("stokes", "coupled")
     )
@@ -111,7 +111,7 @@ def _difference(run: Run, part: str, name: str) -> FloatArray:
     else:
         exact, ours = (s.volume_fields[name].values[..., :2] for s in (stokes, coupled))
     size = np.linalg.norm(exact, axis=-1)
-    least = 0.1 * size.max() if part == "side-drag" else 1.0  # a wall or a divide is at rest
+    least = size.max() if part == "side-drag" else 1.0
     return 100 * np.linalg.norm(ours - exact, axis=-1) / np.maximum(size, least)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 
 from mpi4py import MPI
 import numpy as np
@@ -9,14 +10,19 @@ import numpy as np
 from cryofem.experiments._case import Case, Outcome, Run
 from cryofem.experiments._maps import Map, sample
 from cryofem.experiments.glacier._climate import Climate
-from cryofem.experiments.glacier._geometry import Glacier, base, read_glacier
+from cryofem.experiments.glacier._geometry import Glacier, base, is_afloat, read_glacier
 from cryofem.experiments.glacier._inputs import Inputs
 from cryofem.experiments.glacier._report import report
 from cryofem.experiments.glacier._settings import GlacierSettings
-from cryofem.experiments.land_ice._building import create_sheet, extrude, require_flow_memory
+from cryofem.experiments.land_ice._building import (
+    coupled_work,
+    create_sheet,
+    extrude,
+    require_flow_memory,
+)
 from cryofem.experiments.land_ice._running import evolve
 from cryofem.files._grids import Grid
-from cryofem.forms._laws import FrictionLaw, LinearFriction, Weertman
+from cryofem.forms._laws import Budd, FrictionLaw, LinearFriction, RegularisedCoulomb, Weertman
 from cryofem.forms._spaces import map_field
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
@@ -40,18 +46,17 @@ def run_glacier(settings: GlacierSettings, run: Run) -> Outcome:
         footprint = _footprint(glacier, settings, run.comm)
         names = {"thickness": "thickness", "bed": "base", "surface": "surface"}
         geometry = {names[n]: _function(m) for n, m in glacier.maps.items() if n in names}
-        mesh = extrude(footprint, settings, comm=run.comm, **geometry)
+        work = coupled_work(settings, lambda x: is_afloat(glacier.maps, x.T, inputs.constants))
+        mesh = extrude(footprint, settings, comm=run.comm, **geometry, **work)
     _log.info("  %d triangles, %d layers", len(footprint.cells), mesh.layers)
     points = mesh._nodes(1).points
     surface = base(glacier.maps, points) + sample(glacier.maps["thickness"], points)
-    forcings = climate.forcings(points, surface)
     sheet = create_sheet(
         mesh,
         settings,
-        mass_balance=forcings["mass_balance"],
-        surface_temperature=forcings["surface_temperature"],
-        geothermal_flux=forcings["geothermal_flux"],
-        calve=inputs.sea and settings.duration > 0 and settings.flow.model != "ssa",
+        **climate.forcings(points, surface),
+        floating=bool(inputs.shelves),
+        calve=inputs.sea and settings.duration > 0 and not inputs.shelves,
         friction=_friction(mesh, glacier, inputs),
         constants=inputs.constants,
     )
@@ -71,7 +76,10 @@ def read_inputs(settings: GlacierSettings) -> tuple[Glacier, Climate]:
 
 def _footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> Footprint:
     resolution, region = settings.mesh.cell_size, glacier.footprint
-    require_flow_memory(comm, settings, region.area / _UNIT_TRIANGLE / resolution / resolution, 2)
+    require_memory = partial(
+        require_flow_memory, comm, settings, dimension=2, floating=bool(settings.inputs.shelves)
+    )
+    require_memory(region.area / _UNIT_TRIANGLE / resolution / resolution)
     if settings.mesh.outline is not None:
         footprint = polygon(np.array(settings.mesh.outline), resolution, comm=comm)
     else:
@@ -81,7 +89,7 @@ def _footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> F
             footprint = trace(mask.x, mask.y, mask.values, resolution, comm=comm)
         except InputError as error:
             raise InputError(f"mesh.resolution: {error}") from None
-    require_flow_memory(comm, settings, len(footprint.cells), 2)
+    require_memory(len(footprint.cells))
     if glacier.has_ice and not np.any(sample(glacier.maps["thickness"], footprint.points) > 0):
         raise InputError("mesh.resolution: no vertex of the mesh lies on the ice; use a finer one")
     return footprint
@@ -96,6 +104,11 @@ def _friction(mesh: ExtrudedMesh, glacier: Glacier, inputs: Inputs) -> FrictionL
     if values is None:
         return None
     coefficient = map_field(mesh, _function(values)) if isinstance(values, Grid) else values
+    if inputs.friction_law == "budd":
+        return Budd(coefficient, inputs.friction_exponent)
+    if inputs.friction_law == "coulomb":
+        limit = inputs.coulomb_coefficient or RegularisedCoulomb.coulomb_coefficient
+        return RegularisedCoulomb(coefficient, inputs.friction_exponent, limit)
     if inputs.friction_exponent == 1:
         return LinearFriction(coefficient)
     return Weertman(coefficient, inputs.friction_exponent)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +14,24 @@ from cryofem.files._grid_series import GridSeries, open_series
 from cryofem.files._timelines import Interpolation, Timeline
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
-from cryofem.models.evolution._forcing import Forcing
 
-_UNITS = {"mass_balance": "m/yr", "surface_temperature": "K", "geothermal_flux": "W m^-2"}
+_UNITS = {
+    "mass_balance": "m/yr",
+    "surface_temperature": "K",
+    "geothermal_flux": "W m^-2",
+    "shelf_melt": "m/yr",
+}
 _PLAUSIBLE = {
     "mass_balance": (-100, 100),
     "surface_temperature": (150, 330),
     "geothermal_flux": (0, 20),
+    "shelf_melt": (-100, 1000),
 }
-_ANOMALIES = {"mass_balance_anomaly": (100, "m/yr"), "temperature_anomaly": (100, "K")}
+_ANOMALIES = {
+    "mass_balance_anomaly": (100, "m/yr"),
+    "temperature_anomaly": (100, "K"),
+    "sea_level": (1000, "m"),
+}
 
 
 class Climate:
@@ -61,14 +71,14 @@ class Climate:
 
     def require_values(self, region: Region) -> None:
         """In every record that the run will read."""
-        for name in self._sources:
+        for name in sorted(self._sources.keys() - {"shelf_melt"}):  # which has none on land
             timeline = self._timelines[name]
             for record in timeline.records(*self._span):
                 when = f" at {timeline.times[record]:.8g} yr" if len(timeline.times) > 1 else ""
                 origin, values = self._inputs.origin(name) + when, self._read(name, record)
                 require_values(origin, values, _PLAUSIBLE[name], _UNITS[name], region)
 
-    def forcings(self, points: FloatArray, initial_surface: FloatArray) -> dict[str, Forcing]:
+    def forcings(self, points: FloatArray, initial_surface: FloatArray) -> dict[str, Any]:
         """For `create_sheet`, on a mesh whose vertices are `points`."""
         inputs, sea_level = self._inputs, self._inputs.constants.sea_level
         at = {name: self._at_vertices(name, points) for name in (*_UNITS, *_ANOMALIES)}
@@ -90,13 +100,15 @@ class Climate:
             "mass_balance": mass_balance,
             "surface_temperature": surface_temperature,
             "geothermal_flux": lambda _, time: at["geothermal_flux"](time),
+            "shelf_melt": (lambda _, time: at["shelf_melt"](time)) if inputs.shelf_melt else 0.0,
+            "sea_level": (lambda time: float(at["sea_level"](time))) if inputs.sea_level else None,
         }
 
     def _open(self, name: str) -> GridSeries | float:
         source: Variable | float = getattr(self._inputs, name)
         if not isinstance(source, Variable):
             return source
-        density = ICE_DENSITY if name == "mass_balance" else None
+        density = ICE_DENSITY if _UNITS[name] == "m/yr" else None
         with blaming(f"inputs.{name}"):
             return open_series(
                 source.file, source.variable, _UNITS[name], units=source.units, density=density

@@ -78,7 +78,9 @@ def read_glacier(settings: GlacierSettings, climate: Mapping[str, Map]) -> Glaci
     footprint = _footprint(ice, grids, settings)
 
     maps["thickness"] = thickness
-    ground = ["surface", "bed"] if not settings.may_spread else ["bed", "surface"]
+    ground = (
+        ["surface", "bed"] if not (settings.may_spread or inputs.shelves) else ["bed", "surface"]
+    )
     elevation, *unused = (name for name in ground if name in maps)
     for name, values in maps.items():
         region = footprint if name == elevation or not has_ice else ice
@@ -232,10 +234,13 @@ def _reach(
     return reach
 
 
-def _warn_if_afloat(maps: dict[str, Map], points: FloatArray, settings: GlacierSettings) -> None:
-    constants = settings.inputs.constants
+def is_afloat(maps: Mapping[str, Map], points: FloatArray, constants: Constants) -> BoolArray:
     draft = sample(maps["thickness"], points) * constants.ice_density / constants.seawater_density
-    share = np.mean(constants.sea_level - base(maps, points) >= draft)
-    if share > _NOTABLE_SHARE_AFLOAT and settings.flow.model != "ssa":
+    return constants.sea_level - base(maps, points) >= draft
+
+
+def _warn_if_afloat(maps: dict[str, Map], points: FloatArray, settings: GlacierSettings) -> None:
+    share = np.mean(is_afloat(maps, points, settings.inputs.constants))
+    if share > _NOTABLE_SHARE_AFLOAT and not settings.inputs.shelves:
         fate = "and calves in the first step" if settings.duration else "but is treated as grounded"
-        _log.warning("%.0f %% of the ice would float, %s", 100 * share, fate)
+        _log.warning("%.0f %% of the ice would float, %s (see inputs.shelves)", 100 * share, fate)

@@ -1,8 +1,9 @@
 """The `inputs` section of a user's glacier."""
 
+from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
-from typing import Annotated, Self, override
+from typing import Annotated, Any, Literal, Self, override
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
@@ -11,7 +12,6 @@ from cryofem.experiments._settings import Section, Unit
 from cryofem.files._units import parse_quantity
 from cryofem.forms._constants import Constants
 
-FRICTION_UNIT = Unit("Pa m^-1/{friction_exponent} yr^1/{friction_exponent}")
 ICE_DENSITY = Constants().ice_density
 MASS_BALANCE_INPUTS = (
     "mass_balance",
@@ -33,6 +33,17 @@ class _OfIce(Unit):
         if not isinstance(value, str):
             return value
         return parse_quantity(value, self.template, density=ICE_DENSITY)
+
+
+class _OfFriction(Unit):
+    """Budd's coefficient is for each metre above flotation."""
+
+    @override
+    def given(self, settings: Mapping[str, Any]) -> str:
+        return super().given(settings) + " m^-1" * (settings.get("friction_law") == "budd")
+
+
+FRICTION_UNIT = _OfFriction("Pa m^-1/{friction_exponent} yr^1/{friction_exponent}")
 
 
 def _in_units(units: str, density: float | None, given: object) -> object:
@@ -71,14 +82,30 @@ class Inputs(Section):
     surface: Variable | Annotated[float, Unit("m")] | None = Field(
         None, description="Elevation of the surface above sea level."
     )
+    friction_law: Literal["weertman", "budd", "coulomb"] = Field(
+        "weertman",
+        description="C speed^(1/m); that times the height above flotation; or that limited by the "
+        "effective pressure.",
+    )
     friction_exponent: float = Field(
-        1.0, ge=1, le=100, description="Exponent m of the friction law, stress = C speed^(1/m)."
+        1.0, ge=1, le=100, description="Exponent m of the friction law."
     )
     friction_coefficient: Variable | Annotated[float, FRICTION_UNIT] | None = Field(
         None, description="Coefficient C of the friction law. Without it the bed is frozen."
     )
-    sea: bool = Field(
-        True, description="Whether there is a sea at elevation 0, where floating ice calves."
+    coulomb_coefficient: float | None = Field(
+        None, gt=0, description="For coulomb: the greatest stress over effective pressure; 0.5."
+    )
+    sea: bool = Field(True, description="Whether there is a sea, at first at elevation 0.")
+    shelves: bool | None = Field(
+        None,
+        description="Whether floating ice stays, as by default with ssa and coupled, or calves.",
+    )
+    shelf_melt: Variable | Annotated[float, _OfIce("m/yr")] | None = Field(
+        None, description="Melt under floating ice, as ice."
+    )
+    sea_level: Annotated[Series, BeforeValidator(partial(_in_units, "m", None))] | None = Field(
+        None, description="Its change: [[time in yr, m], ...]."
     )
     mass_balance: Variable | Annotated[float, _OfIce("m/yr")] | None = Field(
         None, description="Surface mass balance as ice; or state kg m-2 s-1, mm w.e./a or the like."
@@ -119,6 +146,12 @@ class Inputs(Section):
             )
         if self.friction_coefficient is None and self.friction_exponent != 1:
             raise ValueError("friction_exponent has no effect without friction_coefficient")
+        if self.friction_coefficient is None and self.friction_law != "weertman":
+            raise ValueError("friction_law has no effect without friction_coefficient")
+        if self.coulomb_coefficient is not None and self.friction_law != "coulomb":
+            raise ValueError('coulomb_coefficient has no effect without friction_law = "coulomb"')
+        for name in [] if self.sea else self.given("shelf_melt", "sea_level"):
+            raise ValueError(f"{name} has no effect with sea = false")
         return self
 
     @model_validator(mode="after")

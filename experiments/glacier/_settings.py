@@ -41,6 +41,26 @@ class GlacierSettings(LandIce):
         return self.duration > 0 or self.initial is not None
 
     @model_validator(mode="after")
+    def _decide_on_shelves(self) -> Self:
+        model, inputs = self.flow.model, self.inputs
+        can_float = inputs.sea and inputs.friction_coefficient is not None
+        self.fill(
+            "inputs.shelves", inputs.sea if model == "ssa" else model == "coupled" and can_float
+        )
+        if model == "ssa" and self.inputs.shelves != inputs.sea:
+            raise ValueError("inputs.shelves: ssa always has them where there is a sea")
+        if not self.inputs.shelves:
+            if inputs.shelf_melt is not None:
+                raise ValueError("inputs.shelf_melt has no effect without inputs.shelves")
+            return self
+        self.flow.require_floating_ice()
+        if not inputs.sea:
+            raise ValueError("inputs.shelves needs a sea")
+        if inputs.bed is None:
+            raise ValueError("ice shelves need inputs.bed: their base does not tell where it is")
+        return self
+
+    @model_validator(mode="after")
     def _require_a_footprint(self) -> Self:
         mesh, inputs = self.mesh, self.inputs
         if mesh.resolution is None:
@@ -79,7 +99,10 @@ class GlacierSettings(LandIce):
             )
         if self.time.duration is None:
             for name in inputs.given(
-                *MASS_BALANCE_INPUTS, *([] if self.initial else ["lapse_rate"])
+                *MASS_BALANCE_INPUTS,
+                "shelf_melt",
+                "sea_level",
+                *([] if self.initial else ["lapse_rate"]),
             ):
                 raise ValueError(f"inputs.{name} has no effect without a time.duration")
         return self

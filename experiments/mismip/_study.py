@@ -105,8 +105,9 @@ def _draw(figure: "Figure", pairs: list[Pair], run: Run) -> None:
     for axes in (position, gap):
         axes.set(xlabel="resolution (m)", xticks=ticks, xticklabels=[f"{tick:g}" for tick in ticks])
         axes.minorticks_off()
+    position.set_ymargin(0.25)
     for axes in (in_time, position, gap):
-        axes.legend()
+        axes.legend(fontsize="small", ncols=2 if axes is position else 1)
     figure.suptitle("MISMIP 3a, step 4, from both sides")
 
 

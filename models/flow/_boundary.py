@@ -63,9 +63,7 @@ class Boundary:
             values[on_side] = np.where(is_given, given, values[on_side])
         values[self.frozen, 0] = 0
 
-    def _evaluate(
-        self, side: Function, where: BoolArray
-    ) -> tuple[FloatArray, BoolArray]:
+    def _evaluate(self, side: Function, where: BoolArray) -> tuple[FloatArray, BoolArray]:
         """The velocity, and the components that are not left free."""
         space = self._space
         mesh, points = space.extruded, space.nodes.points[where]

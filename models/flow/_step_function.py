@@ -11,7 +11,6 @@ from cryofem.meshes._cuts import Cuts
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._lattice import CELL_TYPES
 
-
 SHARP = np.zeros(1)
 
 
@@ -38,7 +37,10 @@ class StepFunction:
 
         With `levels`, a sorted row for each cell, it is the mean of the steps at those values.
         """
-        corners, levels = values[self._corners], np.broadcast_to(levels, (len(self._dofs), np.shape(levels)[-1]))
+        corners, levels = (
+            values[self._corners],
+            np.broadcast_to(levels, (len(self._dofs), np.shape(levels)[-1])),
+        )
         is_above = reduce(np.minimum, corners.T) >= np.maximum(levels[:, 0], levels[:, -1])
         is_below = reduce(np.maximum, corners.T) < np.minimum(levels[:, 0], levels[:, -1])
         self.fill(is_above)

@@ -37,6 +37,7 @@ def folder(shared_tmp_path, monkeypatch):
         "bed": bed,
         "surface": np.maximum(bed + thickness, 0),
         "plain": 100 + 0 * x,
+        "shoal": -600 - x / 100,
         "bed_under_ice": np.where(thickness > 0, bed, np.nan),
     }
     climate = {
@@ -210,3 +211,49 @@ def test_the_evolving_greenland_example(shared_data, tmp_path):
     assert summit.thickness_rate.item() == pytest.approx(snow / 910, rel=1e-4)
     assert results["mass_budget_error"] < 1e-8
     assert (tmp_path / "out" / "report.png").stat().st_size > 50_000
+
+
+def afloat(folder, *overrides, out="out", **inputs):
+    marine = {"bed": "-700 m", "thickness": "700 m", "friction_coefficient": 1e3} | inputs
+    walls = [SQUARE, "mesh.layers=1", "time.duration=0.01", "flow.rate_factor=1e-19"]
+    return run(folder, *walls, *overrides, out=out, **marine)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("model", ["ssa", "stokes", "coupled"])
+def test_a_falling_sea_grounds_a_shelf_that_it_melts(folder, model):
+    settings = f"flow.model={model}", "time.step=0.002"
+    inputs = {"shelves": True, "shelf_melt": "9100 kg m-2 yr-1", "bed": variable("shoal")}
+    high = afloat(folder, *settings, **inputs)
+    low = afloat(folder, *settings, out="low", sea_level=[[2000, 0], [2000.01, -20]], **inputs)
+    assert 0 < high["grounded_area_km2"] < low["grounded_area_km2"] - 5
+    assert high["basal_melt_km3"] == pytest.approx(1e-4 * (64 - high["grounded_area_km2"]), rel=0.4)
+    assert high["calving_km3"] == 0
+    assert max(high["mass_budget_error"], low["mass_budget_error"]) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("law", "units", "kind"),
+    [("budd", "Pa m^-4/3 yr^1/3", "Budd"), ("coulomb", "Pa m^-1/3 yr^1/3", "RegularisedCoulomb")],
+)
+def test_each_friction_law_takes_its_own_units(folder, law, units, kind):
+    _, settings = prepared(
+        folder, friction_law=law, friction_exponent=3, friction_coefficient=f"7 {units}"
+    )
+    glacier, _ = _case.read_inputs(settings)
+    friction = _case._friction(None, glacier, settings.inputs)
+    assert (type(friction).__name__, friction.coefficient) == (kind, pytest.approx(7))
+
+
+@pytest.mark.parametrize(
+    ("inputs", "message"),
+    [
+        ({"shelves": True}, "sia has no floating ice"),
+        ({"shelf_melt": 1}, "no effect without inputs.shelves"),
+        ({"sea": False, "sea_level": [[0, 0]]}, "no effect with sea = false"),
+        ({"coulomb_coefficient": 0.3}, "no effect without friction_law"),
+    ],
+)
+def test_a_marine_input_without_effect_is_refused(folder, inputs, message):
+    with pytest.raises(InputError, match=message):
+        prepared(folder, **inputs)

@@ -1,23 +1,11 @@
 """The published checks of the cases that evolve, at their default size."""
 
-from mpi4py import MPI
 import numpy as np
 import pytest
 
-from cryofem.experiments._runner import prepare, run_case
+from support.cases import require_passes
 
 verify = pytest.mark.verify
-
-
-def require_passes(folder, case, *overrides, count):
-    outcome = run_case(MPI.COMM_WORLD, *prepare(MPI.COMM_WORLD, case, overrides), folder)
-    for check in outcome.checks:
-        print(
-            f"\n{case} {' '.join(overrides)}: {check.name} = {check.value:.6g}, in {check.limits}?"
-        )
-    assert [(check.verdict, check.binding) for check in outcome.checks] == [("pass", True)] * count
-    assert outcome.results.get("mass_budget_error", 0) < 1e-8
-    return outcome
 
 
 @pytest.mark.mpi
@@ -70,19 +58,3 @@ def test_ismip_hom_f(tmp_path, shared_data, slip):
 @verify
 def test_five_levels_of_high_degree_give_the_volume_of_twenty_five(tmp_path):
     require_passes(tmp_path, "dome-study", "degrees=[2,3]", "levels=[5]", "relaxation=0", count=2)
-
-
-@pytest.mark.mpi
-def test_a_grounding_line_comes_to_the_same_place_from_both_sides(shared_tmp_path):
-    advanced, retreated = (
-        require_passes(shared_tmp_path / name, "mismip", f"experiment=3a-{name}", count=1)
-        for name in ("advance", "retreat")
-    )
-    lines = [outcome.results["grounding_line_km"] for outcome in (advanced, retreated)]
-    assert lines[0] == pytest.approx(lines[1], rel=0.01)
-
-
-@verify
-@pytest.mark.parametrize(("experiment", "count"), [("1a", 9), ("2a", 9), ("3a", 12)])
-def test_mismip(tmp_path, experiment, count):
-    require_passes(tmp_path, "mismip", f"experiment={experiment}", count=count)

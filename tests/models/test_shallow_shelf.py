@@ -67,11 +67,7 @@ def test_the_tuned_path_equals_the_reference_path_across_a_grounding_line():
             solver=cryofem.SolverOptions(tolerance=1e-9, reference=reference),
         )
         model.solve()
-        assert (
-            0.3
-            < model.mesh.comm.allreduce(model._grounded.x.array.mean()) / model.mesh.comm.size
-            < 0.9
-        )
+        assert 0.3 < cryofem.IceSheet(model).diagnostics()["grounded_area_km2"] / 1200 < 0.9
         return model.velocity.x.array
 
     assert speeds(False) == pytest.approx(speeds(True), rel=1e-6, abs=1e-6)
