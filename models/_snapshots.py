@@ -69,7 +69,7 @@ def _flow_fields(flow: StressBalance, sigma: FloatArray) -> Fields:
         fields["height_above_flotation"] = Field(excess, "m", "thickness beyond that which floats")
         fields["bed_load"] = Field(footing, "m", "load on the bed, as ice; negative where afloat")
     if isinstance(flow, Coupled):
-        stokes = 1.0 - flow._only_in_shelf
+        stokes = np.where(flow._only_in_shelf, 0.0, 1.0)
         fields["stokes"] = Field(stokes, "1", "1 in the columns of Stokes, 0 in the shelf model's")
     if (pressure := flow._pressure()) is not None:
         fields["pressure"] = Field(resample(pressure, space, space.nodes, sigma), "Pa", "pressure")

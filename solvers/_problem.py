@@ -28,6 +28,7 @@ class Shape(Protocol):
 
     def follow_velocity(self) -> None:
         """Told when the velocity may have changed."""
+        return
 
     def apply(self) -> list[FloatArray]:
         """Set the geometry from the fields; return the terms, beside forms, in their equations."""
@@ -35,6 +36,7 @@ class Shape(Protocol):
 
     def linearise(self) -> None:
         """Refill `by_velocity`."""
+        return
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,7 +69,8 @@ class Settings(Section):
 
 def _run(settings: Settings, run: Run) -> Outcome:
     run.publish(Outcome({}))
-    parts, rows, checks = list(dict.fromkeys(settings.parts)), [], []
+    parts, checks = list(dict.fromkeys(settings.parts)), []
+    rows: list[dict[str, Any]] = []
     spacing = f"mesh.resolution={settings.resolution}"
     if {"steady", "cycle"} & set(parts):
         finish_member(MARINE_SHEET, "spin-up", [spacing], run)

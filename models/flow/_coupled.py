@@ -108,7 +108,7 @@ class Coupled(MarineStokes):
         self._in_shelf = _touched(nodes, shelf_cells)
         self._only_in_shelf = ~_touched(nodes, ~shelf_cells)
         self._floats_freely = ~_touched(vertices, ~shelf_cells)
-        corners = np.repeat(~shelf[:, None], mesh._dimension + 1, axis=1)
+        corners = np.repeat(np.where(shelf, 0.0, 1.0)[:, None], mesh._dimension + 1, axis=1)
         self._base_areas = vertices.areas * vertices.average(corners)
         self._extent = Extent([~shelf, ~shelf, shelf, ~shelf], uniform=2)
 

@@ -26,7 +26,7 @@ from cryofem.models.flow._stokes import Stokes
 from cryofem.models.flow._stress_balance import Step
 from cryofem.models.flow._viscous_flow import ExtraTerms
 from cryofem.solvers._newton import Convergence, Newton, SolverOptions
-from cryofem.solvers._problem import Problem
+from cryofem.solvers._problem import Problem, Shape
 
 _SPRING_TIME = 1.0  # yr, for a solve outside a step
 _ROUGH_TOLERANCE = 1e-3
@@ -178,21 +178,20 @@ def _transition(mesh: ExtrudedMesh) -> tuple[FloatArray, FloatArray]:
     return np.outer(width, _SPREAD - 0.5), -beyond
 
 
-class _SeaSpring:
+class _SeaSpring(Shape):
     """The mesh stays, but the sea presses on the base where it will be (Durand et al. 2009)."""
 
     by_velocity: Sequence[ColumnMatrix] = ()
 
     def __init__(self, flow: MarineStokes) -> None:
         self._flow = flow
-        self.fields: Sequence[fem.Function] = flow._base_fields
+
+    @property
+    def fields(self) -> Sequence[fem.Function]:
+        return self._flow._base_fields
 
     def apply(self) -> list[FloatArray]:
         thickness = self._flow.mesh._thickness
         if not self._flow._holds_line:
             self._flow._place_line(thickness)
         return self._flow._end_of_step(thickness)[1]
-
-    def follow_velocity(self) -> None: ...
-
-    def linearise(self) -> None: ...

@@ -111,6 +111,10 @@ class StressBalance(ABC):
         return self._space.nodes.evaluate(self._full_velocity()[:, -1], positions)
 
     @property
+    def _is_moving(self) -> bool:
+        return bool(self.mesh.comm.allreduce(bool(self.velocity.x.array.any()), op=MPI.LOR))
+
+    @property
     def _unknown_count(self) -> int:
         spaces = [unknown.function_space for unknown in self._unknowns]
         return int(sum(space.nodes.distribution.total * space.column_size for space in spaces))

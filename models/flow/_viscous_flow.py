@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 
-from mpi4py import MPI
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
@@ -66,7 +65,7 @@ class ViscousFlow(StressBalance):
         self._options = solver or SolverOptions()
         self._degrees = 2 * space.nodes.degree, 2 * self._vertical_points - 1
         self._measures = self._own_measures(*self._degrees)
-        self._history = History(self.velocity, leader and leader._history)
+        self._history: History = History(self.velocity, leader._history if leader else None)
         self._heating: dict[int, ColumnHeating] = {}
 
         geometry = self._geometry
@@ -106,10 +105,6 @@ class ViscousFlow(StressBalance):
 
     def _start_step(self, _step: Step, /) -> None:
         self._solve(logging.DEBUG)
-
-    @property
-    def _is_moving(self) -> bool:
-        return bool(self.mesh.comm.allreduce(bool(self.velocity.x.array.any()), op=MPI.LOR))
 
     @cached_property
     def _newton(self) -> Newton:
