@@ -57,6 +57,7 @@ if TYPE_CHECKING:
     from cryofem.models.flow._shallow_ice import ShallowIce as ShallowIce
     from cryofem.models.flow._shallow_shelf import ShallowShelf as ShallowShelf
     from cryofem.models.flow._stokes import Stokes as Stokes
+    from cryofem.models.inversion._inversion import invert as invert
     from cryofem.models.seaice._sea_ice import MevpOptions as MevpOptions
     from cryofem.models.seaice._sea_ice import SeaIce as SeaIce
     from cryofem.solvers._newton import SolverOptions as SolverOptions
@@ -95,6 +96,7 @@ _MODULE_OF = {
     "arrhenius": "forms._rate_factors",
     "cuffey_paterson": "forms._rate_factors",
     "interval": "meshes._shapes",
+    "invert": "models.inversion._inversion",
     "load_checkpoint": "experiments._checkpoints",
     "map_field": "forms._spaces",
     "paterson_budd": "forms._rate_factors",

@@ -12,6 +12,7 @@ from cryofem.meshes._snapshot import Field, Snapshot
 _COLOUR_MAPS = {"thickness": "YlGnBu", "base": "cividis", "surface": "cividis"}
 _LOG_ABOVE_RATIO = 20  # of the greatest speed to the median of those above zero
 _MOST_DECADES = 3
+_SPAN_DECADES = ("friction_coefficient", "rate_factor")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ def colour_scale(name: str, values: FloatArray) -> ColourScale:
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
     if is_speed and high > 0 and high > _LOG_ABOVE_RATIO * np.median(finite[finite > 0]):
         return ColourScale(colour_map, max(low, high / 10**_MOST_DECADES), high, logarithmic=True)
+    if name in _SPAN_DECADES and 0 < _LOG_ABOVE_RATIO * low < high:
+        return ColourScale(colour_map, low, high, logarithmic=True)
     if high - low <= 1e-9 * abs(high):
         high = low + (abs(low) or 1)
     return ColourScale(colour_map, low, high)

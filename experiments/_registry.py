@@ -20,6 +20,7 @@ CASES = {
     "ramp": "cryofem.experiments.coupling._ramp:CASE",
     "marine-sheet": "cryofem.experiments.coupling._marine_sheet:CASE",
     "coupling-study": "cryofem.experiments.coupling._study:CASE",
+    "greenland": "cryofem.experiments.greenland._case:CASE",
     "seaice-advection": "cryofem.experiments.seaice._advection:CASE",
     "seaice-benchmark": "cryofem.experiments.seaice._benchmark:CASE",
     "seaice": "cryofem.experiments.seaice._region:CASE",

@@ -128,13 +128,15 @@ class ColumnMatrix:
             result[:, indices] += values
         return result
 
-    def entry_indices(self) -> tuple[IntArray, IntArray]:
-        """Local row and column of each entry of `blocks`. Entries that coincide add up."""
-        rows = self.graph.link_rows[:, None, None] * self.row_layout.size + self.row_layout.indices
-        columns = self.graph.neighbours[:, None, None].astype(np.int64) * self.column_layout.size
-        columns = columns + self.column_layout.indices
-        both = np.broadcast_arrays(rows[:, :, None, :], columns[:, :, :, None])
-        return both[0].ravel(), both[1].ravel()
+    def entry_numbers(self, rows: IntArray, columns: IntArray) -> tuple[IntArray, IntArray]:
+        """From numbers of shape (nodes, column size), those of each entry's row and column.
+
+        They broadcast to the shape of `blocks`. Entries that coincide add up.
+        """
+        return (
+            rows[self.graph.link_rows][:, self.row_layout.indices][:, :, None, :],
+            columns[self.graph.neighbours][:, self.column_layout.indices][:, :, :, None],
+        )
 
 
 class ColumnSmoother:

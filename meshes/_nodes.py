@@ -52,8 +52,8 @@ class Nodes:
         self.cell_nodes: IntArray = self.distribution.to_local(needed)
         self.points: FloatArray = self.lattice.points[self.lattice.node_points[self.ids]]
 
-    def sample(self, values: MapValues, name: str) -> FloatArray:
-        """Finite nodal values from a number, a nodal array, or a function of position."""
+    def sample(self, values: MapValues, name: str, *, gaps: bool = False) -> FloatArray:
+        """Finite values, or NaN with `gaps`, from a number, a nodal array or a function of x."""
 
         def evaluate() -> FloatArray:
             result = np.asarray(values(self.points.T) if callable(values) else values, dtype=float)
@@ -62,7 +62,7 @@ class Nodes:
                     f"{name} must give one value a point ({self.size}), not shape {result.shape}"
                 )
             result = np.broadcast_to(result, (self.size,))
-            for node in np.flatnonzero(~np.isfinite(result))[:1]:
+            for node in np.flatnonzero(np.isinf(result) if gaps else ~np.isfinite(result))[:1]:
                 raise InputError(f"{name} is {result[node]} at {self.points[node].tolist()}")
             return result.copy()
 

@@ -68,6 +68,9 @@ def _flow_fields(flow: StressBalance, sigma: FloatArray) -> Fields:
         fields["bed"] = Field(bed + space.nodes.points @ mesh._tilt, "m", "bed", "bedrock_altitude")
         fields["height_above_flotation"] = Field(excess, "m", "thickness beyond that which floats")
         fields["bed_load"] = Field(footing, "m", "load on the bed, as ice; negative where afloat")
+    for name, (field, units) in flow._parameters.items():
+        values = space.nodes.interpolate(flow.mesh._geometry_nodes, field.x.array)
+        fields[name] = Field(values, units, f"inverted {name.replace('_', ' ')}")
     if isinstance(flow, Coupled):
         stokes = np.where(flow._only_in_shelf, 0.0, 1.0)
         fields["stokes"] = Field(stokes, "1", "1 in the columns of Stokes, 0 in the shelf model's")

@@ -1,15 +1,15 @@
 """Solvers that need the whole matrix: LAPACK's banded one for flowlines, and PETSc's."""
 
 import numpy as np
-from petsc4py import PETSc
 from scipy.linalg import lapack
 
-from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.kernels._band import Band
+from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import SolverError
 from cryofem.solvers._krylov import MUMPS, Krylov, PetscOptions
 from cryofem.solvers._numbering import Blocks, Numbering
 from cryofem.solvers._problem import Problem
-from cryofem.solvers._sparse import coordinate_matrix
+from cryofem.solvers._sparse import Entries, coordinate_matrix
 
 
 class AssembledSolver:
@@ -20,12 +20,12 @@ class AssembledSolver:
         entries = self._numbering.entries(blocks)
         self._solver: _Banded | _Petsc
         if problem.unknowns[0].function_space.nodes.dimension == 1 and not options:
-            self._solver = _Banded(self._numbering, *entries, _along_flowline(problem))
+            self._solver = _Banded(self._numbering, entries, _along_flowline(problem))
         else:
-            self._solver = _Petsc(self._numbering, *entries, options)
+            self._solver = _Petsc(self._numbering, entries, options)
 
     def update(self) -> None:
-        self._solver.update(np.concatenate([b.blocks.ravel() for b in self._blocks.values()]))
+        self._solver.update([block.blocks for block in self._blocks.values()])
 
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
         solution, iterations = self._solver.solve(self._numbering.collect(right_side), tolerance)
@@ -33,19 +33,14 @@ class AssembledSolver:
 
 
 class _Petsc:
-    def __init__(
-        self, numbering: Numbering, rows: IntArray, columns: IntArray, options: PetscOptions
-    ) -> None:
-        diagonal = numbering.own_numbers  # PETSc needs it stored
-        self._zeros = np.zeros(len(diagonal))
-        self._matrix: PETSc.Mat = coordinate_matrix(
-            numbering.comm, numbering.owned, np.r_[diagonal, rows], np.r_[diagonal, columns]
-        )
+    def __init__(self, numbering: Numbering, entries: Entries, options: PetscOptions) -> None:
+        self._zeros = np.zeros(numbering.owned)
+        self._matrix = coordinate_matrix(numbering.comm, numbering.own_numbers, entries)
         is_direct = options.get("pc_type", "lu") in ("lu", "cholesky")
         self._krylov = Krylov(self._matrix, MUMPS if is_direct else {"ksp_type": "gmres"}, options)
 
-    def update(self, values: FloatArray) -> None:
-        self._matrix.setValuesCOO(np.concatenate([self._zeros, values]))
+    def update(self, blocks: list[FloatArray]) -> None:
+        self._matrix.setValuesCOO(np.concatenate([self._zeros, *map(np.ravel, blocks)]))
 
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
         return self._krylov.solve(right_side, tolerance), self._krylov.iterations
@@ -54,23 +49,18 @@ class _Petsc:
 class _Banded:
     """Every rank factorises the whole band, which is quicker than sharing so little work."""
 
-    def __init__(
-        self, numbering: Numbering, rows: IntArray, columns: IntArray, keys: FloatArray
-    ) -> None:
+    def __init__(self, numbering: Numbering, entries: Entries, keys: FloatArray) -> None:
         self._comm, self._own = numbering.comm, numbering.own_numbers
         self._order = np.argsort(self._gather(numbering.select(keys)), kind="stable")
-        self._place = np.argsort(self._order)
-        self._kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        self._rows, columns = (self._place[self._gather(i[self._kept])] for i in (rows, columns))
-        self._width = int(np.abs(self._rows - columns).max(initial=0))
-        self._slots = 3 * self._width * columns + 2 * self._width + self._rows
+        self._place = np.append(np.argsort(self._order), -1).astype(np.int32)
+        placed = [(self._place[rows], self._place[columns]) for rows, columns in entries]
+        self._band = Band(self._comm, len(self._order), placed)
+        self._width = self._band.width
 
-    def update(self, values: FloatArray) -> None:
-        values, size, width = self._gather(values[self._kept]), len(self._order), self._width
-        self._scale = 1 / (np.bincount(self._rows, np.abs(values), size) + 1e-300)
-        band = np.bincount(self._slots, values * self._scale[self._rows], size * (3 * width + 1))
+    def update(self, blocks: list[FloatArray]) -> None:
+        band, self._scale = self._band.fill(blocks)
         self._factors, self._pivots, status = lapack.dgbtrf(
-            band.reshape(size, -1).T, width, width, overwrite_ab=True
+            band, self._width, self._width, overwrite_ab=True
         )
         if status:
             raise SolverError("the equations are singular")

@@ -68,7 +68,7 @@ class Newton:
     def __init__(
         self, problem: Problem, options: SolverOptions, *, has_energy: bool = True
     ) -> None:
-        self._problem, self._options, self._has_energy = problem, options, has_energy
+        self.problem, self._options, self._has_energy = problem, options, has_energy
         space = problem.unknowns[0].function_space
         self._comm = space.nodes.comm
         self._is_velocity = np.zeros(len(problem.get()))
@@ -82,7 +82,7 @@ class Newton:
     def linear_step(self) -> int:
         """One full step, as for a linear problem. Returns its Krylov iterations."""
         step, iterations = self._direction(self._residual())
-        self._problem.set(self._problem.get() + step)
+        self.problem.set(self.problem.get() + step)
         return iterations
 
     def solve(
@@ -103,23 +103,23 @@ class Newton:
         for iteration in range(1, self._options.max_iterations + 1):
             step, iterations = self._direction(residual, linearise=is_stale)
             krylov_iterations += iterations
-            values = self._problem.get()
-            speed = self._mean_speed(values + step)
+            values = self.problem.get()
+            speed = self.mean_speed(values + step)
             if not speed < _RUNAWAY_SPEED:
                 raise SolverError(f"the velocity grows without bound ({speed:.0e} m/yr)")
-            former, change = change, self._mean_speed(step) / (speed + _NEGLIGIBLE_SPEED)
+            former, change = change, self.mean_speed(step) / (speed + _NEGLIGIBLE_SPEED)
             is_stale = self._has_energy or change > min(_NEAR, _GOOD_CONTRACTION * former)
             _log.log(
                 log_level, "  Newton %2d: change %.1e, %d Krylov", iteration, change, iterations
             )
             before_step()
             if change < max(self._options.tolerance, tolerance):
-                self._problem.set(values + step)
+                self.problem.set(values + step)
                 return Convergence(iteration, krylov_iterations)
             if self._has_energy:
                 residual = self._search(values, step)
             else:
-                self._problem.set(values + step)
+                self.problem.set(values + step)
                 residual = self._residual()
             if iteration == stop_after:
                 return Convergence(iteration, krylov_iterations)
@@ -128,6 +128,11 @@ class Newton:
             f"(the last changed the velocity by {change:.1e}; "
             f"the tolerance is {self._options.tolerance:g})"
         )
+
+    def solve_linear(self, right_side: FloatArray) -> FloatArray:
+        """Inexactly, with the last Jacobian. Prescribed values stay zero."""
+        right_side[self._fixed] = 0
+        return self._direction(-right_side, linearise=False)[0]
 
     def reactions(self) -> FloatArray:
         """The residual, also in the rows of prescribed values."""
@@ -160,7 +165,7 @@ class Newton:
         origin = values + (step - direction)
 
         def slope_at(length: float) -> tuple[float, FloatArray]:
-            self._problem.set(origin + length * direction)
+            self.problem.set(origin + length * direction)
             residual = self._residual()
             return self._dot(direction, residual), residual
 
@@ -178,7 +183,7 @@ class Newton:
     def _dot(self, a: FloatArray, b: FloatArray) -> float:
         return float(self._comm.allreduce((a * self._is_velocity) @ b))
 
-    def _mean_speed(self, values: FloatArray) -> float:
+    def mean_speed(self, values: FloatArray) -> float:
         return float(np.sqrt(self._dot(values, values) / self._points))
 
 

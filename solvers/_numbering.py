@@ -7,6 +7,7 @@ import numpy as np
 from cryofem.kernels._column_matrix import ColumnMatrix
 from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.solvers._problem import Extent, Problem
+from cryofem.solvers._sparse import Entries
 
 type Blocks = Mapping[tuple[int, int], ColumnMatrix]
 
@@ -40,20 +41,14 @@ class Numbering:
         self._first = int(self.comm.scan(self.owned)) - self.owned
         numbers = problem.split(np.where(self._local < 0, -1, self._local + self._first))
         self._numbers = [
-            space.nodes.distribution.with_ghosts(part).astype(np.int64).ravel()
+            space.nodes.distribution.with_ghosts(part).astype(np.int64)
             for space, part in zip(spaces, numbers, strict=True)
         ]
 
-    def entries(self, blocks: Blocks) -> tuple[IntArray, IntArray]:
+    def entries(self, blocks: Blocks) -> Entries:
         """The row and the column of each entry of the blocks; -1 where it is left out."""
-        indices = [block.entry_indices() for block in blocks.values()]
-        rows, columns = (
-            np.concatenate(
-                [self._numbers[p[side]][i[side]] for p, i in zip(blocks, indices, strict=True)]
-            )
-            for side in (0, 1)
-        )
-        return rows, columns
+        numbers = self._numbers
+        return [block.entry_numbers(numbers[i], numbers[j]) for (i, j), block in blocks.items()]
 
     @property
     def own_numbers(self) -> IntArray:

@@ -1,5 +1,7 @@
 """Column matrices as PETSc matrices."""
 
+from collections.abc import Sequence
+
 from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
@@ -7,13 +9,21 @@ from petsc4py import PETSc
 from cryofem.kernels._column_matrix import ColumnMatrix
 from cryofem.meshes._arrays import IntArray
 
+type Entries = Sequence[tuple[IntArray, IntArray]]
+"""Pairs of row and column numbers that broadcast against each other."""
 
-def coordinate_matrix(comm: MPI.Comm, owned: int, rows: IntArray, columns: IntArray) -> PETSc.Mat:
-    """To be filled by ``setValuesCOO``. Entries with a negative index are left out."""
+
+def coordinate_matrix(comm: MPI.Comm, own: IntArray, entries: Entries) -> PETSc.Mat:
+    """For ``setValuesCOO``: the diagonal of the `own` rows, then the entries that are not at -1."""
+    owned, pairs = len(own), [np.broadcast_arrays(*pair) for pair in [(own, own), *entries]]
+    rows, columns = (
+        np.concatenate([part.astype(PETSc.IntType, order="C").ravel() for part in side])
+        for side in zip(*pairs, strict=True)
+    )
     matrix = PETSc.Mat().create(comm)
     matrix.setSizes(((owned, None), (owned, None)))
     matrix.setType("aij")
-    matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+    matrix.setPreallocationCOO(rows, columns)
     return matrix
 
 
@@ -27,10 +37,9 @@ class SparseMatrix:
     def __init__(self, source: ColumnMatrix) -> None:
         self._source = source
         nodes, size = source.graph.rows, source.row_layout.size
-        numbers = (nodes.numbers[:, None] * size + np.arange(size)).ravel()
-        diagonal = numbers[: nodes.owned * size]
-        rows, columns = (np.r_[diagonal, numbers[local]] for local in source.entry_indices())
-        self.matrix = coordinate_matrix(nodes.comm, len(diagonal), rows, columns)
+        numbers = nodes.numbers[:, None] * size + np.arange(size)
+        entries = [source.entry_numbers(numbers, numbers)]
+        self.matrix = coordinate_matrix(nodes.comm, numbers[: nodes.owned].ravel(), entries)
 
     def update(self) -> None:
         """Rows that were constrained get a unit diagonal."""

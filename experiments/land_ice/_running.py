@@ -47,20 +47,29 @@ def evolve(
     probes: Callable[[], Row] = dict,
     spin_up: float = 0.0,
     stages: Sequence[tuple[float, Callable[[], None]]] = (),
+    calibrate: Callable[[], dict[str, object]] | None = None,
 ) -> Finished:
     """Run for `spin_up` up to time.start, then for time.duration. Writes checkpoints and fields.
 
     Each of `stages` is a duration and a function that begins it. The last goes on to the end.
+    `calibrate` changes the flow's parameters, and gives results. The temperature follows them.
     """
     time, thermal = settings.time, sheet.thermal
     simulation = time.simulation(sheet, lead=spin_up)
     results: dict[str, object] = {}
-    if not run.restart:
-        if settings.initial is not None:
-            start_from(sheet, settings.initial)
+
+    def equilibrate() -> None:
         if thermal is not None and settings.thermal.steady:
             with run.timed("thermal steady state"):
                 results["steady_state_iterations"] = sheet.equilibrate(time=simulation.time)
+
+    if not run.restart:
+        if settings.initial is not None:
+            start_from(sheet, settings.initial)
+        equilibrate()
+        if calibrate is not None:
+            results |= calibrate()
+            equilibrate()
     recording = Recording(simulation, settings, run, probes)
     starts = np.cumsum([0, *(duration for duration, _ in stages)])[: len(stages)]
     begun = [

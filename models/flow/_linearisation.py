@@ -85,7 +85,7 @@ def invert(
     for _ in range(1 + refinements):
         low, high = (ufl.max_value(stress_at(x), 1e-30) for x in (argument, ratio * argument))
         power = np.log(ratio) / ufl.max_value(ufl.ln(high / low), 0.08 * np.log(ratio))
-        estimate = argument * ufl.min_value(stress / low, span) ** power
+        estimate = argument * ufl.max_value(ufl.min_value(stress / low, span), 1e-12) ** power
         argument = ufl.max_value(ufl.min_value(estimate, typical * span), typical / span)
         ratio = 1.01
     return argument

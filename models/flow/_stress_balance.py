@@ -70,6 +70,7 @@ class StressBalance(ABC):
         self._space = space
         self._comm, self._setup_arrays = self.mesh.comm, self.mesh._arrays
         self._unknowns = [self.velocity]
+        self._parameters: dict[str, tuple[fem.Function, str]] = {}  # inverted, with their units
         self._seconds: defaultdict[str, float] = defaultdict(float)
         self._flow_law = Glen() if flow_law is None else flow_law
         self._friction = friction
@@ -169,8 +170,15 @@ class StressBalance(ABC):
     def _state(self) -> dict[str, Stored]:
         arrays = {u.name: (columns(u), u.function_space.nodes) for u in self._unknowns}
         maps = {"thickness": self.mesh._thickness, **self._flotation.state()}
+        maps |= {name: field.x.array for name, (field, _) in self._parameters.items()}
         arrays |= {name: (values, self.mesh._geometry_nodes) for name, values in maps.items()}
-        return {name: Stored(values, n.ids, n.owned) for name, (values, n) in arrays.items()}
+        units = {
+            f"{name}_units": Stored(np.array(list(text.encode()), dtype=float))
+            for name, (_, text) in self._parameters.items()
+        }
+        return units | {
+            name: Stored(values, n.ids, n.owned) for name, (values, n) in arrays.items()
+        }
 
     def _full_velocity(self, sigma: FloatArray | None = None) -> FloatArray:
         """With the vertical component, shape (nodes, levels, dimension + 1).

@@ -3,7 +3,7 @@
 import logging
 import math
 import time as clock
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -184,13 +184,17 @@ class SeaIce:
 
     def _advance(self, time: float, step: float) -> float:
         nodes, options, transport = self._nodes, self._options, self._tracers.transport
-        wind = at_nodes(self._wind, nodes, time + step, "wind")
-        ocean = at_nodes(self._ocean, nodes, time + step, "ocean")
+
+        def nodal() -> Iterator[FloatArray]:  # one at a time, to spare memory
+            yield self._at_nodes("thickness")
+            yield np.minimum(self._at_nodes("concentration"), 1)
+            yield from at_nodes(self._wind, nodes, time + step, "wind")
+            yield from at_nodes(self._ocean, nodes, time + step, "ocean")
+
         transport.set_velocity(self._mevp.velocity)
         transport.advance(step)
-        ice = self._at_nodes("thickness"), np.minimum(self._at_nodes("concentration"), 1)
         relaxation = {"step": step, "alpha": options.alpha, "beta": options.beta}
-        self._mevp.begin_step(transport.storage, [*ice, *wind, *ocean], **relaxation)
+        self._mevp.begin_step(transport.storage, nodal(), **relaxation)
         start = clock.perf_counter()
         self._mevp.subcycle(options.subcycles)
         self._subcycle_seconds += clock.perf_counter() - start
@@ -207,8 +211,8 @@ class SeaIce:
         At the ice's edge, a cell would otherwise push with all its strength on a node of no mass.
         """
         values = self._tracers.at(name, self._nodes.reference)
-        floor = self._tracers.means(name)[..., None] / 2
-        return np.maximum(self._nodes.average(np.maximum(values, floor)), _TRACE_OF_ICE)
+        np.maximum(values, self._tracers.means(name)[..., None] / 2, out=values)
+        return np.maximum(self._nodes.average(values), _TRACE_OF_ICE)
 
     def _state(self) -> dict[str, Stored]:
         nodes, rows = self._nodes, np.arange(self.grid.shape[0])[self.grid._rows]

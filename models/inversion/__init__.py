@@ -1,0 +1,1 @@
+"""Fitting a parameter of a law to the observed surface speed."""
