@@ -15,7 +15,9 @@ test: setup
 	"$(BIN)/mpirun" -n 2 "$(BIN)/python" -m pytest -q -p no:cacheprovider -m "mpi and not verify"
 
 verify: setup
-	"$(BIN)/python" -m pytest -m verify
+	rm -rf build/verify
+	"$(BIN)/python" -m pytest tests --ledger -m "verify or published"; status=$$?; \
+		"$(BIN)/python" tests/support/ledger.py && exit $$status
 
 # mypy and import-linter need the package laid out as it is imported.
 lint: setup

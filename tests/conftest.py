@@ -18,6 +18,7 @@ sys.path.append(str(Path(__file__).parent))
 pytest.register_assert_rewrite("support")
 
 import support  # noqa: E402
+from support import ledger  # noqa: E402
 
 WORLD = MPI.COMM_WORLD
 SECONDS_UNTIL_DEADLOCK = 600
@@ -77,6 +78,18 @@ class ParallelRun:
             WORLD.Abort(1)
 
     pytest_collectreport = pytest_runtest_logreport
+
+
+def pytest_addoption(parser):
+    parser.addoption("--ledger", action="store_true", help="keep the checks for a table")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.when == "call" or (report.when == "setup" and not report.passed):
+        ledger.close(item, report, keep=item.config.getoption("ledger"))
+    return report
 
 
 @pytest.hookimpl(trylast=True)

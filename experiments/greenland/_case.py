@@ -20,8 +20,7 @@ _log = logging.getLogger("cryofem")
 
 def _footprint(maps: Greenland, settings: Settings, run: Run) -> Footprint:
     grid, count = maps.grids["thickness"], settings.triangles
-    ice = trace(grid.x, grid.y, grid.values, np.sqrt(_AREA / count / 0.433), comm=run.comm)
-    return ice
+    return trace(grid.x, grid.y, grid.values, np.sqrt(_AREA / count / 0.433), comm=run.comm)
 
 
 def _run(settings: Settings, run: Run) -> Outcome:

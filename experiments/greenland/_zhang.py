@@ -103,7 +103,7 @@ def run_zhang(footprint: Footprint, maps: Greenland, settings: Settings, run: Ru
 
 def _draw(figure: "Figure", main: Snapshot, others: dict[str, Snapshot]) -> None:
     figure.set_layout_engine("constrained")
-    above, below = figure.subfigures(2)
+    above, below = figure.subfigures(2, squeeze=False)[:, 0]
     (_, constant), *shifted = others.items()
     panels = [
         (constant, "surface_speed", "constant A"),

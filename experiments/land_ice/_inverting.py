@@ -64,7 +64,8 @@ def fit(
             tolerance=settings.tolerance,
             max_iterations=settings.max_iterations,
         )
-    table = {"iteration": np.arange(len(result.misfits)), "rms_misfit_m_per_yr": result.misfits}
+    misfits = np.array(result.misfits)
+    table = {"iteration": np.arange(len(misfits)), "rms_misfit_m_per_yr": misfits}
     write_table(run.comm, run.directory / "inversion.csv", table)
     return {
         "inversion_converged": result.converged,

@@ -90,6 +90,9 @@ class StressBalance(ABC):
     def solve(self) -> Convergence:
         """Find the velocity for the mesh's present shape. Raises SolverError if that fails."""
 
+    def _solve(self, _log_level: int, /) -> Convergence:
+        return self.solve()
+
     @property
     @abstractmethod
     def strain_heating(self) -> Expr:

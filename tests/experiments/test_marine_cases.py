@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from cryofem import InputError
+from cryofem.experiments._case import Check
 from cryofem.experiments._runner import prepare
-from support.cases import require_passes
+from support.cases import checks_in, require, require_passes
 
 verify = pytest.mark.verify
 
@@ -32,6 +33,7 @@ def test_so_does_stokes_on_a_coarse_mesh(tmp_path):
 
 
 @pytest.mark.mpi
+@pytest.mark.published
 def test_the_ramp(shared_tmp_path):
     outcome = require_passes(shared_tmp_path, "ramp", "flow.model=ssa", count=1)
     assert outcome.checks[0].reference == pytest.approx(4804.71, abs=0.01)
@@ -95,9 +97,14 @@ def test_neither_the_step_nor_nitsches_parameter_moves_the_line(tmp_path, way):
     steps = [
         json.loads((tmp_path / n / "summary.json").read_text())["results"]["steps"] for n in "01"
     ]
-    print(way, dict(zip(changes, lines, strict=True)), steps)
     assert steps[1] > 1.6 * steps[0]
-    assert np.ptp(lines) < 1
+    require(
+        f"mismip experiment=3a-{way}",
+        Check("shift of the line with half the step (km)", lines[1] - lines[0], 0, "itself", 1),
+        Check(
+            "its spread for nitsche 0.1 to 100 (km)", np.ptp(lines[2:] + lines[:1]), 0, "itself", 1
+        ),
+    )
 
 
 @verify
@@ -110,7 +117,6 @@ def test_mismip3d(tmp_path, experiment):
 def test_the_study_of_van_dongen(tmp_path):
     require_passes(tmp_path, "coupling-study", count=6)
     for name in ("spin-up", "cycle-stokes", "cycle-coupled"):
-        summary = json.loads((tmp_path / name / "summary.json").read_text())
-        assert {(check["verdict"], check["binding"]) for check in summary["checks"]} == {
-            ("pass", True)
-        }
+        checks = checks_in(tmp_path / name)
+        require(f"coupling-study, {name}", *checks)
+        assert {check.binding for check in checks} == {True}

@@ -1,18 +1,17 @@
 import itertools
 
-from mpi4py import MPI
 import numpy as np
 import pytest
 import xarray
 
+from cryofem.experiments._case import Check
 from cryofem.experiments._runner import prepare, run_case
+from support import WORLD
+from support.cases import require, run
 
+SOURCE = "Richter et al. (2023)"
 verify = pytest.mark.verify
-
-
-def run(folder, case, *overrides, restart=False):
-    prepared = prepare(MPI.COMM_WORLD, case, overrides, folder if restart else None)
-    return run_case(MPI.COMM_WORLD, *prepared, folder, restart=restart)
+quick = [pytest.mark.mpi, pytest.mark.published]
 
 
 def verdicts(outcome):
@@ -22,19 +21,18 @@ def verdicts(outcome):
 @pytest.mark.parametrize(
     ("level", "degree", "distorted"),
     [
-        pytest.param(*case, marks=pytest.mark.mpi if case[0] == 1 else verify)
+        pytest.param(*case, marks=quick if case[0] == 1 else verify)
         for case in itertools.product([1, 2, 3, 4], [0, 1, 2], ["false", "true"])
     ],
 )
 def test_the_bump_has_the_published_error(shared_tmp_path, level, degree, distorted):
     settings = f"level={level}", f"tracer_degree={degree}", f"distorted={distorted}"
     outcome = run(shared_tmp_path, "seaice-advection", *settings)
-    (check,) = outcome.checks
-    print(f"\n{settings}: {check.value:.6e}, {100 * (check.value / check.reference - 1):+.3f} %")
     assert verdicts(outcome) == {("pass", True)}
 
 
 @pytest.mark.mpi
+@pytest.mark.published
 def test_on_the_ring_bounds_hold_and_the_error_falls_with_the_degree(shared_tmp_path):
     errors = []
     for degree in range(3):
@@ -69,18 +67,17 @@ def test_the_benchmark_restarts_and_writes_what_it_reports(shared_tmp_path):
 @verify
 def test_the_benchmark_matches_the_original_code(tmp_path):
     outcome = run(tmp_path, "seaice-benchmark")
-    print(outcome.results)
     assert verdicts(outcome) == {("pass", True)}
     assert 0 <= outcome.results["min_concentration"] <= outcome.results["mean_concentration"] <= 1
 
 
 @verify
 def test_quadratic_velocity_resolves_more_features(tmp_path):
-    counts = [
-        run(
-            tmp_path / str(k), "seaice-benchmark", "mesh.resolution=4km", f"velocity_degree={k}"
-        ).results["lkf_count"]
-        for k in (1, 2)
-    ]
-    print(counts)
-    assert counts[1] > counts[0] > 0
+    counts = []
+    for k in (1, 2):
+        settings = "mesh.resolution=4km", f"velocity_degree={k}"
+        prepared = prepare(WORLD, "seaice-benchmark", settings)
+        counts.append(run_case(WORLD, *prepared, tmp_path / str(k)).results["lkf_count"])
+    name, more = f"features with cG2, against {counts[0]} with cG1", (counts[0] + 1, np.inf)
+    require("seaice-benchmark mesh.resolution=4km", Check(name, counts[1], more, SOURCE))
+    assert counts[0] > 0

@@ -9,6 +9,7 @@ verify = pytest.mark.verify
 
 
 @pytest.mark.mpi
+@pytest.mark.published
 @pytest.mark.parametrize(("experiment", "count"), [("A", 1), ("B", 2)])
 def test_enthalpy_slab(shared_tmp_path, experiment, count):
     require_passes(shared_tmp_path, "enthalpy-slab", f"experiment={experiment}", count=count)

@@ -5,8 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+from mpi4py import MPI
 import psutil
 
+WORLD = MPI.COMM_WORLD
 REPOSITORY = Path(__file__).resolve().parents[2]
 
 
