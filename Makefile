@@ -4,7 +4,7 @@ export PATH := $(BIN):$(PATH)
 FOLDERS := meshes forms kernels solvers files models experiments
 LINKS := build/links
 
-.PHONY: demo test verify lint setup pins
+.PHONY: demo test verify bench lint setup pins
 
 demo: setup
 	"$(BIN)/mpirun" -n 2 "$(BIN)/cryofem" run ismip-hom experiment=A length=80km \
@@ -18,6 +18,9 @@ verify: setup
 	rm -rf build/verify
 	"$(BIN)/python" -m pytest tests --ledger -m "verify or published"; status=$$?; \
 		"$(BIN)/python" tests/support/ledger.py && exit $$status
+
+bench: setup
+	"$(BIN)/python" benchmarks/bench.py $(ARGS)
 
 # mypy and import-linter need the package laid out as it is imported.
 lint: setup

@@ -8,6 +8,7 @@ stable if that stays under 25 m, a fifth of the ice's mean thickness, and accura
 import logging
 
 import numpy as np
+from report import table
 
 import cryofem
 from cryofem.experiments.ismip_hom import _arolla as arolla
@@ -35,18 +36,20 @@ def thickness_after(step: float, *, fssa: bool) -> np.ndarray:
     return sheet.thickness(POINTS) * (1 if simulation.steps == round(DURATION / step) else np.nan)
 
 
-if __name__ == "__main__":
+def run() -> str:
+    """The longest steps."""
     logging.disable()
     reference = thickness_after(0.5, fssa=False)
     errors: dict[bool, dict[float, float]] = {False: {}, True: {}}
     for fssa, found in errors.items():
         for step in STEPS:
             found[step] = np.sqrt(np.mean((thickness_after(step, fssa=fssa) - reference) ** 2))
-            print(f"fssa={fssa}, {step:g} yr: {found[step]:.2f} m", flush=True)
             if not found[step] < 25:
                 break
+    rows = []
     for name, limit in (("stable", 25), ("accurate", 5)):
         plain, stabilised = (
             max(s for s, e in found.items() if e < limit) for found in errors.values()
         )
-        print(f"longest {name} step: {plain:g} and {stabilised:g} yr; gain {stabilised / plain:g}")
+        rows.append([name, plain, stabilised, stabilised / plain])
+    return table(["longest step (yr)", "without", "with FSSA", "gain"], rows)

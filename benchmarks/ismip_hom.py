@@ -1,49 +1,56 @@
-"""Time and memory for ISMIP-HOM A, and the growth of the Krylov iterations."""
+"""ISMIP-HOM A: the tuned path against the reference path, iteration counts, and a large run."""
 
-from measure import Measurement, measure, verdict
+from measure import Measurement, best, measure
+from report import at_least, at_most, table
 
-PUBLISHED_PEAK = 88.58  # m/yr: the median of the Stokes models in Pattyn et al. (2008)
-CASE = ("ismip-hom", "experiment=A", "length=80km")
-MESHES = {"default, 24 x 24 x 4": (), "16 x 16 x 3": ("mesh.resolution=5km", "mesh.layers=3")}
+PUBLISHED_PEAK = 88.58  # m/yr at 80 km: the median of the Stokes models in Pattyn et al. (2008)
 
 
-def peak_error(run: Measurement) -> float:
+def on_mesh(cells: int, layers: int, length: float = 80e3) -> tuple[str, ...]:
+    """The case's arguments."""
+    mesh = f"mesh.resolution={length / cells}", f"mesh.layers={layers}"
+    return "ismip-hom", "experiment=A", f"length={length}", *mesh
+
+
+def peak(run: Measurement) -> float:
+    """Of the surface speed on y = L/4, in m/yr."""
+    return max(float(row.split(",")[1]) for row in run.tables["profile.csv"].splitlines()[1:])
+
+
+def error_of(speed: float) -> float:
     """In percent."""
-    peak = max(float(row.split(",")[1]) for row in run.tables["profile.csv"].splitlines()[1:])
-    return 100 * abs(peak / PUBLISHED_PEAK - 1)
+    return 100 * abs(speed / PUBLISHED_PEAK - 1)
 
 
-def speed() -> None:
-    """Both paths on each mesh, with their forms compiled."""
-    for path in ("solver.reference=false", "solver.reference=true"):
-        measure(*CASE, "mesh.resolution=20km", "mesh.layers=3", path)
-    for name, mesh in MESHES.items():
-        tuned = min((measure(*CASE, *mesh) for _ in range(3)), key=lambda run: run.cpu_seconds)
-        reference = measure(*CASE, *mesh, "solver.reference=true")
-        ratio = reference.cpu_seconds / tuned.cpu_seconds
-        print(f"A at 80 km, {name}: {tuned.summary['results']['unknowns']} unknowns")
-        print(f"  peak error {peak_error(tuned):.2f} %; 0.7 %: {verdict(peak_error(tuned), 0.7)}")
-        print(f"  tuned: {tuned}; 16 s: {verdict(tuned.cpu_seconds, 16)}", end="; ")
-        print(f"600 MB: {verdict(tuned.megabytes, 600)}")
-        print(f"  reference: {reference}; {ratio:.1f} times; 5 times: {verdict(5, ratio)}")
+def against_reference() -> str:
+    """Both paths on two meshes, with their forms compiled."""
+    measure(*on_mesh(4, 3), "solver.reference=true")
+    rows = []
+    for mesh in ((16, 3), (24, 4)):
+        tuned = best(*on_mesh(*mesh), repeats=3)
+        reference = measure(*on_mesh(*mesh), "solver.reference=true")
+        seconds = [run.cpu_seconds for run in (tuned, reference)]
         solves = [run.summary["timings"]["solve"] for run in (tuned, reference)]
-        print(f"  the solve alone: {solves[0]:.2f} s and {solves[1]:.1f} s")
-    print(f"Default mesh, nothing compiled: {measure(*CASE, cold=True)}")
+        error, ratio = at_most(error_of(peak(tuned)), 0.7), at_least(seconds[1] / seconds[0], 5)
+        rows.append(["{}² × {}".format(*mesh), error, *seconds, ratio, solves[1] / solves[0]])
+    header = "mesh", "error (%)", "tuned, CPU s", "reference", "ratio", "of the solves alone"
+    return table(header, rows)
 
 
-def iterations() -> None:
+def iterations() -> str:
     """All Krylov iterations of a solve, as the horizontal spacing is quartered."""
+    rows = []
     for length in (5e3, 160e3):
-        counts = []
-        for cells in (16, 32, 64):
-            run = measure("ismip-hom", f"length={length}", f"mesh.resolution={length / cells}")
-            counts.append(run.summary["results"]["krylov_iterations"])
-            newton = run.summary["results"]["newton_iterations"]
-            print(f"A at {length / 1e3:g} km, {cells}: {newton} Newton, {counts[-1]} Krylov; {run}")
-        growth = counts[-1] / counts[0] - 1
-        print(f"  growth {growth:.0%}; under half: {verdict(growth, 0.5)}")
+        runs = [measure(*on_mesh(cells, 4, length)) for cells in (16, 32, 64)]
+        counts = [run.results["krylov_iterations"] for run in runs]
+        rows.append([f"{length / 1e3:g} km", *counts, at_most(counts[-1] / counts[0], 1.5)])
+    return table(["length", "16²", "32²", "64²", "growth"], rows)
 
 
-if __name__ == "__main__":
-    speed()
-    iterations()
+def large() -> str:
+    """The size of Zhang et al. (2011), on 2 ranks."""
+    measure(*on_mesh(4, 4))
+    run = measure(*on_mesh(150, 4, 160e3), ranks=2)
+    counts = [run.results[name] for name in ("unknowns", "newton_iterations", "krylov_iterations")]
+    cost = at_most(run.wall_seconds, 1200), at_most(2 * run.megabytes / 1e3, 16)
+    return table(["unknowns", "Newton", "Krylov", "wall s", "GB in all"], [[*counts, *cost]])

@@ -1,4 +1,4 @@
-"""The cost of an mEVP subcycle, the memory of a cell, and the cyclone benchmark's time."""
+"""The cost of an mEVP subcycle, and the memory of a cell."""
 
 import resource
 import sys
@@ -6,7 +6,8 @@ import time
 
 from mpi4py import MPI
 import numpy as np
-from measure import measure, python_output, verdict
+from measure import python_output
+from report import at_least, at_most, table
 
 import cryofem
 from cryofem.experiments.seaice import _benchmark as cyclone
@@ -16,10 +17,10 @@ from cryofem.experiments.seaice import _benchmark as cyclone
 BYTES_PER_SUBCYCLE = 8 * (2 * 27 + 2 * 8 + 9 + 28)
 
 
-def subcycle(cells: int, degree: int, distorted: int) -> tuple[float, float, float]:
-    """Wall ns a cell and subcycle, alone and with the rest of a step; and the peak bytes."""
+def model(cells: int, degree: int = 2, distorted: int = 0) -> cryofem.SeaIce:
+    """The cyclone benchmark."""
     x, y = cyclone.box_corners(cells, cells, distorted=bool(distorted))
-    ice = cryofem.SeaIce(
+    return cryofem.SeaIce(
         cryofem.SeaIceGrid(cyclone.SIDE * x, cyclone.SIDE * y),
         thickness=cyclone.first_thickness,
         concentration=1,
@@ -28,6 +29,11 @@ def subcycle(cells: int, degree: int, distorted: int) -> tuple[float, float, flo
         velocity_degree=degree,
         tracer_degree=degree,
     )
+
+
+def subcycle(cells: int, degree: int, distorted: int) -> tuple[float, float, float]:
+    """Wall ns a cell and subcycle, alone and with the rest of a step; and the peak bytes."""
+    ice = model(cells, degree, distorted)
     simulation, steps = cryofem.Simulation(ice), max(2, 2**19 // cells**2)
     simulation.run(120)
     ice._subcycle_seconds, start = 0.0, time.perf_counter()
@@ -53,33 +59,25 @@ def bandwidth() -> float:
     return 2 * values.nbytes / min(seconds) / 1e9
 
 
-def main() -> None:
-    """Print every figure beside its target."""
-    for name, case, limit in (
-        ("cG2", (2, 0), 250),
-        ("cG2, distorted", (2, 1), 500),
-        ("cG1", (1, 0), 80),
-    ):
-        alone, whole, _ = fresh(128, *case)
-        print(f"{name}, 128²: {alone:.0f} ns, {whole:.0f} in all; {limit}: {verdict(whole, limit)}")
+def run() -> str:
+    """The times include the transport and the rest of a step."""
+    kinds = ("cG2", 2, 0, 250), ("cG2, distorted", 2, 1, 500), ("cG1", 1, 0, 80)
+    rows = [
+        [f"ns a cell and subcycle at 128², {name}", at_most(fresh(128, *case)[1], limit)]
+        for name, *case, limit in kinds
+    ]
     one, two, large = fresh(256), fresh(256, ranks=2), fresh(512)
-    print(
-        f"256²: {one[1]:.0f} and {two[1]:.0f} ns; 2 ranks are {one[1] / two[1]:.2f} times 1",
-        end="; ",
-    )
-    print(f"1.7: {verdict(1.7, one[1] / two[1])}")
     per_cell = (large[2] - one[2]) / (512**2 - 256**2)
-    print(f"peak memory: {per_cell:.0f} bytes a cell; 2000: {verdict(per_cell, 2000)}")
     moved, limit = BYTES_PER_SUBCYCLE / large[0], bandwidth()
-    print(f"512²: {large[0]:.0f} ns, {moved:.1f} GB/s, {moved / limit:.0%} of {limit:.1f} GB/s")
-    run = measure("seaice-benchmark")
-    print(
-        f"2 days at 8 km: {run}; 150 s: {verdict(run.cpu_seconds, 150)}\n  {run.summary['results']}"
-    )
+    rows += [
+        ["2 ranks over 1 at 256²", at_least(one[1] / two[1], 1.7)],
+        ["peak bytes a cell", at_most(per_cell, 2000)],
+        ["GB/s moved at 512²", f"{moved:.1f}: {moved / limit:.0%} of a core's {limit:.1f}"],
+    ]
+    return table(["", "measured"], rows)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 1:
-        main()
-    elif (figures := subcycle(*map(int, sys.argv[1:]))) and MPI.COMM_WORLD.rank == 0:
+    figures = subcycle(*map(int, sys.argv[1:]))
+    if MPI.COMM_WORLD.rank == 0:
         print(*figures)
