@@ -27,7 +27,8 @@ lint: setup
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	rm -rf $(LINKS) && mkdir -p $(LINKS)/cryofem
-	cd $(LINKS)/cryofem && ln -s ../../../cryofem/*.py $(addprefix ../../../,$(FOLDERS)) .
+	cd $(LINKS)/cryofem && ln -s ../../../cryofem/*.py ../../../cryofem/viewer \
+		$(addprefix ../../../,$(FOLDERS)) .
 	cd $(LINKS) && "$(BIN)/mypy" --config-file ../../pyproject.toml --cache-dir ../mypy -p cryofem
 	cd $(LINKS) && "$(BIN)/lint-imports" --no-logo --no-cache ../../pyproject.toml
 

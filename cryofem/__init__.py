@@ -21,7 +21,9 @@ end_all_ranks_on_uncaught_errors()
 if TYPE_CHECKING:
     from cryofem.experiments._checkpoints import load_checkpoint as load_checkpoint
     from cryofem.experiments._checkpoints import save_checkpoint as save_checkpoint
+    from cryofem.experiments._fields import save_fields as save_fields
     from cryofem.experiments._plot import plot as plot
+    from cryofem.files._results import open_results as open_results
     from cryofem.forms._constants import Constants as Constants
     from cryofem.forms._laws import BasalState as BasalState
     from cryofem.forms._laws import Budd as Budd
@@ -61,6 +63,7 @@ if TYPE_CHECKING:
     from cryofem.models.seaice._sea_ice import MevpOptions as MevpOptions
     from cryofem.models.seaice._sea_ice import SeaIce as SeaIce
     from cryofem.solvers._newton import SolverOptions as SolverOptions
+    from cryofem.viewer._view import view as view
 
 _MODULE_OF = {
     "BasalState": "forms._laws",
@@ -99,12 +102,15 @@ _MODULE_OF = {
     "invert": "models.inversion._inversion",
     "load_checkpoint": "experiments._checkpoints",
     "map_field": "forms._spaces",
+    "open_results": "files._results",
     "paterson_budd": "forms._rate_factors",
     "plot": "experiments._plot",
     "polygon": "meshes._shapes",
     "rectangle": "meshes._shapes",
     "save_checkpoint": "experiments._checkpoints",
+    "save_fields": "experiments._fields",
     "trace": "meshes._tracing",
+    "view": "viewer._view",
 }
 __all__ = list(_MODULE_OF)
 

@@ -5,6 +5,7 @@ import io
 import logging
 import math
 import os
+import re
 import sys
 import traceback
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ from cryofem.experiments._case import Check, Interrupted
 from cryofem.experiments._listing import describe
 from cryofem.experiments._registry import CASES, load_case
 from cryofem.experiments._runner import prepare, run_case
+from cryofem.files._units import parse_quantity
 from cryofem.meshes._errors import InputError, SolverError
 from cryofem.meshes._parallel import on_root
 
@@ -88,14 +90,10 @@ def _cases(arguments: argparse.Namespace) -> int:
 
 def _view(arguments: argparse.Namespace) -> int:
     def show() -> None:
-        from cryofem._viewer import view
+        from cryofem.viewer._view import view
 
-        view(
-            arguments.directory,
-            field=arguments.field,
-            screenshot=arguments.screenshot,
-            exaggeration=arguments.exaggeration,
-        )
+        names = "field", "time", "exaggeration", "section", "probe", "screenshot", "animation"
+        view(arguments.directory, **{name: getattr(arguments, name) for name in names})
 
     on_root(MPI.COMM_WORLD, show)
     return FINISHED
@@ -153,7 +151,20 @@ def _parser() -> argparse.ArgumentParser:
     view.add_argument("--field", metavar="NAME", help="the field to colour by")
     view.add_argument("--screenshot", type=Path, metavar="FILE.png", help="save, without a window")
     view.add_argument("--exaggeration", type=_positive, metavar="FACTOR", help="vertical stretch")
+    view.add_argument("--time", type=float, help="in yr, or for sea ice in s; default: the end")
+    line = "X0", "Y0", "X1", "Y1"
+    view.add_argument("--section", type=_length, nargs=4, metavar=line, help="cut along this line")
+    view.add_argument("--probe", type=_length, nargs="+", metavar="X", help="draw this column")
+    view.add_argument("--animation", type=Path, metavar="FILE.gif", help="save all the times")
+    view._negative_number_matcher = re.compile(r"-\.?\d")  # -80km is a value, as in Python 3.14
     return parser
+
+
+def _length(text: str) -> float:
+    try:
+        return parse_quantity(text, "m")
+    except InputError as error:
+        raise argparse.ArgumentTypeError(f"'{text}': {error}") from None
 
 
 def _positive(text: str) -> float:

@@ -9,7 +9,15 @@ from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._snapshot import Field, Snapshot
 
-_COLOUR_MAPS = {"thickness": "YlGnBu", "base": "cividis", "surface": "cividis"}
+_COLOUR_MAPS = {
+    "thickness": "YlGnBu",
+    "base": "cividis",
+    "surface": "cividis",
+    "bed": "cividis",
+    "temperature": "plasma",
+    "basal_temperature": "plasma",
+}
+_SIGNED = ("thickness_rate", "divergence", "height_above_flotation", "bed_load")
 _LOG_ABOVE_RATIO = 20  # of the greatest speed to the median of those above zero
 _MOST_DECADES = 3
 _SPAN_DECADES = ("friction_coefficient", "rate_factor")
@@ -35,6 +43,10 @@ def colour_scale(name: str, values: FloatArray) -> ColourScale:
         return ColourScale(colour_map, max(low, high / 10**_MOST_DECADES), high, logarithmic=True)
     if name in _SPAN_DECADES and 0 < _LOG_ABOVE_RATIO * low < high:
         return ColourScale(colour_map, low, high, logarithmic=True)
+    if name in _SIGNED and low < 0 < high:
+        return ColourScale("RdBu", -max(-low, high), max(-low, high))
+    if abs(low) < 1e-6 * high:
+        low = 0.0
     if high - low <= 1e-9 * abs(high):
         high = low + (abs(low) or 1)
     return ColourScale(colour_map, low, high)

@@ -7,12 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cryofem.experiments._case import Case, Check, Outcome, Run
+from cryofem.experiments._fields import write_fields
 from cryofem.experiments._figures import draw_series, save_figure
 from cryofem.experiments._recording import Recording, Row
 from cryofem.experiments._settings import Section
 from cryofem.experiments._time import Checkpoints, Time
-from cryofem.files._ugrid import write_ugrid
-from cryofem.files._vtk import write_vtk
 from cryofem.forms._constants import Constants
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._extruded import ExtrudedMesh
@@ -92,12 +91,14 @@ def _set_up(settings: Settings, run: Run) -> PrescribedSlab:
 def _run(settings: Settings, run: Run) -> Outcome:
     slab, time = _set_up(settings, run), settings.time
     duration = time.duration or 0.0
-    recording = Recording(time.simulation(slab), settings, run)
+    recording = Recording(
+        time.simulation(slab), settings, run, lambda: land_ice_snapshot(slab.thermal)
+    )
     stops = [t for t in (_WARMING, _COOLING) if t < duration and settings.experiment == "A"]
-    recording.run([*stops, duration], time.output_interval, settings.checkpoint.interval)
-    snapshot = land_ice_snapshot(slab.thermal)
-    write_ugrid(run.directory / "fields.nc", snapshot)
-    write_vtk(run.directory / "fields.pvtu", snapshot)
+    recording.run(
+        [*stops, duration], time.output_interval, settings.checkpoint.interval, time.frames
+    )
+    write_fields(run.directory / "fields.nc", recording.snapshot())
 
     thermal, rows = slab.thermal, recording.rows
     heights = thermal._space.sigma * _THICKNESS[settings.experiment]

@@ -2,25 +2,15 @@
 
 from pathlib import Path
 
+from cryofem.experiments._fields import Model, snapshot_of
 from cryofem.experiments._figures import plot_snapshot
-from cryofem.models._snapshots import land_ice_snapshot
-from cryofem.models.evolution._ice_sheet import IceSheet
-from cryofem.models.flow._stress_balance import StressBalance
-from cryofem.models.seaice._sea_ice import SeaIce
-from cryofem.models.seaice._snapshot import sea_ice_snapshot
 
 
-def plot(
-    model: StressBalance | IceSheet | SeaIce, path: Path | str, *, field: str | None = None
-) -> None:
+def plot(model: Model, path: Path | str, *, field: str | None = None) -> None:
     """Save a map of `field`, or a vertical section of a flowline. Call it on every rank.
 
-    The fields are thickness, base, surface, surface_speed, basal_speed, speed and, for Stokes,
-    pressure. An ice sheet with enthalpy adds temperature, basal_temperature, water_fraction,
-    basal_melt_rate and basal_water. Sea ice has those of `SeaIce.cell_means`. The default is the
-    speed at the surface.
+    The fields are those that `save_fields` writes. The default is the speed at the surface.
     """
-    if isinstance(model, SeaIce):
-        plot_snapshot(sea_ice_snapshot(model), path, field=field or "speed")
-    else:
-        plot_snapshot(land_ice_snapshot(model), path, field=field or "surface_speed")
+    snapshot = snapshot_of(model)
+    usual = "surface_speed" if "surface_speed" in snapshot.map_fields else "speed"
+    plot_snapshot(snapshot, path, field=field or usual)

@@ -7,13 +7,18 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from mpi4py import MPI
 
 from cryofem.experiments._case import CHECKPOINT, Interrupted, Outcome, Run
 from cryofem.experiments._checkpoints import read_state, write_state
 from cryofem.experiments._settings import Section, as_table
+from cryofem.files._output_folder import FRAMES
+from cryofem.files._ugrid import write_ugrid
 from cryofem.meshes._errors import InputError, SolverError
+from cryofem.meshes._parallel import on_root
+from cryofem.meshes._snapshot import Snapshot
 from cryofem.models._simulation import Simulation
 
 type Row = dict[str, float]
@@ -27,6 +32,7 @@ class Recording:
     """Takes a case's simulation to its end. With --restart it first loads the checkpoint.
 
     Args:
+        snapshot: Gives the model's fields. Collective.
         probes: Further columns for the time series. Collective.
 
     Attributes:
@@ -38,10 +44,11 @@ class Recording:
         simulation: Simulation,
         settings: Section,
         run: Run,
+        snapshot: Callable[[], Snapshot],
         probes: Callable[[], Row] = dict,
     ) -> None:
         self._simulation, self._settings, self._run = simulation, settings, run
-        self._probes = probes
+        self._snapshot, self._probes = snapshot, probes
         self._clock_name = f"time_{simulation.model._time_unit}"
         self._signal = 0
         self.rows: list[Row] = []
@@ -50,7 +57,7 @@ class Recording:
             attributes = read_state(simulation, run.folder / CHECKPOINT)
             self.rows = attributes.get("timeseries", [])
             self._seconds = attributes.get("stepping_seconds", 0.0)
-        self._saved_steps = simulation.steps
+        self._saved_steps, self._framed_at = simulation.steps, simulation.elapsed
         self._saved_at = self._reported_at = time.monotonic()
 
     def run(
@@ -58,6 +65,7 @@ class Recording:
         stops: Sequence[float],
         output_interval: float | None,
         checkpoint_interval: float,
+        frames: int,
         begin: Callable[[int], None] = lambda _: None,
     ) -> None:
         """Land on each of `stops`, counted from the start. Stages the last checkpoint.
@@ -77,7 +85,12 @@ class Recording:
             if math.floor(simulation.elapsed / interval + 1e-9) > before / interval + 1e-9:
                 self._add_row()
 
-        callbacks = [record, lambda _: self._report(end), lambda _: self._keep(checkpoint_interval)]
+        callbacks = [
+            record,
+            lambda _: self._film(frames, end),
+            lambda _: self._report(end),
+            lambda _: self._keep(checkpoint_interval),
+        ]
         self._add_row()
         with self._run.timed("evolve"), self._noting_signals():
             try:
@@ -93,6 +106,24 @@ class Recording:
         if simulation.steps > self._saved_steps:
             self._publish()  # the output that follows may fail
         self._stage()
+
+    def snapshot(self) -> Snapshot:
+        """With the present time. Collective."""
+        simulation = self._simulation
+        return replace(self._snapshot(), time=(simulation.time, simulation.model._time_unit))
+
+    def _film(self, frames: int, end: float) -> None:
+        """After the first step, and after each that passes a multiple of end/frames."""
+        elapsed = self._simulation.elapsed
+        due, done = (math.floor(frames * t / end + 1e-9) for t in (elapsed, self._framed_at))
+        if not (frames and elapsed < end and (due > done or self._simulation.steps == 1)):
+            return
+        self._framed_at = elapsed
+        start, folder = time.process_time(), self._run.directory / FRAMES
+        on_root(self._run.comm, lambda: folder.mkdir(exist_ok=True))
+        path = folder / f"{self._simulation.steps:09d}.nc"
+        write_ugrid(path, self.snapshot(), single_precision=True)
+        self._stepped_at += time.process_time() - start
 
     def _add_row(self) -> None:
         simulation = self._simulation

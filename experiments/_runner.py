@@ -81,7 +81,7 @@ def run_case[S: Section](
 
     run = Run(comm, folder.staging, directory.absolute(), restart, publish)
     try:
-        on_root(comm, lambda: folder.claim(overwrite=overwrite or restart))
+        on_root(comm, lambda: folder.claim(overwrite=overwrite, restart=restart))
         _log.info("%s on %d rank%s", case.name, comm.size, "s" if comm.size > 1 else "")
         with _blaming_the_disk(folder):
             return publish(case.run(settings, run), finished=True)

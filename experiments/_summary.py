@@ -45,7 +45,7 @@ def write_records(
         "timings": run.timings,
         "ranks": run.comm.size,
         "versions": _versions(),
-        "files": [SUMMARY, *folder.staged_files()],
+        "files": [SUMMARY, *folder.files()],
     }
     text = json.dumps(_as_json(summary), indent=2, allow_nan=False)
     (folder.staging / SUMMARY).write_text(text + "\n", encoding="utf-8")

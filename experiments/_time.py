@@ -9,6 +9,7 @@ from cryofem.experiments._settings import Section, Unit
 from cryofem.models._simulation import Evolving, Simulation
 
 type Years = Annotated[float, Unit("yr")]
+FRAMES = Field(20, ge=0, description="Fields are saved for the viewer about this many times.")
 
 
 class Time(Section):
@@ -27,6 +28,7 @@ class Time(Section):
     output_interval: Years | None = Field(
         None, ge=1e-9, description="Between rows of timeseries.csv; by default duration/200."
     )
+    frames: int = FRAMES
 
     def simulation(self, model: Evolving, lead: float = 0.0) -> Simulation:
         """With a `lead`, it begins that long before `start`."""

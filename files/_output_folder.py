@@ -13,7 +13,7 @@ from pathlib import Path
 
 from cryofem.meshes._errors import InputError
 
-SUMMARY = "summary.json"
+SUMMARY, FRAMES = "summary.json", "frames"
 _STAGING = ".cryofem-incomplete"
 _LOCK = ".cryofem-lock"
 _SECONDS_TO_DIE = 2.0  # an aborted rank can outlive its mpirun
@@ -25,7 +25,8 @@ class OutputFolder:
     """Holds a folder for one run. Used by one rank.
 
     The run writes into `staging`, and `publish` moves that into the folder. summary.json marks a
-    folder as holding a run, and its `files` says which files are the run's own.
+    folder as holding a run, and its `files` says which files are the run's own. Its frames
+    accumulate, and everything else is replaced each time.
     """
 
     def __init__(self, path: Path) -> None:
@@ -33,14 +34,15 @@ class OutputFolder:
         self.staging = path.absolute() / _STAGING
         self._lock: int | None = None
         self._created: list[Path] = []
+        self._frames: set[str] = set()
 
-    def claim(self, *, overwrite: bool) -> None:
+    def claim(self, *, overwrite: bool, restart: bool = False) -> None:
         """Create and lock the folder, with an empty `staging`. Call `release` even if it fails."""
         try:
             self._created = [path for path in (self.path, *self.path.parents) if not path.exists()]
             self.path.mkdir(parents=True, exist_ok=True)
             self._take_lock()
-            if (self.path / SUMMARY).exists() and not overwrite:
+            if (self.path / SUMMARY).exists() and not (overwrite or restart):
                 raise InputError(
                     f"{self.path} already holds a run. "
                     "Choose another folder with --out, replace the run with --overwrite, "
@@ -48,12 +50,22 @@ class OutputFolder:
                 )
             shutil.rmtree(self.staging, ignore_errors=True)
             self.staging.mkdir()
+            if restart:
+                self._keep_frames(
+                    [p.relative_to(self.path).as_posix() for p in self._former_files()]
+                )
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise unwritable(self.path, cause) from None
 
-    def staged_files(self) -> list[str]:
-        """What the run has written so far, relative to `staging`."""
+    def files(self) -> list[str]:
+        """What the run has written so far, relative to the folder."""
+        return sorted({*self._staged_files(), *self._frames})
+
+    def _keep_frames(self, names: list[str]) -> None:
+        self._frames |= {name for name in names if name.startswith(f"{FRAMES}/")}
+
+    def _staged_files(self) -> list[str]:
         files = (path for path in self.staging.rglob("*") if path.is_file())
         return sorted(path.relative_to(self.staging).as_posix() for path in files)
 
@@ -62,8 +74,8 @@ class OutputFolder:
 
         A file that has a successor, such as the checkpoint, is never absent meanwhile.
         """
-        staged, former = self.staged_files(), self._former_files()
-        for path in set(former) - {self.path / name for name in staged}:
+        staged, former = self._staged_files(), self._former_files()
+        for path in set(former) - {self.path / name for name in self.files()}:
             path.unlink(missing_ok=True)
             with suppress(OSError):
                 for parent in path.relative_to(self.path).parents[:-1]:
@@ -74,6 +86,7 @@ class OutputFolder:
                 _set_aside(target)
             target.parent.mkdir(parents=True, exist_ok=True)
             (self.staging / name).replace(target)
+        self._keep_frames(staged)
 
     def release(self) -> None:
         """Drop what is still staged, the lock, and the folders that were made and are empty."""

@@ -1,6 +1,6 @@
 """Snapshots as NetCDF that follows the CF and UGRID conventions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from cryofem.meshes._snapshot import Field, Snapshot
 FORMAT = "cryofem fields"
 VERSION = 1
 
+_TIME = "model_time"
 _CELL_NAMES = {1: "edge", 2: "face"}
 _COMPONENT_STANDARD_NAMES = {
     "velocity_x": "land_ice_x_velocity",
@@ -24,7 +25,7 @@ _COMPONENT_STANDARD_NAMES = {
 }
 
 
-def write_ugrid(path: Path, snapshot: Snapshot) -> None:
+def write_ugrid(path: Path, snapshot: Snapshot, *, single_precision: bool = False) -> None:
     """Write `snapshot` to `path`, with the same content on any rank count. Collective."""
     comm, ids = snapshot.comm, snapshot.point_ids
     dimension = snapshot.points.shape[1]
@@ -34,9 +35,15 @@ def write_ugrid(path: Path, snapshot: Snapshot) -> None:
 
     def define(dataset: Any) -> None:
         _define_mesh(dataset, dimension, node_count, cell_count, snapshot.sigma)
+        dataset["sigma"].polynomial_degree = np.int32(snapshot.degree)
+        if snapshot.time is not None:
+            clock = dataset.createVariable(_TIME, "f8")
+            clock.setncatts({"long_name": "time on the run's clock", "units": snapshot.time[1]})
+            clock.assignValue(snapshot.time[0])
         for name, values, attributes in variables:
             dimensions = ("sigma", "node") if values.ndim == 2 else ("node",)
-            dataset.createVariable(name, "f8", dimensions).setncatts(attributes)
+            kind = "f4" if single_precision and "location" in attributes else "f8"
+            dataset.createVariable(name, kind, dimensions).setncatts(attributes)
 
     with replacing(path, comm) as partial, RootWriter(partial, comm) as file:
         file.apply(define)
@@ -47,6 +54,15 @@ def write_ugrid(path: Path, snapshot: Snapshot) -> None:
 
 def read_ugrid(path: Path) -> Snapshot:
     """The whole of a file from `write_ugrid`, on the calling rank alone."""
+    return _read(path, _to_snapshot)
+
+
+def read_time(path: Path) -> float | None:
+    """That of the snapshot in such a file."""
+    return _read(path, lambda dataset: (_time(dataset) or [None])[0])
+
+
+def _read[T](path: Path, take: Callable[[Any], T]) -> T:
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     try:
@@ -59,7 +75,7 @@ def read_ugrid(path: Path) -> Snapshot:
                     f"reads up to {VERSION}; upgrade cryofem"
                 )
             dataset.set_auto_mask(False)
-            return _to_snapshot(dataset)
+            return take(dataset)
     except (OSError, RuntimeError, LookupError, AttributeError) as error:
         raise InputError(f"{path}: not a NetCDF file, or a damaged one ({error})") from None
 
@@ -137,6 +153,11 @@ def _description(field: Field) -> dict[str, str]:
     return {"long_name": field.long_name, "units": field.units} | standard
 
 
+def _time(dataset: Any) -> tuple[float, str] | None:
+    clock = dataset.variables.get(_TIME)
+    return None if clock is None else (float(clock[...]), clock.units)
+
+
 def _to_snapshot(dataset: Any) -> Snapshot:
     dimension = int(dataset["mesh"].topology_dimension)
     points = np.column_stack([dataset[axis][:] for axis in "xy"[:dimension]])
@@ -146,7 +167,7 @@ def _to_snapshot(dataset: Any) -> Snapshot:
         vector = getattr(variable, "component_of", None)
         if vector is None:
             standard_name = getattr(variable, "standard_name", None)
-            values = variable[:].T
+            values = variable[:].T.astype(float)
             fields[variable.name] = Field(values, variable.units, variable.long_name, standard_name)
         elif vector not in fields:
             values = np.stack([dataset[f"{vector}_{axis}"][:].T for axis in "xyz"], axis=-1)
@@ -161,4 +182,6 @@ def _to_snapshot(dataset: Any) -> Snapshot:
         elevation=fields.pop("elevation").values,
         map_fields={name: field for name, field in fields.items() if field.values.ndim == 1},
         volume_fields={name: field for name, field in fields.items() if field.values.ndim > 1},
+        degree=int(dataset["sigma"].polynomial_degree),
+        time=_time(dataset),
     )

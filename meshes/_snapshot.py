@@ -32,6 +32,8 @@ class Snapshot:
         map_fields: Scalars of shape (points,).
         volume_fields: Scalars of shape (points, levels), or vectors of shape
             (points, levels, 3) with components x, y, z; y is zero on a flowline.
+        degree: A layer has this many levels and one more, and its fields are polynomials.
+        time: With its unit.
     """
 
     comm: MPI.Comm
@@ -43,3 +45,5 @@ class Snapshot:
     elevation: FloatArray
     map_fields: dict[str, Field]
     volume_fields: dict[str, Field]
+    degree: int = 1
+    time: tuple[float, str] | None = None

@@ -7,18 +7,18 @@ import numpy as np
 
 from cryofem.experiments._case import CHECKPOINT, Run
 from cryofem.experiments._checkpoints import write_state
+from cryofem.experiments._fields import write_fields
 from cryofem.experiments._figures import gather
 from cryofem.experiments._recording import Recording, Row
 from cryofem.experiments._settings import as_table
 from cryofem.experiments.land_ice._initial import start_from
 from cryofem.experiments.land_ice._settings import LandIce
-from cryofem.files._ugrid import write_ugrid
-from cryofem.files._vtk import write_vtk
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._snapshot import Snapshot
 from cryofem.models._snapshots import land_ice_snapshot
 from cryofem.models.evolution._ice_sheet import IceSheet
 from cryofem.models.flow._coupled import Coupled
+from cryofem.models.flow._shallow_ice import ShallowIce
 from cryofem.models.flow._stress_balance import StressBalance
 
 
@@ -37,7 +37,7 @@ def solve_once(flow: StressBalance, settings: LandIce, run: Run) -> Finished:
         raise InputError("--restart: a run without a time.duration has nothing to continue")
     results = _solve(flow, run)
     write_state(flow, run.directory / CHECKPOINT, {"settings": as_table(settings)})
-    return Finished(results, (), _write_fields(flow, run))
+    return Finished(results, (), _write_fields(lambda: land_ice_snapshot(flow), run))
 
 
 def evolve(
@@ -70,7 +70,13 @@ def evolve(
         if calibrate is not None:
             results |= calibrate()
             equilibrate()
-    recording = Recording(simulation, settings, run, probes)
+
+    def snapshot() -> Snapshot:
+        if isinstance(sheet.flow, ShallowIce):  # whose steps need no velocity
+            sheet.flow.solve()
+        return land_ice_snapshot(sheet)
+
+    recording = Recording(simulation, settings, run, snapshot, probes)
     starts = np.cumsum([0, *(duration for duration, _ in stages)])[: len(stages)]
     begun = [
         stage
@@ -83,9 +89,9 @@ def evolve(
         for _, start_stage in begun[leg - 1 : leg]:
             start_stage()
 
-    recording.run(stops, time.output_interval, settings.checkpoint.interval, begin)
+    recording.run(stops, time.output_interval, settings.checkpoint.interval, time.frames, begin)
     results = {**recording.rows[-1], **_solve(sheet.flow, run), **results}
-    return Finished(results, recording.rows, _write_fields(sheet, run))
+    return Finished(results, recording.rows, _write_fields(recording.snapshot, run))
 
 
 def _solve(flow: StressBalance, run: Run) -> dict[str, object]:
@@ -105,9 +111,8 @@ def _solve(flow: StressBalance, run: Run) -> dict[str, object]:
     }
 
 
-def _write_fields(model: StressBalance | IceSheet, run: Run) -> Snapshot:
+def _write_fields(take: Callable[[], Snapshot], run: Run) -> Snapshot:
     with run.timed("output"):
-        snapshot = land_ice_snapshot(model)
-        write_ugrid(run.directory / "fields.nc", snapshot)
-        write_vtk(run.directory / "fields.pvtu", snapshot)
+        snapshot = take()
+        write_fields(run.directory / "fields.nc", snapshot)
         return gather(snapshot)

@@ -6,14 +6,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cryofem.experiments._case import Case, Check, Outcome, Run
+from cryofem.experiments._fields import write_fields
 from cryofem.experiments._figures import draw_map, gather, save_figure
 from cryofem.experiments._recording import Recording
 from cryofem.experiments._settings import Section
-from cryofem.experiments._time import Checkpoints
+from cryofem.experiments._time import FRAMES, Checkpoints
 from cryofem.experiments.seaice._benchmark import box_corners
 from cryofem.experiments.seaice._running import require_grid_memory
-from cryofem.files._ugrid import write_ugrid
-from cryofem.files._vtk import write_vtk
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._grid_nodes import GridNodes
 from cryofem.meshes._quad_grid import SeaIceGrid
@@ -44,6 +43,7 @@ class Settings(Section):
     level: int = Field(2, ge=1, le=12, description="Each level halves the cells and the step.")
     tracer_degree: Literal[0, 1, 2] = Field(2, description="Of the discontinuous elements.")
     distorted: bool = Field(False, description="Bend the bump's grid.")
+    frames: int = FRAMES
     checkpoint: Checkpoints = Checkpoints()
 
     @model_validator(mode="after")
@@ -97,13 +97,14 @@ def _run(settings: Settings, run: Run) -> Outcome:
     before = gather(sea_ice_snapshot(model))
     period = _WIDTH if is_bump else _RING_PERIOD
     steps = (200 if is_bump else 50) * 2 ** (settings.level - 1) * (settings.tracer_degree + 1) ** 2
-    recording = Recording(Simulation(model, step=period / steps), settings, run)
-    recording.run([period], period / 50, settings.checkpoint.interval)
+    recording = Recording(
+        Simulation(model, step=period / steps), settings, run, lambda: sea_ice_snapshot(model)
+    )
+    recording.run([period], period / 50, settings.checkpoint.interval, settings.frames)
     error = model.tracers.distance("tracer", _bump if is_bump else _shapes)
     error /= _WIDTH if is_bump else 100e3
-    snapshot = sea_ice_snapshot(model)
-    write_ugrid(run.directory / "fields.nc", snapshot)
-    write_vtk(run.directory / "fields.pvtu", snapshot)
+    snapshot = recording.snapshot()
+    write_fields(run.directory / "fields.nc", snapshot)
     after = gather(snapshot)
 
     def draw(figure: "Figure") -> None:

@@ -6,13 +6,12 @@ from mpi4py import MPI
 import numpy as np
 
 from cryofem.experiments._case import Run
+from cryofem.experiments._fields import write_fields
 from cryofem.experiments._figures import save_figure
 from cryofem.experiments._memory import require_memory
 from cryofem.experiments._recording import Recording, Row
 from cryofem.experiments.seaice._settings import SeaIceSettings
 from cryofem.files._cell_grid import write_cell_grid
-from cryofem.files._ugrid import write_ugrid
-from cryofem.files._vtk import write_vtk
 from cryofem.forms.seaice._rheology import ViscousPlastic
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._grid_nodes import tensor_grid
@@ -52,8 +51,9 @@ def drift(
 ) -> tuple[dict[str, Any], list[Row]]:
     """Run to the end, and write the files and the report. Returns the results and the series."""
     time, grid = settings.time, ice.grid
-    recording = Recording(Simulation(ice, start=time.start, step=time.step), settings, run)
-    recording.run([time.duration], time.output_interval, settings.checkpoint.interval)
+    simulation = Simulation(ice, start=time.start, step=time.step)
+    recording = Recording(simulation, settings, run, lambda: sea_ice_snapshot(ice))
+    recording.run([time.duration], time.output_interval, settings.checkpoint.interval, time.frames)
     first, last = recording.rows[0], recording.rows[-1]
     results: dict[str, Any] = dict(last)
     results["volume_error"] = abs(last["volume_km3"] - first["volume_km3"]) / (
@@ -63,10 +63,7 @@ def drift(
     results["ns_per_cell_subcycle"] = 1e9 * seconds / (ice._subcycles or np.nan) / grid._is_sea.size
 
     with run.timed("output"):
-        snapshot = sea_ice_snapshot(ice)
-        write_ugrid(run.directory / "fields.nc", snapshot)
-        write_vtk(run.directory / "fields.pvtu", snapshot)
-        del snapshot
+        write_fields(run.directory / "fields.nc", recording.snapshot())
         means = {n: describe(n, ice.cell_means(n)) for n in {**DESCRIPTIONS, **ice._tracers.modes}}
         on_root(run.comm, lambda: write_cell_grid(run.directory / "cells.nc", grid._corners, means))
     with run.timed("features"):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from cryofem.experiments._settings import Section, Unit
-from cryofem.experiments._time import Checkpoints
+from cryofem.experiments._time import FRAMES, Checkpoints
 from cryofem.forms.seaice._rheology import ViscousPlastic
 from cryofem.models.seaice._sea_ice import MevpOptions
 
@@ -19,6 +19,7 @@ class Time(Section):
     output_interval: Seconds | None = Field(
         None, ge=1e-9, description="Between rows of timeseries.csv; by default duration/200."
     )
+    frames: int = FRAMES
 
 
 class Rheology(Section):

@@ -1,0 +1,42 @@
+"""A model's fields in files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cryofem.files._ugrid import write_ugrid
+from cryofem.files._vtk import write_vtk
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from cryofem.models.evolution._ice_sheet import IceSheet
+    from cryofem.models.flow._stress_balance import StressBalance
+    from cryofem.models.seaice._sea_ice import SeaIce
+
+type Model = StressBalance | IceSheet | SeaIce
+
+
+def save_fields(model: Model, path: Path | str) -> None:
+    """Write the fields to a file named *.nc, and beside it as *.pvtu. Call it on every rank.
+
+    `view` and `open_results` read the first, and ParaView the second.
+    """
+    path = Path(path)
+    if path.suffix != ".nc":
+        raise InputError(f"{path}: the name must end in .nc")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}")
+    write_fields(path, snapshot_of(model))
+
+
+def write_fields(path: Path, snapshot: Snapshot) -> None:
+    write_ugrid(path, snapshot)
+    write_vtk(path.with_suffix(".pvtu"), snapshot)
+
+
+def snapshot_of(model: Model) -> Snapshot:
+    from cryofem.models._snapshots import land_ice_snapshot
+    from cryofem.models.seaice._sea_ice import SeaIce
+    from cryofem.models.seaice._snapshot import sea_ice_snapshot
+
+    return sea_ice_snapshot(model) if isinstance(model, SeaIce) else land_ice_snapshot(model)

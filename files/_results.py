@@ -1,0 +1,63 @@
+"""The states that a run saved: its frames through time, and its final fields."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cryofem.files._output_folder import FRAMES
+from cryofem.files._ugrid import read_time, read_ugrid
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._snapshot import Snapshot
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class States:
+    """From an output folder or one file of fields, in order of time. Not collective.
+
+    Attributes:
+        times: NaN for a state without one.
+    """
+
+    def __init__(self, source: Path | str) -> None:
+        source = Path(source).expanduser()
+        found = [source, *sorted(source.glob(f"{FRAMES}/[0-9]*.nc")), source / "fields.nc"]
+        paths = [path for path in found if path.is_file()]
+        if not paths:
+            cause = "it has no fields.nc" if source.is_dir() else "no such folder"
+            raise InputError(f"{source}: {cause}; give the output folder of a finished run")
+        by_time = {read_time(path): path for path in paths}
+        self.times, self.paths = np.array(list(by_time), dtype=float), list(by_time.values())
+        self._read = lru_cache(2)(read_ugrid)
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    def __getitem__(self, number: int) -> Snapshot:
+        return self._read(self.paths[number])
+
+    def nearest(self, time: float) -> int:
+        """The number of the state nearest to it."""
+        if np.isnan(self.times).any():
+            raise InputError(f"time: {self.paths[0]} holds a single state without one")
+        return int(np.abs(self.times - time).argmin())
+
+
+def open_results(source: Path | str) -> "xarray.Dataset":
+    """The fields in a run's output folder, or in a file from `save_fields`, loaded into memory.
+
+    Those of a run through time have the dimension `time`, along its frames and its final state.
+    """
+    import xarray
+
+    states = States(source)
+    parts = [xarray.load_dataset(path, decode_timedelta=False) for path in states.paths]
+    if np.isnan(states.times).any():
+        return parts[-1]
+    fields = [name for name, values in parts[-1].data_vars.items() if "location" in values.attrs]
+    series = [part.set_coords("model_time").rename(model_time="time")[fields] for part in parts]
+    fixed = parts[-1].drop_vars([*fields, "model_time"])
+    return fixed.assign(xarray.concat(series, "time", coords="minimal", compat="override"))
