@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from cryofem.forms.seaice._momentum import SeaIceConstants as SeaIceConstants
     from cryofem.forms.seaice._rheology import Rheology as Rheology
     from cryofem.forms.seaice._rheology import ViscousPlastic as ViscousPlastic
+    from cryofem.meshes._adaptation import adapted as adapted
+    from cryofem.meshes._centroidal import centroidal as centroidal
     from cryofem.meshes._errors import InputError as InputError
     from cryofem.meshes._errors import SolverError as SolverError
     from cryofem.meshes._extruded import ExtrudedMesh as ExtrudedMesh
@@ -93,7 +95,9 @@ _MODULE_OF = {
     "Stokes": "models.flow._stokes",
     "ViscousPlastic": "forms.seaice._rheology",
     "Weertman": "forms._laws",
+    "adapted": "meshes._adaptation",
     "arrhenius": "forms._rate_factors",
+    "centroidal": "meshes._centroidal",
     "cuffey_paterson": "forms._rate_factors",
     "interval": "meshes._shapes",
     "invert": "models.inversion._inversion",

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._triangles import angles, radius_ratios, side_lengths
 
 FACET_CORNERS = {1: np.array([[0], [1]]), 2: np.array([[1, 2], [0, 2], [0, 1]])}
 
@@ -54,6 +55,27 @@ class Footprint:
     def cell_sizes(self) -> FloatArray:
         """Length (m) or area (m²) of each cell."""
         return self._signed_sizes()
+
+    def quality(self) -> dict[str, float]:
+        """The number of triangles, their quality, and the range of their angles and edges.
+
+        Quality is q = 2 r_in / r_out, from the radii of the inscribed and circumscribed circles:
+        1 for an equilateral triangle, and 0 for a flat one.
+        """
+        if self.dimension != 2:
+            raise InputError("footprint: a flowline has no triangles, and so no quality")
+        corners = self.points[self.cells]
+        ratios, edges = radius_ratios(corners), side_lengths(corners)
+        degrees = np.degrees(angles(corners))
+        return {
+            "triangles": len(self.cells),
+            "mean_quality": float(ratios.mean()),
+            "min_quality": float(ratios.min()),
+            "min_angle_deg": float(degrees.min()),
+            "max_angle_deg": float(degrees.max()),
+            "min_edge_m": float(edges.min()),
+            "max_edge_m": float(edges.max()),
+        }
 
     def _signed_sizes(self) -> FloatArray:
         corners = self.points[self.cells]
