@@ -9,7 +9,7 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._parallel import on_root
@@ -139,6 +139,6 @@ def _size_range(
     return low, high
 
 
-def _is_less_obtuse(before: FloatArray, after: FloatArray) -> BoolArray:
-    old, new = (angles(corners).max(axis=(1, 2)) for corners in (before, after))
+def _is_less_obtuse(points: FloatArray, before: IntArray, after: IntArray) -> BoolArray:
+    old, new = (angles(points[cells]).max(axis=(1, 2)) for cells in (before, after))
     return np.asarray((old > _TOO_OBTUSE) & (new < old - 1e-9))

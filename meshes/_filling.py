@@ -1,4 +1,4 @@
-"""A region filled by Gmsh with triangles whose edges have about unit length in a metric."""
+"""A region filled by Gmsh with triangles of given sizes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,20 +9,22 @@ import numpy as np
 from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._gmsh import generate, gmsh_model
-from cryofem.meshes._metrics import Background, determinants, lengths
+from cryofem.meshes._metrics import Background, lengths
 from cryofem.meshes._region import Region
 
-_ISOTROPIC = {"Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.MeshSizeFromPoints": 0}
-_BAMG = _ISOTROPIC | {"Mesh.Algorithm": 7, "Mesh.AnisoMax": 1e3, "Mesh.SmoothRatio": 3}
+_OPTIONS = {"Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.MeshSizeFromPoints": 0}
 _SAMPLES_PER_EDGE = 8
 
 
 def fill(
-    region: Region, sides: IntArray, background: Background, metrics: FloatArray, *, stretch: bool
+    region: Region, sides: IntArray, background: Background, metrics: FloatArray, sizes: FloatArray
 ) -> Footprint:
-    """Mesh what `sides` enclose, in the region's coordinates. `stretch` allows anisotropy."""
+    """Mesh what `sides` enclose, in the region's coordinates.
+
+    The boundary's edges follow the background's `metrics`, and the others its `sizes` (m).
+    """
     stations = _divide(region.corners[sides], background, metrics)
-    with gmsh_model(_BAMG if stretch else _ISOTROPIC) as model:
+    with gmsh_model(_OPTIONS) as model:
         geo = model.geo
         places = dict.fromkeys(map(tuple, region.corners[sides[:, 0]]))
         corners = {place: geo.addPoint(*place, 0) for place in places}
@@ -40,7 +42,7 @@ def fill(
         for rings in region.patches:
             geo.addPlaneSurface([geo.addCurveLoop(along(ring)) for ring in rings])
         boundaries = {name: along(np.flatnonzero(on)) for name, on in region.names.items()}
-        with _sized_by(model, background, metrics, stretch=stretch):
+        with _sized_by(model, background, sizes):
             return generate(model, 2, boundaries)
 
 
@@ -63,22 +65,15 @@ def _divide(sides: FloatArray, background: Background, metrics: FloatArray) -> l
 
 
 @contextmanager
-def _sized_by(
-    model: Any, background: Background, metrics: FloatArray, *, stretch: bool
-) -> Iterator[None]:
+def _sized_by(model: Any, background: Background, sizes: FloatArray) -> Iterator[None]:
     import gmsh
 
-    if stretch:
-        values = np.pad(metrics, [(0, 0), (0, 1), (0, 1)])
-        values[:, 2, 2] = np.sqrt(determinants(metrics))
-    else:
-        values = determinants(metrics) ** -0.25
     cells = background.cells
     xyz = np.pad(background.points, [(0, 0), (0, 1)])[cells].swapaxes(1, 2)
-    rows = np.hstack([xyz.reshape(len(cells), -1), values[cells].reshape(len(cells), -1)])
+    rows = np.hstack([xyz.reshape(len(cells), -1), sizes[cells]])
     view = gmsh.view.add("cryofem sizes")
     try:
-        gmsh.view.addListData(view, "TT" if stretch else "ST", len(cells), rows.ravel())
+        gmsh.view.addListData(view, "ST", len(cells), rows.ravel())
         field = model.mesh.field.add("PostView")
         model.mesh.field.setNumber(field, "ViewTag", view)
         model.mesh.field.setAsBackgroundMesh(field)

@@ -1,16 +1,14 @@
 """Lloyd's iteration, which moves each inner vertex to the centroid of its Voronoi cell."""
 
 from collections.abc import Callable, Iterator
-from itertools import count
 
 import numpy as np
 
-from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
+from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._footprint import Footprint
-from cryofem.meshes._triangles import angles, areas, faces_boundary, flipped
+from cryofem.meshes._triangles import angles, areas, faces_boundary, flipped, harmless, on_boundary
 
 _OVER_RELAXATION = 1.7  # any factor below 2 lowers the energy of a cell, which is quadratic
-_MOST_HALVINGS = 4
 _QUADRATURE = np.full((3, 3), 1 / 6) + np.eye(3) / 2  # of degree 2, with equal weights
 
 
@@ -20,35 +18,16 @@ def lloyd(
     """Points, their Delaunay triangles, and the energy Σᵢ ∫ ρ |x − xᵢ|² over their Voronoi cells.
 
     The first are those of `mesh`. `density` ρ takes rows of x and y. The boundary stays in place.
+    No angle that faces it becomes obtuse, so that the circumcentres stay inside the region.
     """
     points, cells = mesh.points, mesh.cells
-    is_fixed = np.isin(np.arange(len(points)), np.roll(cells, -1, axis=1)[faces_boundary(cells)])
+    is_fixed = on_boundary(cells)
     while True:
         cells = flipped(points, cells)
         to_centroid, energy = _moments(points, cells, density)
         yield points, cells, energy
         steps = _OVER_RELAXATION * np.where(is_fixed[:, None], 0, to_centroid)
-        points = points + _allowed(steps, points, cells, faces_boundary(cells))
-
-
-def _allowed(
-    steps: FloatArray, points: FloatArray, cells: IntArray, is_facing: BoolArray
-) -> FloatArray:
-    """`steps`, halved until they crush no triangle and make no angle obtuse that faces the boundary.
-
-    Without such angles the circumcentres, and so the Voronoi cells, stay inside the region.
-    """
-    least_areas = areas(points[cells]) / 4
-    rows, corners = np.nonzero(is_facing)
-    widest = np.maximum(angles(points[cells[rows]])[np.arange(len(rows)), corners], np.pi / 2)
-    for halvings in count():
-        moved = (points + steps)[cells]
-        is_wide = angles(moved[rows])[np.arange(len(rows)), corners] > widest
-        held = np.append(cells[areas(moved) < least_areas], cells[rows, corners][is_wide])
-        if not len(held):
-            break
-        steps[held] *= 0.5 if halvings < _MOST_HALVINGS else 0
-    return steps
+        points = points + harmless(steps, points, cells, kept_acute=faces_boundary(cells))
 
 
 def _moments(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,10 +22,12 @@ from cryofem.meshes._metrics import (
     with_eigenvalues,
 )
 from cryofem.meshes._region import SHORTEST_SIDE, Region
+from cryofem.meshes._stretching import stretched
 from cryofem.meshes._triangles import areas
 
 _GOOD_COUNT = 0.03  # relative misses
 _MOST_ATTEMPTS = 8
+_ROOM_TO_STRETCH = 1.1
 _FACTOR_RANGE = 30.0  # of the logarithm
 
 
@@ -60,8 +63,8 @@ def remesh(
     These are sampled in the region: at a uniform mesh, and then also at a first adapted one.
     """
     background = Background(region.corners)
-    metrics = isotropic(np.full(len(region.corners), uniform_size(region, triangles)))
-    mesh = fill(region, region.sides(metrics), background, metrics, stretch=False)
+    sizes = np.full(len(region.corners), uniform_size(region, triangles))
+    mesh = fill(region, region.sides(isotropic(sizes)), background, isotropic(sizes), sizes)
     points, goal = region.corners, float(triangles)
     attempts: list[Remeshed] = []
 
@@ -76,7 +79,12 @@ def remesh(
         metrics = _scaled(region, background, shapes, goal, limits)
         sides = region.sides(metrics)
         metrics = background.graded(_fitting(metrics, points, sides), limits.growth)
-        mesh = fill(region, sides, background, metrics, stretch=limits.aspect > 1)
+        sizes = np.linalg.eigvalsh(metrics)[:, 0] ** -0.5
+        if limits.aspect > 1:
+            coarse = fill(region, sides, background, metrics, _ROOM_TO_STRETCH * sizes)
+            mesh = stretched(coarse, partial(background.interpolate, metrics), triangles)
+        else:
+            mesh = fill(region, sides, background, metrics, sizes)
         goal *= triangles / len(mesh.cells)
         if attempt > 0:
             attempts.append(Remeshed(mesh, background, metrics))

@@ -1,18 +1,20 @@
-"""The shapes of triangles, and edge flips that improve them."""
+"""The shapes of triangles, and the edge flips and moves that improve them."""
 
 from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
 from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 
-type FlipRule = Callable[[FloatArray, FloatArray], BoolArray]
-"""Whether to flip, from the corners before and after, each of shape (edges, 2, 3, 2).
+type FlipRule = Callable[[FloatArray, IntArray, IntArray], BoolArray]
+"""Whether to flip, from the points and the triangles before and after, of shape (edges, 2, 3).
 
 The first corner of each triangle before the flip faces the edge.
 """
 
 _MOST_ROUNDS = 100
+_MOST_HALVINGS = 4
 _ROUND_OFF = 1e-9
 
 
@@ -42,9 +44,9 @@ def radius_ratios(corners: FloatArray) -> FloatArray:
     return np.asarray(np.prod((sides.sum(axis=-1, keepdims=True) - 2 * sides) / sides, axis=-1))
 
 
-def is_not_delaunay(before: FloatArray, _: FloatArray) -> BoolArray:
+def is_not_delaunay(points: FloatArray, before: IntArray, _: IntArray) -> BoolArray:
     """The rule that gives the Delaunay triangulation constrained by the boundary."""
-    return np.asarray(angles(before)[:, :, 0].sum(axis=1) > np.pi + _ROUND_OFF)
+    return np.asarray(angles(points[before])[:, :, 0].sum(axis=1) > np.pi + _ROUND_OFF)
 
 
 def flipped(points: FloatArray, cells: IntArray, rule: FlipRule = is_not_delaunay) -> IntArray:
@@ -52,28 +54,65 @@ def flipped(points: FloatArray, cells: IntArray, rule: FlipRule = is_not_delauna
     cells = cells.copy()
     is_new = np.ones(len(cells), dtype=bool)
     for _ in range(_MOST_ROUNDS):
-        tails, heads = cells[:, [1, 2, 0]].ravel(), cells[:, [2, 0, 1]].ravel()
-        keys = np.minimum(tails, heads) * len(points) + np.maximum(tails, heads)
-        order = np.argsort(keys, kind="stable")
-        shared = np.flatnonzero(np.diff(keys[order]) == 0)
-        halves = np.column_stack([order[shared], order[shared + 1]])
-        halves = halves[is_new[halves // 3].any(axis=1)]
-        before = np.stack([cells.ravel()[halves], tails[halves], heads[halves]], axis=-1)
+        pairs, before = edge_pairs(cells)
+        is_open = is_new[pairs].any(axis=1)
+        pairs, before = pairs[is_open], before[is_open]
         after = np.stack([before[..., 0], before[..., 1], before[:, ::-1, 0]], axis=-1)
-        wanted = (areas(points[after]) > 0).all(axis=1) & rule(points[before], points[after])
+        wanted = (areas(points[after]) > 0).all(axis=1) & rule(points, before, after)
         if not wanted.any():
             break
-        pairs, after = halves[wanted] // 3, after[wanted]
-        turn, claim = np.arange(len(pairs))[:, None], np.full(len(cells), len(pairs))
-        np.minimum.at(claim, pairs, turn)
-        is_free = (claim[pairs] == turn).all(axis=1)
+        pairs, after = pairs[wanted], after[wanted]
+        is_free = is_unrivalled(pairs)
         cells[pairs[is_free]] = after[is_free]
-        is_new = claim < len(pairs)
+        is_new = np.bincount(pairs.ravel(), minlength=len(cells)) > 0
     return cells
+
+
+def edge_pairs(cells: IntArray) -> tuple[IntArray, IntArray]:
+    """For each inner edge, its two triangles, and their corners from the one that faces it."""
+    tails, heads = cells[:, [1, 2, 0]].ravel(), cells[:, [2, 0, 1]].ravel()
+    keys = np.minimum(tails, heads) * (cells.max() + 1) + np.maximum(tails, heads)
+    order = np.argsort(keys, kind="stable")
+    shared = np.flatnonzero(np.diff(keys[order]) == 0)
+    halves = np.column_stack([order[shared], order[shared + 1]])
+    return halves // 3, np.stack([cells.ravel()[halves], tails[halves], heads[halves]], axis=-1)
+
+
+def is_unrivalled(pairs: IntArray) -> BoolArray:
+    """Whether each pair of triangles shares none with an earlier pair."""
+    is_first = np.zeros(pairs.size, dtype=bool)
+    is_first[np.unique(pairs, return_index=True)[1]] = True
+    return np.asarray(is_first.reshape(-1, 2).all(axis=1))
 
 
 def faces_boundary(cells: IntArray) -> BoolArray:
     """For each corner of anticlockwise `cells`, whether the edge opposite has only one triangle."""
-    count = int(cells.max()) + 1
+    points = int(cells.max()) + 1
     tails, heads = cells[:, [1, 2, 0]], cells[:, [2, 0, 1]]
-    return ~np.isin(tails * count + heads, heads * count + tails)
+    return ~np.isin(tails * points + heads, heads * points + tails, assume_unique=True)
+
+
+def on_boundary(cells: IntArray) -> BoolArray:
+    """For each point, whether it ends an edge that has only one triangle."""
+    return np.bincount(cells[:, [1, 2, 0]][faces_boundary(cells)], minlength=cells.max() + 1) > 0
+
+
+def harmless(
+    steps: FloatArray, points: FloatArray, cells: IntArray, kept_acute: BoolArray | None = None
+) -> FloatArray:
+    """The points' `steps`, halved until they crush no triangle.
+
+    Nor do they open any of the corners `kept_acute` beyond a right angle.
+    """
+    least_areas, steps = areas(points[cells]) / 4, steps.copy()
+    rows, corners = np.nonzero(np.zeros_like(cells) if kept_acute is None else kept_acute)
+    watched = np.arange(len(rows)), corners
+    widest = np.maximum(angles(points[cells[rows]])[watched], np.pi / 2) + _ROUND_OFF
+    for halvings in count():
+        moved = (points + steps)[cells]
+        is_wide = angles(moved[rows])[watched] > widest
+        held = np.append(cells[areas(moved) < least_areas], cells[rows, corners][is_wide])
+        if not steps[held].any():
+            break
+        steps[held] *= 0.5 if halvings < _MOST_HALVINGS else 0
+    return steps

@@ -4,10 +4,12 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial import KDTree
 
 import cryofem
 from cryofem.meshes._centroidal import relax
 from cryofem.meshes._hessians import hessians
+from cryofem.meshes._lloyd import lloyd
 from cryofem.meshes._metrics import intersection
 from cryofem.meshes._triangles import faces_boundary, side_lengths
 
@@ -83,18 +85,16 @@ def test_the_energy_falls_in_every_iteration(relaxed):
     assert np.all(np.diff(energies) < 0)
 
 
-def test_the_energy_is_that_of_the_nearest_vertices():
-    from scipy.spatial import KDTree
-
-    mesh, energies = relax(square(), lambda x: 1.0, 200)
+def test_the_energy_and_the_centroids_are_those_of_brute_force():
+    mesh = cryofem.centroidal(square(), lambda x: 1.0, triangles=200)
     along = (np.arange(500) + 0.5) * SIDE / 500
     samples = np.stack(np.meshgrid(along, along), axis=-1).reshape(-1, 2)
     distances, nearest = KDTree(mesh.points).query(samples)
-    size = np.sqrt(SIDE**2 / 200 / (np.sqrt(3) / 4))
-    assert energies[-1] == pytest.approx(np.mean(distances**2) * SIDE**2 / size**4, rel=0.3)
+    *_, energy = next(lloyd(mesh, lambda x: np.ones(len(x))))
+    assert energy == pytest.approx(np.mean(distances**2) * SIDE**2, rel=1e-3)
     centroids = np.array([np.bincount(nearest, x) for x in samples.T]) / np.bincount(nearest)
     is_inner = np.all((mesh.points > 1) & (mesh.points < SIDE - 1), axis=1)
-    assert np.linalg.norm(centroids.T - mesh.points, axis=1)[is_inner].max() < 0.02 * size
+    assert np.linalg.norm(centroids.T - mesh.points, axis=1)[is_inner].max() < 0.02 * edges(mesh).mean()
 
 
 def test_sizes_follow_the_density(relaxed):
