@@ -9,12 +9,11 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
+from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._parallel import on_root
 from cryofem.meshes._shapes import require_lengths
-from cryofem.meshes._triangles import angles, flipped
 
 if TYPE_CHECKING:
     from cryofem.meshes._region import Region
@@ -25,7 +24,6 @@ _GROWTH = 0.4
 _GREATEST_ASPECT = 100
 _SIZE_RANGE = (0.1, 4.0)  # by default, in edges of the uniform mesh
 _FLATTEST = 1e-4  # curvature, as a fraction of the mean
-_TOO_OBTUSE = np.radians(110)
 
 
 def adapted(
@@ -79,8 +77,7 @@ def adapted(
             return reduce(intersection, (shape.at(points) for shape in shapes))
 
         mesh = remesh(region, shape_at, triangles, limits).mesh
-        cells = flipped(mesh.points, mesh.cells, _is_less_obtuse)
-        return Footprint(mesh.points + region.origin, cells, mesh.boundaries)
+        return Footprint(mesh.points + region.origin, mesh.cells, mesh.boundaries)
 
     return on_root(comm, build)
 
@@ -137,8 +134,3 @@ def _size_range(
             f"would be {uniform:.3g} m if all were equal"
         )
     return low, high
-
-
-def _is_less_obtuse(points: FloatArray, before: IntArray, after: IntArray) -> BoolArray:
-    old, new = (angles(points[cells]).max(axis=(1, 2)) for cells in (before, after))
-    return np.asarray((old > _TOO_OBTUSE) & (new < old - 1e-9))
