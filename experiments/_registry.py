@@ -21,6 +21,7 @@ CASES = {
     "marine-sheet": "cryofem.experiments.coupling._marine_sheet:CASE",
     "coupling-study": "cryofem.experiments.coupling._study:CASE",
     "greenland": "cryofem.experiments.greenland._case:CASE",
+    "ross": "cryofem.experiments.ross._case:CASE",
     "seaice-advection": "cryofem.experiments.seaice._advection:CASE",
     "seaice-benchmark": "cryofem.experiments.seaice._benchmark:CASE",
     "seaice": "cryofem.experiments.seaice._region:CASE",

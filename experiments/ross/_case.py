@@ -1,0 +1,164 @@
+"""The case `ross`."""
+
+import math
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cryofem.experiments._case import Case, Check, Outcome, Run
+from cryofem.experiments._figures import draw_map, save_figure
+from cryofem.experiments._maps import blaming
+from cryofem.experiments._time import Time
+from cryofem.experiments.land_ice._building import create_flow, extrude, require_flow_memory
+from cryofem.experiments.land_ice._inverting import Inversion, fit
+from cryofem.experiments.land_ice._running import solve_once
+from cryofem.experiments.land_ice._settings import Flow, LandIce, Mesh, Solver
+from cryofem.experiments.ross._data import SPACING, Ross, Velocities, read_ross
+from cryofem.experiments.ross._setup import (
+    coast_velocity,
+    interpolated,
+    shelf_footprint,
+    stations_on,
+)
+from cryofem.files._tables import write_table
+from cryofem.forms._spaces import map_field
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._footprint import Footprint
+from cryofem.meshes._parallel import on_root
+from cryofem.meshes._snapshot import Snapshot
+from cryofem.meshes._year import SECONDS_PER_YEAR
+from cryofem.models.flow._stress_balance import StressBalance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RATE_FACTOR = 1.9e8**-3 * SECONDS_PER_YEAR  # from the published hardness, in Pa s^(1/3)
+_STATION_ERROR, _PUBLISHED_STATIONS = 30.0, 156  # m/yr
+_SOURCE = "the five models of MacAyeal et al. (1996), Table 1, as given in PISM's manual"
+_WORST_CHI_SQUARED, _MAX_SPEEDS = 12_518.0, (1379.0, 1663.0)
+
+
+class Settings(LandIce):
+    data: Path = Field(
+        description="The folder with 111by147Grid.dat, kbc.dat, inlets.dat and riggs_clean.dat."
+    )
+    mesh: Mesh = Mesh(resolution=SPACING, layers=1)
+    flow: Flow = Flow(model="ssa", horizontal_degree=1, rate_factor=_RATE_FACTOR)
+    invert: bool = Field(False, description="Fit the rate factor to the gridded speed.")
+    inversion: Inversion = Inversion()
+
+    @model_validator(mode="after")
+    def _require_one_shelf_solve(self) -> Self:
+        self.require_isothermal()
+        if self.flow.model != "ssa":
+            raise ValueError("flow.model: this case is for ssa")
+        if self.flow.glen_exponent != 3 and self.flow.rate_factor == _RATE_FACTOR:
+            raise ValueError("a glen_exponent other than 3 needs its own rate_factor")
+        if self.time != Time() or self.initial is not None:
+            raise ValueError("time and initial have no effect: the shelf does not evolve")
+        if not self.invert and dict(self.inversion) != dict(Inversion()):
+            raise ValueError("the inversion settings have no effect without invert=true")
+        return self
+
+    @property
+    def is_published(self) -> bool:
+        """Whether this is the intercomparison's set-up, at its resolution or finer."""
+        return (
+            not self.invert
+            and math.isclose(self.flow.constant_rate, _RATE_FACTOR, rel_tol=1e-3)
+            and self.mesh.cell_size <= SPACING
+            and self.mesh.minimum_thickness <= Mesh().minimum_thickness
+            and self.solver.tolerance <= Solver().tolerance
+        )
+
+
+def _run(settings: Settings, run: Run) -> Outcome:
+    if run.restart:
+        raise InputError("--restart: the shelf does not evolve, so there is nothing to continue")
+    with blaming("data"):
+        ross = on_root(run.comm, lambda: read_ross(settings.data))
+    cells = ross.is_shelf.sum() * (SPACING / settings.mesh.cell_size) ** 2 * 4 / math.sqrt(3)
+    require_flow_memory(run.comm, settings, cells, 2, floating=True)
+    with run.timed("mesh"):
+        footprint = shelf_footprint(ross, settings.mesh.cell_size, run.comm)
+        stations = stations_on(footprint, ross.stations)
+        flow = _shelf(footprint, ross, settings, run)
+    results: dict[str, object] = {"stations": len(stations.points)}
+    modelled = {}
+    if settings.invert:
+        with run.timed("uniform rate factor"):
+            flow.solve()
+        modelled["uniform"] = flow.surface_velocity(stations.points)[:, :2]
+        results |= {f"uniform_{n}": v for n, v in misfits(modelled["uniform"], stations).items()}
+        results |= fit(
+            flow, "rate_factor", partial(interpolated, ross.speed), settings.inversion, run
+        )
+    finished = solve_once(flow, settings, run)
+    velocity = flow.surface_velocity(stations.points)[:, :2]
+    modelled["inverted" if settings.invert else "uniform"] = velocity
+    _write_stations(run, stations, velocity)
+    draw = partial(_draw, whole=finished.whole, stations=stations, modelled=modelled)
+    save_figure(run.comm, run.directory / "report.png", (6.5 * (1 + len(modelled)), 5), draw)
+    found = misfits(velocity, stations)
+    checks = [
+        Check(name, value, reference, _SOURCE, binding=settings.is_published)
+        for name, value, reference in [
+            ("χ² at the stations", found["chi_squared"], (0.0, _WORST_CHI_SQUARED)),
+            ("greatest speed (m/yr)", flow.max_surface_speed, _MAX_SPEEDS),
+        ]
+    ]
+    return Outcome(finished.results | results | found, checks)
+
+
+def _shelf(footprint: Footprint, ross: Ross, settings: Settings, run: Run) -> StressBalance:
+    """All of it floats, as in the intercomparison, whatever the seabed."""
+    thickness, deep = partial(interpolated, ross.thickness), -2 * ross.thickness.max()
+    mesh = extrude(footprint, settings, base=deep, thickness=thickness, comm=run.comm)
+    rate_factor = map_field(mesh, settings.flow.constant_rate)
+    sides = {"coast": partial(coast_velocity, ross.inflow)}
+    flow = create_flow(mesh, settings, rate_factor=rate_factor, sides=sides)
+    if settings.invert:
+        flow._parameters["rate_factor"] = rate_factor, f"Pa-{settings.flow.glen_exponent:g} yr-1"
+    return flow
+
+
+def misfits(velocity: FloatArray, stations: Velocities) -> dict[str, float]:
+    """χ² = (156/N) Σ |u − u_obs|² / (30 m/yr)² over N stations, and the RMS of |u − u_obs|."""
+    mean_square = float(np.mean(np.sum((velocity - stations.values) ** 2, axis=1)))
+    return {
+        "chi_squared": _PUBLISHED_STATIONS * mean_square / _STATION_ERROR**2,
+        "station_rms_misfit_m_per_yr": math.sqrt(mean_square),
+    }
+
+
+def _write_stations(run: Run, stations: Velocities, velocity: FloatArray) -> None:
+    names = ["x_m", "y_m", *(f"{kind}{c}_m_per_yr" for kind in ("observed_", "") for c in "uv")]
+    columns = np.hstack([stations.points, stations.values, velocity]).T
+    write_table(run.comm, run.directory / "stations.csv", dict(zip(names, columns, strict=True)))
+
+
+def _draw(
+    figure: "Figure", whole: Snapshot, stations: Velocities, modelled: dict[str, FloatArray]
+) -> None:
+    figure.set_layout_engine("constrained")
+    *maps, scatter = figure.subplots(1, 1 + len(modelled))
+    for axes, name in zip(maps, ("surface_speed", "rate_factor"), strict=False):
+        draw_map(axes, whole, name)
+    maps[0].plot(*stations.points.T / 1e3, "o", markersize=3, color="w", markeredgecolor="0.2")
+    observed = np.linalg.norm(stations.values, axis=1)
+    scatter.axline((0, 0), slope=1, color="0.6", linewidth=1)
+    for name, velocity in modelled.items():
+        label = f"{name} rate factor, χ² = {misfits(velocity, stations)['chi_squared']:.0f}"
+        scatter.plot(observed, np.linalg.norm(velocity, axis=1), "o", markersize=4, label=label)
+    scatter.set(xlabel="observed speed (m/yr)", ylabel="modelled speed (m/yr)")
+    scatter.legend()
+    figure.suptitle(f"The Ross Ice Shelf against {len(observed)} RIGGS stations")
+
+
+CASE = Case(
+    "ross", "The Ross Ice Shelf against the RIGGS stations (MacAyeal et al. 1996).", Settings, _run
+)
