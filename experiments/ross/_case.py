@@ -3,7 +3,7 @@
 import math
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from cryofem.experiments._case import Case, Check, Outcome, Run
 from cryofem.experiments._figures import draw_map, save_figure
 from cryofem.experiments._maps import blaming
+from cryofem.experiments._settings import Unit
 from cryofem.experiments._time import Time
 from cryofem.experiments.land_ice._building import create_flow, extrude, require_flow_memory
 from cryofem.experiments.land_ice._inverting import Inversion, fit
@@ -24,6 +25,7 @@ from cryofem.experiments.ross._setup import (
     stations_on,
 )
 from cryofem.files._tables import write_table
+from cryofem.forms._constants import Constants
 from cryofem.forms._spaces import map_field
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
@@ -48,6 +50,9 @@ class Settings(LandIce):
     )
     mesh: Mesh = Mesh(resolution=SPACING, layers=1)
     flow: Flow = Flow(model="ssa", horizontal_degree=1, rate_factor=_RATE_FACTOR)
+    ice_density: Annotated[float, Unit("kg m^-3")] = Field(
+        Constants().ice_density, ge=800, le=1000, description="The speed is sensitive to it."
+    )
     invert: bool = Field(False, description="Fit the rate factor to the gridded speed.")
     inversion: Inversion = Inversion()
 
@@ -66,10 +71,10 @@ class Settings(LandIce):
 
     @property
     def is_published(self) -> bool:
-        """Whether this is the intercomparison's set-up, at its resolution or finer."""
+        """Whether this is the intercomparison's hardness, at its resolution or finer."""
         return (
-            not self.invert
-            and math.isclose(self.flow.constant_rate, _RATE_FACTOR, rel_tol=1e-3)
+            math.isclose(self.flow.constant_rate, _RATE_FACTOR, rel_tol=1e-3)
+            and self.ice_density == Constants().ice_density
             and self.mesh.cell_size <= SPACING
             and self.mesh.minimum_thickness <= Mesh().minimum_thickness
             and self.solver.tolerance <= Solver().tolerance
@@ -104,14 +109,17 @@ def _run(settings: Settings, run: Run) -> Outcome:
     draw = partial(_draw, whole=finished.whole, stations=stations, modelled=modelled)
     save_figure(run.comm, run.directory / "report.png", (6.5 * (1 + len(modelled)), 5), draw)
     found = misfits(velocity, stations)
-    checks = [
-        Check(name, value, reference, _SOURCE, binding=settings.is_published)
-        for name, value, reference in [
-            ("χ² at the stations", found["chi_squared"], (0.0, _WORST_CHI_SQUARED)),
-            ("greatest speed (m/yr)", flow.max_surface_speed, _MAX_SPEEDS),
-        ]
-    ]
+    checks = [] if settings.invert else _checks(found["chi_squared"], flow, settings)
     return Outcome(finished.results | results | found, checks)
+
+
+def _checks(chi_squared: float, flow: StressBalance, settings: Settings) -> list[Check]:
+    """The speed does not bind: it depends on the densities, which the source does not give."""
+    worst, binding = _WORST_CHI_SQUARED, settings.is_published
+    return [
+        Check("χ² at the stations", chi_squared, (0.0, worst), _SOURCE, binding=binding),
+        Check("greatest speed (m/yr)", flow.max_surface_speed, _MAX_SPEEDS, _SOURCE, binding=False),
+    ]
 
 
 def _shelf(footprint: Footprint, ross: Ross, settings: Settings, run: Run) -> StressBalance:
@@ -120,7 +128,8 @@ def _shelf(footprint: Footprint, ross: Ross, settings: Settings, run: Run) -> St
     mesh = extrude(footprint, settings, base=deep, thickness=thickness, comm=run.comm)
     rate_factor = map_field(mesh, settings.flow.constant_rate)
     sides = {"coast": partial(coast_velocity, ross.inflow)}
-    flow = create_flow(mesh, settings, rate_factor=rate_factor, sides=sides)
+    constants = Constants(ice_density=settings.ice_density)
+    flow = create_flow(mesh, settings, rate_factor=rate_factor, sides=sides, constants=constants)
     if settings.invert:
         flow._parameters["rate_factor"] = rate_factor, f"Pa-{settings.flow.glen_exponent:g} yr-1"
     return flow
