@@ -1,6 +1,7 @@
 """The region that a footprint covers, and the corners of it that a coarser mesh can follow."""
 
 import heapq
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -118,6 +119,6 @@ class Region:
         return np.column_stack([np.flatnonzero(is_kept), after[is_kept]])
 
 
-def _neighbours(rings: list[IntArray]) -> tuple[IntArray, IntArray]:
+def _neighbours(rings: Sequence[IntArray]) -> tuple[IntArray, IntArray]:
     before, after = (np.concatenate([np.roll(ring, k) for ring in rings]) for k in (1, -1))
     return before, after

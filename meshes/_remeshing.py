@@ -1,5 +1,6 @@
 """A mesh of a given number of triangles that follows a metric known up to a factor."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -25,10 +26,12 @@ from cryofem.meshes._region import SHORTEST_SIDE, Region
 from cryofem.meshes._stretching import stretched
 from cryofem.meshes._triangles import areas
 
-_GOOD_COUNT = 0.03  # relative misses
+_GOOD_COUNT, _POOR_COUNT = 0.03, 0.2  # relative misses
 _MOST_ATTEMPTS = 8
 _ROOM_TO_STRETCH = 1.1
 _FACTOR_RANGE = 30.0  # of the logarithm
+
+_log = logging.getLogger("cryofem")
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,15 @@ def remesh(
             attempts.append(Remeshed(mesh, background, metrics))
             if miss(attempts[-1]) < _GOOD_COUNT:
                 break
-    return min(attempts, key=miss)
+    best = min(attempts, key=miss)
+    if miss(best) > _POOR_COUNT:
+        _log.warning(
+            "the boundary allows %d triangles, not %d; they cover %.0f %% of the region's area",
+            len(best.mesh.cells),
+            triangles,
+            100 * best.mesh.cell_sizes.sum() / region.shape.area,
+        )
+    return best
 
 
 def _scaled(
@@ -121,7 +132,7 @@ def _scaled(
             exponent = low if surplus(low, goal) >= 0 else high
         metrics = with_eigenvalues(np.exp(exponent) * shapes, limited)
         metrics = background.graded(metrics, limits.growth)
-        ratio = triangles / (weights @ np.sqrt(determinants(metrics)))
+        ratio = triangles / float(weights @ np.sqrt(determinants(metrics)))
         if abs(ratio - 1) < _GOOD_COUNT / 3:
             break
         goal *= ratio

@@ -94,7 +94,10 @@ def test_the_energy_and_the_centroids_are_those_of_brute_force():
     assert energy == pytest.approx(np.mean(distances**2) * SIDE**2, rel=1e-3)
     centroids = np.array([np.bincount(nearest, x) for x in samples.T]) / np.bincount(nearest)
     is_inner = np.all((mesh.points > 1) & (mesh.points < SIDE - 1), axis=1)
-    assert np.linalg.norm(centroids.T - mesh.points, axis=1)[is_inner].max() < 0.02 * edges(mesh).mean()
+    assert (
+        np.linalg.norm(centroids.T - mesh.points, axis=1)[is_inner].max()
+        < 0.02 * edges(mesh).mean()
+    )
 
 
 def test_sizes_follow_the_density(relaxed):
@@ -223,6 +226,11 @@ def test_bad_input_is_refused_on_every_rank():
     ]:
         with pytest.raises(cryofem.InputError, match=message):
             mesher(footprint, function, **{"triangles": 100} | options)
+
+
+def test_a_count_that_the_boundary_forbids_is_reported(caplog):
+    mesh = cryofem.centroidal(square(), density, triangles=1)
+    assert f"allows {len(mesh.cells)} triangles, not 1" in caplog.text
 
 
 def test_the_quality_of_half_squares():
