@@ -20,24 +20,27 @@ _WIDTH = 100
 
 def describe(case: Case[Any]) -> str:
     """A case's summary, and each of its settings with default, unit and meaning."""
-    rows = list(_rows(case.settings, None, ""))
-    indent = min(max((len(setting) for setting, _ in rows), default=0) + 4, _WIDTH // 2)
+    listed = list(rows(case.settings))
+    indent = min(max((len(setting) for setting, _ in listed), default=0) + 4, _WIDTH // 2)
     lines = textwrap.wrap(f"{case.name}: {case.summary}", _WIDTH)
-    for setting, meaning in rows:
+    for setting, meaning in listed:
         wrapped = textwrap.wrap(meaning, _WIDTH - indent, break_on_hyphens=False) or [""]
         lines.append(f"{f'  {setting}  ':<{indent}}{wrapped[0]}".rstrip())
         lines += [" " * indent + line for line in wrapped[1:]]
     return "\n".join(lines)
 
 
-def _rows(kind: type[Section], defaults: Section | None, prefix: str) -> Iterator[tuple[str, str]]:
+def rows(
+    kind: type[Section], defaults: Section | None = None, prefix: str = ""
+) -> Iterator[tuple[str, str]]:
+    """Each setting with its default, and its meaning."""
     values = dict(defaults) if defaults else _defaults(kind)
     for name, field in kind.model_fields.items():
         key, default = prefix + name, values.get(name)
         if field.annotation not in sections_of(field):
             yield _row(key, field, default, values)
         for nested in sections_of(field):
-            yield from _rows(nested, default if isinstance(default, nested) else None, f"{key}.")
+            yield from rows(nested, default if isinstance(default, nested) else None, f"{key}.")
 
 
 def _defaults(kind: type[Section]) -> dict[str, Any]:

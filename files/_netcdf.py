@@ -50,18 +50,11 @@ class RootWriter:
 
         on_root(self._comm, attempt)
 
-    def write_rows(
-        self, name: str, ids: IntArray, rows: np.ndarray, *, transposed: bool = False
-    ) -> None:
-        """Fill variable `name` with the rows of all ranks, in order of id and once for each id.
-
-        Rows lie along the variable's first dimension or, if `transposed`, its last.
-        """
+    def write_rows(self, name: str, ids: IntArray, rows: np.ndarray) -> None:
+        """Fill variable `name` with the rows of all ranks, in order of id and once for each id."""
 
         def write(start: int, block: np.ndarray, dataset: Any) -> None:
-            if len(block) and transposed:
-                dataset[name][..., start : start + len(block)] = block.T
-            elif len(block):
+            if len(block):
                 dataset[name][start : start + len(block)] = block
 
         start = 0

@@ -41,7 +41,7 @@ def write_ugrid(path: Path, snapshot: Snapshot, *, single_precision: bool = Fals
             clock.setncatts({"long_name": "time on the run's clock", "units": snapshot.time[1]})
             clock.assignValue(snapshot.time[0])
         for name, values, attributes in variables:
-            dimensions = ("sigma", "node") if values.ndim == 2 else ("node",)
+            dimensions = ("node", "sigma")[: values.ndim]
             kind = "f4" if single_precision and "location" in attributes else "f8"
             dataset.createVariable(name, kind, dimensions).setncatts(attributes)
 
@@ -49,7 +49,7 @@ def write_ugrid(path: Path, snapshot: Snapshot, *, single_precision: bool = Fals
         file.apply(define)
         file.write_rows(f"{_CELL_NAMES[dimension]}_nodes", snapshot.cell_ids, corners)
         for name, values, _ in variables:
-            file.write_rows(name, ids, values, transposed=True)
+            file.write_rows(name, ids, values)
 
 
 def read_ugrid(path: Path) -> Snapshot:
@@ -150,7 +150,8 @@ def _node_variables(snapshot: Snapshot) -> Iterator[tuple[str, np.ndarray, dict[
 
 def _description(field: Field) -> dict[str, str]:
     standard = {"standard_name": field.standard_name} if field.standard_name else {}
-    return {"long_name": field.long_name, "units": field.units} | standard
+    scale = {"units_metadata": "temperature: on_scale"} if field.units == "K" else {}
+    return {"long_name": field.long_name, "units": field.units} | standard | scale
 
 
 def _time(dataset: Any) -> tuple[float, str] | None:
@@ -167,10 +168,10 @@ def _to_snapshot(dataset: Any) -> Snapshot:
         vector = getattr(variable, "component_of", None)
         if vector is None:
             standard_name = getattr(variable, "standard_name", None)
-            values = variable[:].T.astype(float)
+            values = variable[:].astype(float)
             fields[variable.name] = Field(values, variable.units, variable.long_name, standard_name)
         elif vector not in fields:
-            values = np.stack([dataset[f"{vector}_{axis}"][:].T for axis in "xyz"], axis=-1)
+            values = np.stack([dataset[f"{vector}_{axis}"][:] for axis in "xyz"], axis=-1)
             fields[vector] = Field(values, variable.units, variable.long_name.rpartition(",")[0])
     return Snapshot(
         comm=MPI.COMM_SELF,

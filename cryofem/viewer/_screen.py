@@ -20,10 +20,8 @@ def has_screen() -> bool:
     except OSError:
         return False
     x11.XOpenDisplay.restype = ctypes.c_void_p
-    display = x11.XOpenDisplay(None)
-    if display:
-        x11.XCloseDisplay(ctypes.c_void_p(display))
-    return bool(display)
+    # Left open: a virtual screen resets, and refuses VTK, when its last client leaves.
+    return bool(x11.XOpenDisplay(None))
 
 
 def in_notebook() -> bool:

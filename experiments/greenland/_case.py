@@ -1,6 +1,6 @@
 """The case `greenland`."""
 
-import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,17 +10,35 @@ from cryofem.experiments.greenland._data import Greenland, read_greenland
 from cryofem.experiments.greenland._settings import Settings
 from cryofem.experiments.greenland._zhang import run_zhang
 from cryofem.experiments.land_ice._building import require_flow_memory
+from cryofem.meshes._adaptation import adapted
+from cryofem.meshes._centroidal import centroidal
 from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._parallel import on_root
 from cryofem.meshes._tracing import trace
 
-_AREA = 1.9e12  # m²
-_log = logging.getLogger("cryofem")
+_AREA = 1.8e12  # m²
+_FRINGE = 10.0  # m; thinner ice is what coarsening smears over the coast
+_THICKNESS_RANGE = 500.0, 2000.0  # m, over which Zhang's cells grow
 
 
 def _footprint(maps: Greenland, settings: Settings, run: Run) -> Footprint:
+    """The ice sheet, without the ice caps around it."""
+    from scipy.ndimage import label
+
     grid, count = maps.grids["thickness"], settings.triangles
-    return trace(grid.x, grid.y, grid.values, np.sqrt(_AREA / count / 0.433), comm=run.comm)
+    patches, _ = label(grid.values > _FRINGE)
+    is_sheet = patches == np.bincount(patches.ravel(), grid.values.ravel()).argmax()
+    ice = trace(
+        grid.x, grid.y, grid.values * is_sheet, np.sqrt(_AREA / count / 0.433), comm=run.comm
+    )
+    if settings.study == "cuzzone":
+        return adapted(ice, [maps.surface, maps["speed"]], triangles=count, comm=run.comm)
+    return centroidal(
+        ice,
+        lambda x: maps["thickness"](x).clip(*_THICKNESS_RANGE) ** -4.0,
+        triangles=count,
+        comm=run.comm,
+    )
 
 
 def _run(settings: Settings, run: Run) -> Outcome:
@@ -30,7 +48,9 @@ def _run(settings: Settings, run: Run) -> Outcome:
     with run.timed("mesh"):
         footprint = _footprint(maps, settings, run)
     study = run_cuzzone if settings.study == "cuzzone" else run_zhang
-    return study(footprint, maps, settings, run)
+    outcome = study(footprint, maps, settings, run)
+    quality = {f"mesh_{name}": value for name, value in footprint.quality().items()}
+    return replace(outcome, results={**quality, **outcome.results})
 
 
 CASE = Case(
