@@ -88,8 +88,8 @@ def _run(settings: Settings, run: Run) -> Outcome:
         )
     if settings.experiment == "cycle":
         set_temperature(settings.time.start + settings.duration)
-    # A step from the steady state must not pass over the cooling.
-    stages = [(duration, lambda: None) for duration in (1.0, _PERIOD - 1, math.inf)]
+    # A step sees the temperature at its end only, so none may pass over the coldest time.
+    stages = [(duration, lambda: None) for duration in (_PERIOD / 2, _PERIOD / 2, math.inf)]
     finished = evolve(
         sheet,
         settings,

@@ -45,7 +45,7 @@ class Settings(Marine):
 
     @model_validator(mode="after")
     def _fill_defaults(self) -> Self:
-        self.fill("mesh.resolution", 2e3)
+        self.fill("mesh.resolution", 500.0 if self.flow.model == "ssa" else 2e3)
         self.fill("time.duration", _SLIPPERY_YEARS * (3 if self.experiment == "P75R" else 1))
         return self
 

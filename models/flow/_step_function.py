@@ -12,6 +12,7 @@ from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._lattice import CELL_TYPES
 
 SHARP = np.zeros(1)
+_FLAT = 0.1  # m
 
 
 class StepFunction:
@@ -19,7 +20,8 @@ class StepFunction:
 
     In a cell that the field's zero cuts, `function` is the step's projection onto quadratics, from
     a quadrature split at the cut. Any rule of degree 4 then integrates a quadratic over the part
-    exactly, and the integral moves smoothly with the cut.
+    exactly, and the integral moves smoothly with the cut. Where the field is nearly flat, the least
+    change would sweep the cut across the cell, so the step gives way to a ramp of width `_FLAT`.
     """
 
     def __init__(self, mesh: ExtrudedMesh) -> None:
@@ -41,19 +43,24 @@ class StepFunction:
             values[self._corners],
             np.broadcast_to(levels, (len(self._dofs), np.shape(levels)[-1])),
         )
-        is_above = reduce(np.minimum, corners.T) >= np.maximum(levels[:, 0], levels[:, -1])
-        is_below = reduce(np.maximum, corners.T) < np.minimum(levels[:, 0], levels[:, -1])
+        least, most = reduce(np.minimum, corners.T), reduce(np.maximum, corners.T)
+        is_above = least >= np.maximum(levels[:, 0], levels[:, -1]) + _FLAT
+        is_below = most < np.minimum(levels[:, 0], levels[:, -1]) - _FLAT
         self.fill(is_above)
         band, count = np.flatnonzero(~(is_above | is_below)), levels.shape[1]
         if len(band) == 0:
             return
-        cuts = Cuts((corners[band, None] - levels[band, :, None]).reshape(-1, corners.shape[1]))
+        heights = (corners[band, None] - levels[band, :, None]).reshape(-1, corners.shape[1])
+        cuts = Cuts(heights)
         steps = np.repeat(1.0 * cuts.background[:, None], self._dofs.shape[2], axis=1)
         if len(cuts.cells):
             points = cuts.to_cell(self._points)
             basis = self._orthonormal(points.reshape(-1, points.shape[2]))
             moments = basis.reshape(-1, *points.shape[:2]) @ self._weights * cuts.signed_shares
             steps[cuts.cells] += moments.T @ self._at_dofs
+        if (spans := (most - least)[band]).min() < _FLAT:
+            ramps = np.clip(0.5 + heights.mean(axis=1, keepdims=True) / _FLAT, 0, 1)
+            steps = ramps + np.minimum(spans / _FLAT, 1).repeat(count)[:, None] * (steps - ramps)
         means = steps.reshape(len(band), count, 1, -1).mean(axis=1)
         self.function.x.array[self._dofs[band]], self._filled[band] = means, -1
 

@@ -40,6 +40,7 @@ def test_the_ramp(shared_tmp_path):
     assert outcome.results["front_speed_m_per_yr"] == pytest.approx(6552.17, rel=5e-4)
 
 
+@pytest.mark.published
 def test_the_marine_sheet_goes_through_its_cycle(tmp_path):
     require_passes(tmp_path, "marine-sheet", "experiment=cycle", "flow.model=ssa", count=3)
 
@@ -55,7 +56,7 @@ def test_the_coupling_study_tables_its_times(tmp_path):
 def test_a_slippery_spot_advances_the_line_on_the_axis(tmp_path):
     settings = "flow.model=ssa", "lateral_resolution=12.5km", "time.step=10yr"
     results = require_passes(tmp_path, "mismip3d", *settings, count=1).results
-    assert results["flowline_grounding_line_km"] == pytest.approx(607.2, rel=0.02)
+    assert results["flowline_grounding_line_km"] == pytest.approx(607.2, rel=0.01)
     assert results["grounding_line_at_wall_km"] < results["flowline_grounding_line_km"]
 
 

@@ -30,7 +30,7 @@ def test_xarray_finds_the_mesh_and_the_fields(tmp_path, dimension, cell):
     assert data.mesh.topology_dimension == dimension
     assert data[data.mesh.attrs[f"{cell}_node_connectivity"]].shape[1] == dimension + 1
     assert (data.attrs["Conventions"], data.format_version) == ("CF-1.11 UGRID-1.0", 1)
-    assert (data.velocity_x.dims, data.velocity_x.units) == (("sigma", "node"), "m yr-1")
+    assert (data.velocity_x.dims, data.velocity_x.units) == (("node", "sigma"), "m yr-1")
     np.testing.assert_allclose(data.thickness, 100 + data.x / 40)
     np.testing.assert_allclose(data.velocity_x.sel(sigma=1), 0.3 * data.thickness)
     np.testing.assert_array_equal(data.sigma, SIGMA)
