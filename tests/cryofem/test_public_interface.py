@@ -1,0 +1,65 @@
+"""What has been released keeps working: its names, its arguments and its stored files."""
+
+import dataclasses
+import inspect
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import cryofem
+import support
+from cryofem._cli import _parser
+from cryofem.experiments._registry import CASES, load_case
+from cryofem.experiments._settings import every_setting
+from support.cases import run
+
+PINNED = Path(__file__).with_name("public_interface.txt")
+FIXTURES = support.REPOSITORY / "tests" / "fixtures"
+
+
+def arguments(function):
+    signature = inspect.signature(function)
+    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+    text = str(signature.replace(parameters=bare, return_annotation=signature.empty))
+    return re.sub(r"<mpi4py[^>]*>", "WORLD", text)
+
+
+def python_names():
+    for name in cryofem.__all__:
+        offered = getattr(cryofem, name)
+        is_abstract = getattr(offered, "_is_protocol", False) or name.endswith("Error")
+        yield name + ("" if is_abstract else arguments(offered))
+        if inspect.isclass(offered) and not name.endswith("Error"):
+            fields = dataclasses.fields(offered) if dataclasses.is_dataclass(offered) else ()
+            for member in set(dir(offered)) - {field.name for field in fields}:
+                value = getattr(offered, member)
+                if not member.startswith("_"):
+                    yield f"{name}.{member}{arguments(value) if callable(value) else ''}"
+
+
+def command_line():
+    for name, command in _parser()._subparsers._group_actions[0].choices.items():
+        yield from (f"cryofem {name} {flag}" for flag in command._option_string_actions)
+    for case in CASES:
+        keys = [key for key, _ in every_setting(load_case(case).settings)]
+        yield f"cryofem run {case}: {' '.join(sorted(set(keys)))}"
+
+
+def test_the_interface_is_the_pinned_one():
+    assert sorted([*python_names(), *command_line()]) == PINNED.read_text().splitlines()
+
+
+@pytest.mark.parametrize("name", ["land-ice-1", "sea-ice-1"])
+def test_a_stored_run_opens_and_continues(tmp_path, name):
+    folder = shutil.copytree(FIXTURES / name, tmp_path / name)
+    case = re.search(r'case = "(.*)"', (folder / "settings.toml").read_text())[1]
+    stored = cryofem.open_results(folder).isel(time=-1)
+    same = run(folder, case, restart=True).results
+    again = cryofem.open_results(folder).isel(time=-1)
+    for field in ("thickness", "speed"):
+        assert again[field].values == pytest.approx(stored[field].values, rel=1e-9, abs=1e-12)
+    later = run(folder, case, f"time.duration={2 * float(stored.time)}", restart=True).results
+    assert later["steps"] == 2 * same["steps"]
+    assert later["volume_km3"] >= same["volume_km3"] * (1 - 1e-12) > 0
