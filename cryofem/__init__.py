@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from cryofem.experiments._checkpoints import load_checkpoint as load_checkpoint
     from cryofem.experiments._checkpoints import save_checkpoint as save_checkpoint
     from cryofem.experiments._plot import plot as plot
+    from cryofem.files._footprints import read_footprint as read_footprint
+    from cryofem.files._grids import read_grid as read_grid
     from cryofem.forms._constants import Constants as Constants
     from cryofem.forms._laws import BasalState as BasalState
     from cryofem.forms._laws import Budd as Budd
@@ -102,6 +104,8 @@ _MODULE_OF = {
     "paterson_budd": "forms._rate_factors",
     "plot": "experiments._plot",
     "polygon": "meshes._shapes",
+    "read_footprint": "files._footprints",
+    "read_grid": "files._grids",
     "rectangle": "meshes._shapes",
     "save_checkpoint": "experiments._checkpoints",
     "trace": "meshes._tracing",

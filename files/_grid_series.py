@@ -4,12 +4,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from cryofem.files._calendars import Epoch, decimal_years, seconds_and_epoch
-from cryofem.files._grids import Grid, open_for, to_grid, to_values
+from cryofem.files._grids import Grid, read_grid
+from cryofem.files._netcdf_variables import open_for, to_values
 from cryofem.files._rasters import Raster, to_raster, with_coordinates
 from cryofem.files._timelines import Timeline
 from cryofem.meshes._arrays import FloatArray
@@ -40,9 +41,19 @@ class GridSeries:
     _time_unit: str = "yr"
     epoch: Epoch | None = None
 
-    def read(self, record: int) -> Grid:
-        """The map at `timeline.times[record]`. Not collective."""
-        return self._load(record, lambda array: to_grid(array, *self._conversion))
+    def read(self, record: int, **options: Any) -> Grid:
+        """The map at `timeline.times[record]`; `options` go to `read_grid`. Not collective."""
+        to_units, units, density = self._conversion
+        options = {"units": units, "density": density} | options
+        if self._dimension is None:
+            return read_grid(self.path, self.variable, to_units, **options)
+        options["record"] = -1 - record if self._is_reversed else record
+        try:
+            return read_grid(self.path, self.variable, to_units, **options)
+        except InputError as error:
+            origin = f"{self.path}: variable '{self.variable}': "
+            cause = str(error).removeprefix(origin)
+            raise InputError(f"{origin}at {self.when(record)}: {cause}") from None
 
     def read_raster(self, record: int) -> Raster | float:
         """As `read`, but the grid may be curvilinear, and a record may be one number."""

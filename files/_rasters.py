@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cryofem.files._grids import Grid, is_axis, metres, to_grid, to_values
+from cryofem.files._map_grid import Grid
+from cryofem.files._netcdf_variables import is_angle, is_axis, metres, to_grid, to_values, units_of
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 
@@ -68,9 +69,9 @@ def with_coordinates(dataset: "xarray.Dataset", variable: str) -> "xarray.DataAr
 def to_raster(array: "xarray.DataArray", to_units: str | None, units: str | None) -> Raster:
     """Load a variable that has two map axes, or two-dimensional coordinates x and y."""
     flat = array.squeeze(drop=True)
+    projected = [c for c in flat.coords.values() if not is_angle(str(c.name), units_of(c))]
     along_x, along_y = (
-        next((c for c in flat.coords.values() if c.ndim == 2 and is_axis(c, axis)), None)
-        for axis in "xy"
+        next((c for c in projected if c.ndim == 2 and is_axis(c, axis)), None) for axis in "xy"
     )
     if along_x is None or along_y is None or flat.ndim != 2:
         grid = to_grid(array, to_units, units)

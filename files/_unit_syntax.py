@@ -10,11 +10,13 @@ from collections.abc import Iterator
 from cryofem.meshes._errors import InputError
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻\N{MINUS SIGN}", "0123456789--")
-_SYMBOLS = {"°C": "degC", "°": "deg", "%": "percent", " per ": "/"}
+_SYMBOLS = {"°": "deg", "%": "percent", " per ": "/"}
 _EQUIVALENTS = {
     "water_equivalent": r"w\.?e\.?(q\.?)?|water([ _]equivalent)?",
     "ice_equivalent": r"i\.?e\.?(q\.?)?|ice([ _]equivalent)?",
 }
+_ABOVE_SEA_LEVEL = re.compile(r"(?i)(?<=[m\s])(a\.?\s?s\.?\s?l\.?|above sea[ -]level)\s*$")
+_CELSIUS = re.compile(r"(?i)(\bdeg(ree)?s?\.?|[°º])[ _]?c(elsius|entigrade)?\b|℃")
 _RATIO = r"[-+]?\d+(?:\.\d+)?(?:/\d+(?:\.\d+)?)?"
 _TOKEN = re.compile(
     rf"""[\s*·⋅.]*(?:
@@ -51,7 +53,8 @@ def unit_powers(text: str) -> dict[str, float]:
 
 
 def _tokens(text: str) -> Iterator[re.Match[str]]:
-    plain = text.translate(_SUPERSCRIPTS).strip()
+    plain = _ABOVE_SEA_LEVEL.sub("", text.translate(_SUPERSCRIPTS)).strip()
+    plain = _CELSIUS.sub("degC", plain)
     for symbol, name in _SYMBOLS.items():
         plain = plain.replace(symbol, name)
     for name, spellings in _EQUIVALENTS.items():

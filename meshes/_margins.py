@@ -36,6 +36,10 @@ def margins(
         [_resample(ring, frame, resolution) for ring in rings]
         for rings in _contours(x, y, ice, resolution)
     ]
+    return without_detail(patches, resolution)
+
+
+def without_detail(patches: list[Rings], resolution: float) -> list[shapely.Polygon]:
     for _ in range(_MOST_PASSES):
         polygons = _untangle(patches)
         patches = [[_corners(ring) for ring in shapely.get_rings(p)] for p in polygons]
