@@ -1,7 +1,5 @@
 """The maps that a user gives in a TOML file: naming, sampling and repairing them."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,8 +8,8 @@ from pydantic import Field
 
 from cryofem.experiments._settings import Section
 from cryofem.files._grids import Grid
+from cryofem.files._text import blaming as blaming
 from cryofem.meshes._arrays import BoolArray, FloatArray
-from cryofem.meshes._errors import InputError
 
 type Map = Grid | float
 type Limits = tuple[float, float]
@@ -25,20 +23,11 @@ class Variable(Section):
     units: str | None = Field(None, description="Its units, if the file's are absent or wrong.")
 
 
-@contextmanager
-def blaming(origin: str) -> Iterator[None]:
-    """Put `origin` before the message of an InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{origin}: {error}") from None
-
-
 def sample(values: Map, points: FloatArray) -> FloatArray:
     """A map at rows of x and y. Just beyond a grid, where a margin may lie, its edge continues."""
     if not isinstance(values, Grid):
         return np.full(len(points), values)
-    return values.sample(np.clip(points, *corners(values)))
+    return values.sample(np.clip(points, *corners(values)[:, : points.shape[1]]))
 
 
 def without_absurd(values: Map, limits: Limits) -> Map:

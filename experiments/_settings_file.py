@@ -1,6 +1,5 @@
 """From a TOML file and `key=value` overrides to validated settings, and back."""
 
-import codecs
 import copy
 import re
 import tomllib
@@ -13,14 +12,9 @@ from pydantic import ValidationError
 
 from cryofem.experiments._settings import CommandLineText, Section, as_table
 from cryofem.experiments._settings_errors import explain
+from cryofem.files._text import MARKED_ENCODINGS
 from cryofem.meshes._errors import InputError
 
-_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _LARGEST_FILE = 2**24
 
 
@@ -99,7 +93,9 @@ def _read_text(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(data) == _LARGEST_FILE:
         raise InputError(f"{path} is too large to be a TOML file of settings")
-    encoding = next((name for mark, name in _ENCODINGS.items() if data.startswith(mark)), "utf-8")
+    encoding = next(
+        (name for mark, name in MARKED_ENCODINGS.items() if data.startswith(mark)), "utf-8"
+    )
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

@@ -34,12 +34,14 @@ def read_footprint(
     boundaries are "outline" and "holes"; those of a mesh are its physical curves.
 
     Args:
+        path: The outline or the mesh.
         resolution: For an outline, the length of the edges in m. Finer detail is dropped.
         crs: The result's projection, such as "EPSG:3413". A file without one is taken to be in it.
         file_crs: The file's projection, if it has none or a wrong one.
         coordinate_units: Likewise those of its coordinates, such as "km".
         layer: Of a GeoPackage that has several.
         where: Chooses features by their attributes, as in "RGIId = 'RGI60-11.00897'".
+        comm: Its first rank reads, and all get the result.
     """
     path, crs = Path(path), crs and require_projected(crs)
 

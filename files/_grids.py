@@ -42,6 +42,7 @@ def read_grid(
     The result has `x`, `y`, `values` and `crs`, and is a function of map coordinates.
 
     Args:
+        path: The file.
         variable: A variable, band or column, by name or by number from 1; needless if it is alone.
         to_units: Those of the result; without them the values stay as they are.
         units: The file's, if it has none or wrong ones. Lengths are otherwise taken to be in m.

@@ -27,10 +27,10 @@ class Grid:
     def sample(self, points: FloatArray) -> FloatArray:
         """Interpolate bilinearly at rows of x and y (m), from the neighbours that have a value.
 
-        The result is NaN where none has, and outside the grid.
+        The result is NaN where none has, and outside the grid. Rows of x alone lie at y = 0.
         """
         column, right = _locate(self.x, points[:, 0])
-        row, up = _locate(self.y, points[:, 1])
+        row, up = _locate(self.y, points[:, 1] if points.shape[1] > 1 else 0 * right)
         total, weights = np.zeros((2, len(points)))
         for j, i in np.ndindex(2, 2):
             values = self.values[row + j, column + i]

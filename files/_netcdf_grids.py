@@ -106,7 +106,7 @@ def _declared_crs(dataset: "xarray.Dataset", array: "xarray.DataArray") -> str |
     for attributes in (*mappings, array.attrs, dataset.attrs):
         texts = {str(name).lower(): str(value) for name, value in attributes.items()}
         for name in _CRS_ATTRIBUTES:
-            # PROJ would take a description such as "polar stereographic" for some projection's name.
+            # PROJ would match words such as "polar stereographic" to some projection's name.
             is_code = any(mark in texts.get(name, "") for mark in ":=[")
             if (is_code or texts.get(name, "").isdecimal()) and (crs := declared(texts[name])):
                 return crs

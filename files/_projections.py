@@ -1,4 +1,4 @@
-"""Map projections, named by text. Projected coordinates are in m, whatever the projection's unit."""
+"""Map projections, named by text. Projected coordinates are in m, whatever their own unit."""
 
 import functools
 import warnings

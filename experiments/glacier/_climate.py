@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from cryofem.experiments._maps import Map, Variable, blaming, filled, sample
+from cryofem.experiments._map_files import MapFile
+from cryofem.experiments._maps import Map, blaming, filled, sample
+from cryofem.experiments.glacier._domain import Domain
 from cryofem.experiments.glacier._inputs import ICE_DENSITY
 from cryofem.experiments.glacier._maps import Region, require_values
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.files._grid_series import GridSeries, open_series
+from cryofem.files._grids import grid_format
+from cryofem.files._netcdf_grids import only_map
 from cryofem.files._timelines import Interpolation, Timeline
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
@@ -34,13 +38,18 @@ _ANOMALIES = {
 }
 
 
+def _density(name: str) -> float | None:
+    return ICE_DENSITY if _UNITS[name] == "m/yr" else None
+
+
 class Climate:
     """Opens the inputs, and refuses those that do not span the run. Never collective.
 
     It holds no maps, so it can be sent to other ranks.
     """
 
-    def __init__(self, settings: GlacierSettings) -> None:
+    def __init__(self, settings: GlacierSettings, domain: Domain) -> None:
+        self._domain = domain
         self._inputs = inputs = settings.inputs
         self._span = settings.time.start, settings.time.start + settings.duration
         self._sources = {name: self._open(name) for name in inputs.given(*_UNITS)}
@@ -84,10 +93,10 @@ class Climate:
         at = {name: self._at_vertices(name, points) for name in (*_UNITS, *_ANOMALIES)}
 
         def rise(x: FloatArray) -> FloatArray:
-            return np.asarray(np.maximum(x[2], sea_level) - np.maximum(initial_surface, sea_level))
+            return np.asarray(np.maximum(x[-1], sea_level) - np.maximum(initial_surface, sea_level))
 
         def mass_balance(x: FloatArray, time: float) -> FloatArray:
-            height = rise(x) if inputs.equilibrium_line is None else x[2] - inputs.equilibrium_line
+            height = rise(x) if inputs.equilibrium_line is None else x[-1] - inputs.equilibrium_line
             balance = at["mass_balance"](time) + (inputs.mass_balance_gradient or 0) * height
             capped = np.minimum(balance, inputs.max_mass_balance or math.inf)
             return np.asarray(capped + at["mass_balance_anomaly"](time))
@@ -104,20 +113,23 @@ class Climate:
             "sea_level": (lambda time: float(at["sea_level"](time))) if inputs.sea_level else None,
         }
 
-    def _open(self, name: str) -> GridSeries | float:
-        source: Variable | float = getattr(self._inputs, name)
-        if not isinstance(source, Variable):
-            return source
-        density = ICE_DENSITY if _UNITS[name] == "m/yr" else None
+    def _open(self, name: str) -> GridSeries | None:
+        """None for what cannot change with time."""
+        source: MapFile | float = getattr(self._inputs, name)
+        if not isinstance(source, MapFile) or self._domain.is_flowline or source.record is not None:
+            return None
         with blaming(f"inputs.{name}"):
-            return open_series(
-                source.file, source.variable, _UNITS[name], units=source.units, density=density
-            )
+            if grid_format(source.file) != "netcdf":
+                return None
+            variable = source.variable or only_map(source.file)
+            return open_series(source.file, variable, _UNITS[name], density=_density(name))
 
     def _read(self, name: str, record: int) -> Map:
-        source = self._sources[name]
+        source, series = getattr(self._inputs, name), self._sources[name]
         with blaming(f"inputs.{name}"):
-            return source.read(record) if isinstance(source, GridSeries) else source
+            if series is None:
+                return self._domain.read(source, _UNITS[name], density=_density(name))
+            return series.read(record, **self._domain.options(source))
 
     def _at_vertices(self, name: str, points: FloatArray) -> Callable[[float], FloatArray]:
         """An input as a function of time; zero if it is not given."""

@@ -3,22 +3,25 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from cryofem.experiments._maps import (
     Map,
-    Variable,
+    blaming,
     corners,
     filled,
     reaches,
     sample,
     without_absurd,
 )
+from cryofem.experiments.glacier._domain import Domain, find_domain
 from cryofem.experiments.glacier._inputs import FRICTION_UNIT, MASS_BALANCE_INPUTS, Inputs
 from cryofem.experiments.glacier._maps import Region, grid_points, require_cover, require_values
+from cryofem.experiments.glacier._observations import read_speed
 from cryofem.experiments.glacier._settings import GlacierSettings
-from cryofem.files._grids import Grid, read_grid
+from cryofem.files._grids import Grid
 from cryofem.forms._constants import Constants
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
@@ -44,28 +47,34 @@ class Glacier:
         footprint: What is to be meshed.
         reach: The part of it that ice can cover.
         has_ice: Whether there is any at the start.
+        speed: Observed at the surface. It alone has gaps.
     """
 
     maps: dict[str, Map]
     footprint: Region
     reach: Region
     has_ice: bool
+    domain: Domain
+    speed: Map | None
 
 
-def read_glacier(settings: GlacierSettings, climate: Mapping[str, Map]) -> Glacier:
+def read_glacier(
+    settings: GlacierSettings, climate: Mapping[str, Map], domain: Domain | None = None
+) -> Glacier:
     """Read the inputs, and refuse what is absent or absurd where it is needed. Not collective.
 
     The footprint stays within the grids of `climate` too.
     """
-    inputs = settings.inputs
-    outline = None if settings.mesh.outline is None else np.array(settings.mesh.outline)
+    inputs, domain = settings.inputs, domain or find_domain(settings)
+    outline = domain.outline
     units = dict.fromkeys(_PLAUSIBLE, "m") | {
         "friction_coefficient": FRICTION_UNIT.given(dict(inputs))
     }
-    maps = {name: _read(inputs, name, units[name]) for name in inputs.given(*_PLAUSIBLE)}
+    maps = {name: _read(inputs, name, units[name], domain) for name in inputs.given(*_PLAUSIBLE)}
     if outline is not None:
+        edge = Region(domain.outline_name, 1.0, outline)
         for name, values in {**maps, **climate}.items():
-            require_cover(inputs.origin(name), values, outline, "mesh.outline")
+            require_cover(inputs.origin(name), values, edge.points, edge.name)
     thickness = _ice_only(
         maps["thickness"] if "thickness" in maps else _between(maps, inputs.constants)
     )
@@ -74,8 +83,8 @@ def read_glacier(settings: GlacierSettings, climate: Mapping[str, Map]) -> Glaci
         thickness = replace(grids[0], values=np.zeros_like(grids[0].values))
     ice = Region("the ice", thickness, outline)
     has_ice = len(ice.points) > 0
-    _require_ice(ice, settings)
-    footprint = _footprint(ice, grids, settings)
+    _require_ice(ice, settings, domain)
+    footprint = _footprint(ice, grids, settings, domain)
 
     maps["thickness"] = thickness
     ground = (
@@ -102,7 +111,7 @@ def read_glacier(settings: GlacierSettings, climate: Mapping[str, Map]) -> Glaci
     for name in unused:
         del maps[name]
     reach = _reach(maps, footprint, outline, inputs) if settings.may_spread else ice
-    return Glacier(maps, footprint, reach, has_ice)
+    return Glacier(maps, footprint, reach, has_ice, domain, read_speed(inputs, domain, ice))
 
 
 def base(maps: Mapping[str, Map], points: FloatArray) -> FloatArray:
@@ -112,14 +121,10 @@ def base(maps: Mapping[str, Map], points: FloatArray) -> FloatArray:
     return sample(maps["surface"], points) - sample(maps["thickness"], points)
 
 
-def _read(inputs: Inputs, name: str, units: str) -> Map:
-    source: Variable | float = getattr(inputs, name)
-    if not isinstance(source, Variable):
-        return source
-    try:
-        return read_grid(source.file, source.variable, units, units=source.units)
-    except InputError as error:
-        raise InputError(f"inputs.{name}: {error}") from None
+def _read(inputs: Inputs, name: str, units: str, domain: Domain) -> Map:
+    with blaming(f"inputs.{name}"):
+        missing = 0 if name == "thickness" else np.nan
+        return domain.read(getattr(inputs, name), units, missing=missing)
 
 
 def _between(maps: dict[str, Map], constants: Constants) -> Map:
@@ -144,10 +149,10 @@ def _ice_only(thickness: Map) -> Map:
     )
 
 
-def _require_ice(ice: Region, settings: GlacierSettings) -> None:
+def _require_ice(ice: Region, settings: GlacierSettings, domain: Domain) -> None:
     """Bare ground will do if ice can grow on it, or comes from another run."""
     origin = settings.inputs.origin("thickness")
-    where = "" if ice.outline is None else " inside mesh.outline"
+    where = "" if ice.outline is None else f" inside {domain.outline_name}"
     if len(ice.points) == 0:
         if settings.initial or (settings.duration and settings.inputs.given(*MASS_BALANCE_INPUTS)):
             return
@@ -165,7 +170,7 @@ def _require_ice(ice: Region, settings: GlacierSettings) -> None:
 def _require_breadth(ice: Region, origin: str) -> None:
     """Coordinates in km that were taken for metres make a tower of an ice sheet."""
     if ice.outline is not None:
-        extent, frame = "mesh.outline", ice.outline.bounds
+        extent, frame = "its outline", ice.outline.bounds
     else:
         assert isinstance(ice.mask, Grid)
         extent, frame = "its grid", corners(ice.mask)
@@ -173,17 +178,16 @@ def _require_breadth(ice: Region, origin: str) -> None:
     if (greatest := sample(ice.mask, ice.points).max()) > breadth / 2:
         raise InputError(
             f"{origin}: the ice is {greatest:.4g} m thick, but {extent} is only {breadth:.4g} "
-            "m across. Are its coordinates in km? Without units they are taken to be in m."
+            "m across. Are its coordinates in km? Without units they are taken to be in m; state coordinate_units."
         )
 
 
-def _footprint(ice: Region, grids: list[Grid], settings: GlacierSettings) -> Region:
+def _footprint(ice: Region, grids: list[Grid], settings: GlacierSettings, domain: Domain) -> Region:
     """The ice and its buffer, the outline, or for bare ground all that the grids share."""
     from scipy.ndimage import distance_transform_edt
 
-    if settings.mesh.outline is not None:
-        outline = np.array(settings.mesh.outline)
-        return Region("mesh.outline", 1.0, outline) if settings.may_spread else ice
+    if domain.outline is not None:
+        return Region(domain.outline_name, 1.0, domain.outline) if settings.may_spread else ice
     grid, buffer = ice.mask, settings.mesh.buffer
     assert isinstance(grid, Grid)
     is_ice, points = grid.values > 0, grid_points(grid)
@@ -203,9 +207,7 @@ def _footprint(ice: Region, grids: list[Grid], settings: GlacierSettings) -> Reg
     return Region("the footprint", mask, None, f", which has a mesh.buffer of {buffer:g} m")
 
 
-def _reach(
-    maps: dict[str, Map], footprint: Region, outline: FloatArray | None, inputs: Inputs
-) -> Region:
+def _reach(maps: dict[str, Map], footprint: Region, outline: Any, inputs: Inputs) -> Region:
     """The footprint without the open sea."""
     sea_level = inputs.constants.sea_level
 

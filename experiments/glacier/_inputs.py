@@ -7,12 +7,16 @@ from typing import Annotated, Any, Literal, Self, override
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from cryofem.experiments._maps import Variable
+from cryofem.experiments._map_files import MapFile, Projection
 from cryofem.experiments._settings import Section, Unit
+from cryofem.files._projections import require_projected
 from cryofem.files._units import parse_quantity
 from cryofem.forms._constants import Constants
 
 ICE_DENSITY = Constants().ice_density
+GEOMETRY_INPUTS = ("thickness", "bed", "surface")
+SERIES_INPUTS = ("mass_balance", "surface_temperature", "geothermal_flux", "shelf_melt")
+SPEED_INPUTS = ("surface_speed", "surface_velocity_x", "surface_velocity_y")
 MASS_BALANCE_INPUTS = (
     "mass_balance",
     "mass_balance_anomaly",
@@ -68,18 +72,22 @@ def _require_rising(rows: list[tuple[float, float]]) -> list[tuple[float, float]
 
 
 type Series = Annotated[list[tuple[float, float]], AfterValidator(_require_rising)]
+type Side = Literal["free", "no-slip", "free-slip"]
 
 
 class Inputs(Section):
-    """The geometry, the friction and the climate."""
+    """The geometry, the friction, the climate and the observations."""
 
-    thickness: Variable | Annotated[float, Unit("m")] | None = Field(
+    crs: Annotated[Projection, AfterValidator(require_projected)] | None = Field(
+        None, description="The run's projection, and that of files without one; else the first's."
+    )
+    thickness: MapFile | Annotated[float, Unit("m")] | None = Field(
         None, description="Ice thickness. Give any two of thickness, bed and surface."
     )
-    bed: Variable | Annotated[float, Unit("m")] | None = Field(
+    bed: MapFile | Annotated[float, Unit("m")] | None = Field(
         None, description="Elevation of the bed above sea level."
     )
-    surface: Variable | Annotated[float, Unit("m")] | None = Field(
+    surface: MapFile | Annotated[float, Unit("m")] | None = Field(
         None, description="Elevation of the surface above sea level."
     )
     friction_law: Literal["weertman", "budd", "coulomb"] = Field(
@@ -90,24 +98,27 @@ class Inputs(Section):
     friction_exponent: float = Field(
         1.0, ge=1, le=100, description="Exponent m of the friction law."
     )
-    friction_coefficient: Variable | Annotated[float, FRICTION_UNIT] | None = Field(
+    friction_coefficient: MapFile | Annotated[float, FRICTION_UNIT] | None = Field(
         None, description="Coefficient C of the friction law. Without it the bed is frozen."
     )
     coulomb_coefficient: float | None = Field(
         None, gt=0, description="For coulomb: the greatest stress over effective pressure; 0.5."
+    )
+    sides: Side | dict[str, Side] = Field(
+        "free", description="The condition on all sides, or on each boundary by name or Gmsh tag."
     )
     sea: bool = Field(True, description="Whether there is a sea, at first at elevation 0.")
     shelves: bool | None = Field(
         None,
         description="Whether floating ice stays, as by default with ssa and coupled, or calves.",
     )
-    shelf_melt: Variable | Annotated[float, _OfIce("m/yr")] | None = Field(
+    shelf_melt: MapFile | Annotated[float, _OfIce("m/yr")] | None = Field(
         None, description="Melt under floating ice, as ice."
     )
     sea_level: Annotated[Series, BeforeValidator(partial(_in_units, "m", None))] | None = Field(
         None, description="Its change: [[time in yr, m], ...]."
     )
-    mass_balance: Variable | Annotated[float, _OfIce("m/yr")] | None = Field(
+    mass_balance: MapFile | Annotated[float, _OfIce("m/yr")] | None = Field(
         None, description="Surface mass balance as ice; or state kg m-2 s-1, mm w.e./a or the like."
     )
     mass_balance_anomaly: (
@@ -125,7 +136,7 @@ class Inputs(Section):
     max_mass_balance: Annotated[float, _OfIce("m/yr")] | None = Field(
         None, gt=0, le=100, description="Caps the mass balance that has a gradient."
     )
-    surface_temperature: Variable | Annotated[float, Unit("K")] | None = Field(
+    surface_temperature: MapFile | Annotated[float, Unit("K")] | None = Field(
         None, description="Annual mean temperature of the ice's surface, for a thermal.model."
     )
     temperature_anomaly: (
@@ -134,9 +145,24 @@ class Inputs(Section):
     lapse_rate: Annotated[float, Unit("K/m")] | None = Field(
         None, ge=0, le=0.05, description="Cooling per height above the initial surface."
     )
-    geothermal_flux: Variable | Annotated[float, Unit("W m^-2")] | None = Field(
+    geothermal_flux: MapFile | Annotated[float, Unit("W m^-2")] | None = Field(
         None, description="Heat flux into the base, for a thermal.model."
     )
+    surface_speed: MapFile | Annotated[float, Unit("m/yr")] | None = Field(
+        None, description="Observed, for comparison or an inversion. It may have gaps."
+    )
+    surface_velocity_x: MapFile | None = Field(
+        None, description="With surface_velocity_y, in place of surface_speed."
+    )
+    surface_velocity_y: MapFile | None = Field(None, description="The other component.")
+
+    @model_validator(mode="after")
+    def _require_one_speed(self) -> Self:
+        if tuple(self.given(*SPEED_INPUTS)) not in ((), SPEED_INPUTS[:1], SPEED_INPUTS[1:]):
+            raise ValueError(
+                "give surface_speed, or both surface_velocity_x and surface_velocity_y"
+            )
+        return self
 
     @model_validator(mode="after")
     def _require_two_of_three(self) -> Self:
@@ -172,10 +198,16 @@ class Inputs(Section):
         """Those of `names` that are set."""
         return [name for name in names if getattr(self, name) is not None]
 
+    def in_files(self) -> list[str]:
+        """The inputs that are read from files, the geometry first."""
+        return [name for name, source in self if isinstance(source, MapFile)]
+
     def origin(self, name: str) -> str:
         """Where an input comes from, for messages."""
         source = getattr(self, name)
         if source is None:
             return f"inputs.surface minus inputs.{'thickness' if name == 'bed' else 'bed'}"
-        where = f" ('{source.variable}' in {source.file})" if isinstance(source, Variable) else ""
-        return f"inputs.{name}{where}"
+        if not isinstance(source, MapFile):
+            return f"inputs.{name}"
+        variable = f"'{source.variable}' in " if source.variable else ""
+        return f"inputs.{name} ({variable}{source.file})"

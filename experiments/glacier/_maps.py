@@ -1,6 +1,7 @@
 """Constants and grids as maps, checked and repaired over the region that needs them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +15,19 @@ class Region:
     """Where `mask` is positive, within the outline if there is one.
 
     Args:
+        outline: Shapely polygons, or None.
         name, advice: For messages about a map that fails it.
 
     Attributes:
         points: Those of the mask's grid, and the corners of the outline, that lie in it.
     """
 
-    def __init__(self, name: str, mask: Map, outline: FloatArray | None, advice: str = "") -> None:
-        from cryofem.meshes._polygons import checked_polygon
+    def __init__(self, name: str, mask: Map, outline: Any, advice: str = "") -> None:
+        import shapely
 
         self.name, self.mask, self.advice = name, mask, advice
-        self.outline = None if outline is None else checked_polygon(outline)
-        candidates = [] if outline is None else [outline]
+        self.outline = outline
+        candidates = [shapely.get_coordinates(outline)]
         if isinstance(mask, Grid):
             candidates.append(grid_points(mask, mask.values > 0))
         points = np.concatenate(candidates)
@@ -67,7 +69,7 @@ def require_values(origin: str, values: Map, limits: Limits, units: str, region:
     for k in np.flatnonzero(region.covers(points) | ~known.any())[:1]:
         raise InputError(
             f"{origin} is {values.values[absurd][k]:g} {units} at {place(points[k])}, {expected}. "
-            "Are its units right, and is its fill value declared?"
+            "Are its units right, and is its fill value declared? State them as units and no_data."
         )
     is_near = maximum_filter(known, size=3)
     points = grid_points(values, ~is_near)
@@ -87,7 +89,7 @@ def require_cover(origin: str, values: Map, points: FloatArray, what: str) -> No
         raise InputError(
             f"{origin} does not cover {what} at {place(point)}: its grid spans x = {low[0]:.7g} "
             f"to {high[0]:.7g} m and y = {low[1]:.7g} to {high[1]:.7g} m. "
-            "Do they have the same projection and units?"
+            "Do they have the same projection and units? State them as crs and coordinate_units."
         )
 
 

@@ -1,12 +1,18 @@
 """The settings of a user's glacier, and the combinations that are refused."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cryofem.experiments._maps import Variable
-from cryofem.experiments._settings import Unit
-from cryofem.experiments.glacier._inputs import MASS_BALANCE_INPUTS, THERMAL_INPUTS, Inputs
+from cryofem.experiments._map_files import MapFile, OutlineFile, ShapeFile
+from cryofem.experiments._settings import Section, Unit
+from cryofem.experiments.glacier._inputs import (
+    MASS_BALANCE_INPUTS,
+    SPEED_INPUTS,
+    THERMAL_INPUTS,
+    Inputs,
+)
+from cryofem.experiments.land_ice._inverting import Inversion
 from cryofem.experiments.land_ice._settings import Flow, LandIce, Mesh
 from cryofem.meshes._errors import InputError
 
@@ -16,16 +22,31 @@ _BUFFER_CELLS = 3
 
 
 class GlacierMesh(Mesh):
-    """The mesh, within an outline or traced from the thickness."""
+    """The mesh: from a file, along a flowline, within an outline or traced from the thickness."""
 
-    outline: list[tuple[Length, Length]] | None = Field(
-        None, description="Corners as [[x, y], ...]. Without it, the ice margin is traced."
+    outline: list[tuple[Length, Length]] | OutlineFile | None = Field(
+        None, description="A file, or corners as [[x, y], ...]. Without it, the margin is traced."
     )
+    file: ShapeFile | None = Field(None, description="A Gmsh footprint, in place of a resolution.")
+    flowline: bool = Field(False, description="Whether the inputs are tables along a flowline.")
     buffer: Length | None = Field(
         None,
         ge=0,
         description="Room to advance round the traced margin; 3 cells in a run through time.",
     )
+
+
+class GlacierInversion(Inversion):
+    field: Literal["friction_coefficient", "rate_factor"] = Field(
+        "friction_coefficient", description="What is fitted to the observed speed before the run."
+    )
+
+
+class Output(Section):
+    grid: Literal["netcdf", "geotiff"] | None = Field(
+        None, description="Also write the maps on an input's grid, in this format."
+    )
+    like: str | None = Field(None, description="That input; by default the first from a file.")
 
 
 class GlacierSettings(LandIce):
@@ -34,6 +55,8 @@ class GlacierSettings(LandIce):
     mesh: GlacierMesh = GlacierMesh(layers=4)
     flow: Flow = Flow(model="blatter-pattyn")
     inputs: Inputs
+    inversion: GlacierInversion | None = Field(None, description="Fits the observed speed.")
+    output: Output = Output()
 
     @property
     def may_spread(self) -> bool:
@@ -63,6 +86,10 @@ class GlacierSettings(LandIce):
     @model_validator(mode="after")
     def _require_a_footprint(self) -> Self:
         mesh, inputs = self.mesh, self.inputs
+        if mesh.flowline or mesh.file is not None:
+            self._refuse_other_footprints()
+        if mesh.file is not None:
+            return self
         if mesh.resolution is None:
             raise ValueError('mesh.resolution is required, as in resolution = "20 km"')
         if mesh.outline is not None:
@@ -71,17 +98,70 @@ class GlacierSettings(LandIce):
             if mesh.buffer is not None:
                 raise ValueError("mesh.buffer has no effect with mesh.outline: widen the outline")
             try:
-                checked_polygon(mesh.outline)
+                if isinstance(mesh.outline, list):
+                    checked_polygon(mesh.outline)
             except InputError as error:
                 raise ValueError(f"mesh.outline: {error}") from None
             return self
         maps = [inputs.thickness] if inputs.thickness else [inputs.bed, inputs.surface]
-        if not any(isinstance(values, Variable) for values in maps):
-            raise ValueError("a constant thickness has no margin to trace: give mesh.outline")
+        if not any(isinstance(values, MapFile) for values in maps):
+            needed = "a table" if mesh.flowline else "mesh.outline"
+            raise ValueError(f"a constant thickness has no margin to trace: give {needed}")
         if inputs.thickness == 0 and mesh.buffer is not None:
             raise ValueError("mesh.buffer has no effect without ice: the whole grid is meshed")
         if inputs.thickness != 0 and self.duration > 0:
             self.fill("mesh.buffer", _BUFFER_CELLS * mesh.resolution)
+        return self
+
+    def _refuse_other_footprints(self) -> None:
+        mesh, inputs = self.mesh, self.inputs
+        others = ["outline", "file"] if mesh.flowline else ["outline", "resolution", "buffer"]
+        unused = [f"mesh.{name}" for name in others if getattr(mesh, name) is not None]
+        if mesh.flowline:
+            unused += [f"inputs.{name}" for name in inputs.given("crs")]
+            unused += ["output.grid"] * (self.output.grid is not None)
+            for name in inputs.in_files():
+                given = getattr(inputs, name)
+                unused += [f"inputs.{name}.{k}" for k in ("crs", "record") if getattr(given, k)]
+        for key in unused:
+            chosen = "mesh.flowline" if mesh.flowline else "mesh.file"
+            raise ValueError(f"{key} has no effect with {chosen}")
+
+    @model_validator(mode="after")
+    def _require_something_to_fit(self) -> Self:
+        inversion, inputs, model = self.inversion, self.inputs, self.flow.model
+        if inversion is None:
+            return self
+        if inversion.field == "friction_coefficient" and inputs.friction_coefficient is None:
+            raise ValueError("the inversion needs inputs.friction_coefficient as its first guess")
+        if inversion.field == "rate_factor" and self.flow.depends_on_temperature:
+            raise ValueError("the inversion needs a number in flow.rate_factor as its first guess")
+        if inversion.source is not None:
+            return self
+        if not inputs.given(*SPEED_INPUTS):
+            raise ValueError(
+                "the inversion needs inputs.surface_speed, or inputs.surface_velocity_x and _y"
+            )
+        if model == "sia" or (inputs.shelves and model != "ssa"):
+            raise ValueError(
+                f"flow.model: {model}{' with shelves' * bool(inputs.shelves)} cannot be inverted. "
+                "Invert with ssa, blatter-pattyn or stokes, and name that run in inversion.source"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _choose_the_output_grid(self) -> Self:
+        output, files = self.output, self.inputs.in_files()
+        if output.grid is None:
+            if output.like is not None:
+                raise ValueError("output.like has no effect without output.grid")
+            return self
+        if not files or output.like not in (None, *files):
+            raise ValueError(
+                "output.grid needs an input from a file, which output.like may name; "
+                f"there are: {', '.join(files) or 'none'}"
+            )
+        self.fill("output.like", files[0])
         return self
 
     @model_validator(mode="after")

@@ -9,7 +9,7 @@ import support
 from cryofem import InputError
 from cryofem.experiments._runner import prepare, run_case
 from cryofem.experiments._settings_file import resolve
-from cryofem.experiments.glacier import _case, _geometry
+from cryofem.experiments.glacier import _case, _geometry, _meshing
 from cryofem.experiments.glacier._geometry import read_glacier
 from cryofem.experiments.glacier._maps import sample
 from cryofem.experiments.glacier._settings import GlacierSettings
@@ -42,7 +42,7 @@ def folder(shared_tmp_path):
         "ragged_thickness": np.where(thickness > 0, thickness, np.where(x > 0, np.nan, -9999)),
         "ragged_bed": np.where(thickness > 0, bed, np.where(x > 0, np.nan, -9999)),
         "holed_bed": np.where(radius < 2000, np.nan, bed),
-        "pitted_bed": np.where(radius == 0, -9999, bed),
+        "pitted_bed": np.where(radius == 0, -88888, bed),
         "in_km": thickness / 1e3,
         "in_cm": thickness * 100,
         "nothing": 0 * thickness,
@@ -142,7 +142,7 @@ def test_floating_ice_draws_a_warning(folder, monkeypatch):
     read_glacier(settings_for(folder), {})
     read_glacier(settings_for(folder, bed=-500), {})
     read_glacier(settings_for(folder, bed=-500, sea=False), {})
-    assert warnings == ["100 % of the ice would float, but is treated as grounded"]
+    assert warnings == ["100 % of the ice would float, but is treated as grounded (see inputs.shelves)"]
 
 
 @pytest.mark.mpi
@@ -156,7 +156,7 @@ def test_floating_ice_draws_a_warning(folder, monkeypatch):
         ([], {"bed": variable("topg")}, "no variable 'topg'; it has: bed, drag"),
         ([], {"bed": variable("bed") | {"units": "kg"}}, "'kg' cannot be converted"),
         ([], {"bed": variable("holed_bed")}, r"topo\.nc\) has no value under the ice at x ="),
-        ([], {"bed": variable("pitted_bed")}, "is -9999 m at x = 0 m, y = 0 m"),
+        ([], {"bed": variable("pitted_bed")}, "is -88888 m at x = 0 m, y = 0 m"),
         ([], {"bed": variable("bed", "half.nc")}, "does not cover the ice"),
         ([], {"bed": "20 km"}, "inputs.bed is 20000 m, outside"),
         ([], {"thickness": variable("nothing")}, "there is no ice"),
@@ -176,7 +176,7 @@ def test_floating_ice_draws_a_warning(folder, monkeypatch):
 )
 def test_bad_input_is_refused_before_meshing(folder, monkeypatch, overrides, inputs, message):
     for mesher in ("trace", "polygon"):
-        monkeypatch.delattr(_case, mesher)
+        monkeypatch.delattr(_meshing, mesher)
     with pytest.raises(InputError, match=message):
         run(folder, *overrides, **inputs)
 

@@ -1,0 +1,72 @@
+"""The footprint of a user's glacier: given, along a flowline, within an outline, or traced."""
+
+from functools import partial
+
+from mpi4py import MPI
+import numpy as np
+
+from cryofem.experiments._map_files import OutlineFile
+from cryofem.experiments._maps import blaming, sample
+from cryofem.experiments.glacier._geometry import Glacier
+from cryofem.experiments.glacier._settings import GlacierSettings
+from cryofem.experiments.land_ice._building import require_flow_memory
+from cryofem.files._footprints import fill_outline
+from cryofem.files._grids import Grid
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._footprint import Footprint
+from cryofem.meshes._parallel import on_root
+from cryofem.meshes._shapes import interval, polygon
+from cryofem.meshes._tracing import trace
+
+_UNIT_TRIANGLE = np.sqrt(3) / 4
+
+
+def create_footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> Footprint:
+    """Refuses one that would not fit in memory, before meshing it."""
+    mesh, floating = settings.mesh, bool(settings.inputs.shelves)
+    require_memory = partial(
+        require_flow_memory, comm, settings, dimension=1 if mesh.flowline else 2, floating=floating
+    )
+    if glacier.domain.footprint is not None:
+        footprint = glacier.domain.footprint
+    elif mesh.flowline:
+        start, end = _ends(glacier)
+        require_memory((end - start) / mesh.cell_size)
+        line = interval(end - start, mesh.cell_size, comm=comm)
+        footprint = Footprint(line.points + start, line.cells, line.boundaries)
+    else:
+        require_memory(glacier.footprint.area / _UNIT_TRIANGLE / mesh.cell_size / mesh.cell_size)
+        with blaming("mesh.resolution"):
+            footprint = _triangles(glacier, settings, comm)
+    require_memory(len(footprint.cells))
+    if glacier.has_ice and not np.any(sample(glacier.maps["thickness"], footprint.points) > 0):
+        raise InputError("mesh.resolution: no vertex of the mesh lies on the ice; use a finer one")
+    _require_sides(footprint, settings)
+    return footprint
+
+
+def _triangles(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> Footprint:
+    """Every kind of generated mesh starts here."""
+    outline, resolution = settings.mesh.outline, settings.mesh.cell_size
+    if isinstance(outline, OutlineFile):
+        return on_root(comm, lambda: fill_outline(glacier.domain.outline, resolution))
+    if outline is not None:
+        return polygon(np.array(outline), resolution, comm=comm)
+    mask = glacier.footprint.mask
+    assert isinstance(mask, Grid)
+    return trace(mask.x, mask.y, mask.values, resolution, comm=comm)
+
+
+def _ends(glacier: Glacier) -> tuple[float, float]:
+    """The table's rows just beyond the footprint, where a glacier's thickness is zero."""
+    mask = glacier.footprint.mask
+    assert isinstance(mask, Grid)
+    rows = np.flatnonzero(mask.values[0] > 0)
+    return mask.x[max(rows[0] - 1, 0)], mask.x[min(rows[-1] + 1, len(mask.x) - 1)]
+
+
+def _require_sides(footprint: Footprint, settings: GlacierSettings) -> None:
+    if isinstance(sides := settings.inputs.sides, dict):
+        for name in sorted(sides.keys() - footprint.boundaries.keys()):
+            known = ", ".join(footprint.boundaries) or "none"
+            raise InputError(f"inputs.sides: the mesh has no boundary '{name}'; it has: {known}")
