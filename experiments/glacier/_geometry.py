@@ -178,7 +178,8 @@ def _require_breadth(ice: Region, origin: str) -> None:
     if (greatest := sample(ice.mask, ice.points).max()) > breadth / 2:
         raise InputError(
             f"{origin}: the ice is {greatest:.4g} m thick, but {extent} is only {breadth:.4g} "
-            "m across. Are its coordinates in km? Without units they are taken to be in m; state coordinate_units."
+            "m across. Are its coordinates in km? Without units they are taken to be in m; "
+            "state coordinate_units."
         )
 
 

@@ -14,7 +14,7 @@ from cryofem.experiments.glacier._inputs import (
 )
 from cryofem.experiments.land_ice._inverting import Inversion
 from cryofem.experiments.land_ice._settings import Flow, LandIce, Mesh
-from cryofem.meshes._errors import InputError
+from cryofem.files._text import blaming
 
 type Length = Annotated[float, Unit("m")]
 
@@ -34,6 +34,16 @@ class GlacierMesh(Mesh):
         ge=0,
         description="Room to advance round the traced margin; 3 cells in a run through time.",
     )
+
+
+def _check_outline(mesh: GlacierMesh) -> None:
+    from cryofem.meshes._polygons import checked_polygon
+
+    if mesh.buffer is not None:
+        raise ValueError("mesh.buffer has no effect with mesh.outline: widen the outline")
+    if isinstance(mesh.outline, list):
+        with blaming("mesh.outline"):
+            checked_polygon(mesh.outline)
 
 
 class GlacierInversion(Inversion):
@@ -93,15 +103,7 @@ class GlacierSettings(LandIce):
         if mesh.resolution is None:
             raise ValueError('mesh.resolution is required, as in resolution = "20 km"')
         if mesh.outline is not None:
-            from cryofem.meshes._polygons import checked_polygon
-
-            if mesh.buffer is not None:
-                raise ValueError("mesh.buffer has no effect with mesh.outline: widen the outline")
-            try:
-                if isinstance(mesh.outline, list):
-                    checked_polygon(mesh.outline)
-            except InputError as error:
-                raise ValueError(f"mesh.outline: {error}") from None
+            _check_outline(mesh)
             return self
         maps = [inputs.thickness] if inputs.thickness else [inputs.bed, inputs.surface]
         if not any(isinstance(values, MapFile) for values in maps):
