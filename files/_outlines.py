@@ -20,8 +20,10 @@ from cryofem.files._text import blaming, read_lines, require_file
 from cryofem.files._text_tables import read_table
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._polygons import checked_polygon
 
 _GIS_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".kml", ".fgb")
+_LARGEST_LOOPS = 0.01  # of the area of a ring that crosses itself
 _WIDEST_GAP = 0.01  # between the ends of two lines, as a fraction of the outline's extent
 
 
@@ -150,12 +152,20 @@ def _table_rings(
 
 def _nested(rings: list[FloatArray]) -> list[shapely.Geometry]:
     """A ring within another is a hole."""
-    from cryofem.meshes._polygons import checked_polygon
-
     shape = shapely.Polygon()
     for ring in rings:
-        shape = shape.symmetric_difference(checked_polygon(ring))
+        shape = shape.symmetric_difference(_without_loops(ring))
     return [shape]
+
+
+def _without_loops(ring: FloatArray) -> shapely.Polygon:
+    """Small loops are slips of the hand. Large ones mean that the points are out of order."""
+    if len(ring) > 3:
+        parts = shapely.get_parts(shapely.make_valid(shapely.Polygon(ring)))
+        areas = shapely.area(parts)
+        if areas.max() > (1 - _LARGEST_LOOPS) * areas.sum():
+            return parts[areas.argmax()]
+    return checked_polygon(ring)
 
 
 def _area(geometries: list[shapely.Geometry]) -> shapely.Geometry:

@@ -39,7 +39,7 @@ def parse_crs(text: str) -> "pyproj.CRS":
 def declared(text: str | None) -> str | None:
     """A file's projection by its shortest name, or None if it names no place on Earth."""
     try:
-        crs = parse_crs(text or "")
+        crs = parse_crs((text or "").strip().removeprefix("+init="))
     except InputError:
         return None
     code = crs.to_authority(min_confidence=90)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cryofem.files._map_grid import Grid
-from cryofem.files._projections import Window, differ, is_geographic, transform, transform_window
+from cryofem.files._projections import Window, is_geographic, transform, transform_window
 from cryofem.files._stored_grid import StoredGrid
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
@@ -11,6 +11,7 @@ from cryofem.meshes._errors import InputError
 _CELLS_AT_ONCE = 2**21
 _MARGIN = 2  # cells round a window
 _FEWEST_BLOCKS = 4
+_SAME_PLACE = 1e-5  # of a cell: one projection goes by many descriptions
 _MOST_CELLS = 2**28
 
 
@@ -23,7 +24,8 @@ def resampled(
     columns, across = _part(stored.x, box[0], box[2], (spacing or 0) / sizes[0])
     rows, up = _part(stored.y, box[1], box[3], (spacing or 0) / sizes[1])
     grid = _averaged(stored, rows, columns, up, across)
-    if not differ(stored.crs, crs):
+    corners = np.reshape(np.meshgrid(box[::2], box[1::2]), (2, -1)).T
+    if np.abs(transform(corners, stored.crs, crs) - corners).max() < _SAME_PLACE * sizes.min():
         return Grid(grid.x, grid.y, grid.values, crs or stored.crs)
     sizes = sizes * [across, up]
     return _reprojected(grid, window, max(sizes.min(), sizes.max() / 3), crs)

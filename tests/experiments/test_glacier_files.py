@@ -76,7 +76,7 @@ def test_an_inverted_drag_feeds_forward_runs(folder):
     toml, guess = folder / "line.toml", "inputs.friction_coefficient=500"
     run(toml, TRUTH % (folder / "line.csv"), out="truth")
     fitting = guess, observe(folder), "inversion.smoothing=1m", "inputs.mass_balance=-1"
-    fitted = run(toml, *fitting, "time.duration=0", out="fit")
+    fitted = run(toml, *fitting, "time.duration=0", "time.step=0.5", out="fit")
     assert fitted["rms_misfit_m_per_yr"] < 0.05 * fitted["uniform_rms_misfit_m_per_yr"]
     drag = fields_of(folder / "fit").swap_dims(node="x").friction_coefficient.sel(x=slice(3e3, 8e3))
     np.testing.assert_allclose(drag, 2000 + 1000 * np.sin(drag.x / 1e3), rtol=0.1)

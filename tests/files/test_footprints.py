@@ -148,7 +148,7 @@ def test_gmsh_meshes_keep_their_tags(tmp_path, options):
         ("outlines/pine-island.geojson", None, 5e3, 0),
         ("outlines/jakobshavn.geojson", None, 2e3, 0),
         ("outlines/greenland_only_outline_45km_buffer_latlon_singlepart.geojson", "3413", 5e4, 0),
-        ("outlines/DomainOutline.exp", None, 5e4, 0),
+        ("outlines/DomainOutline.exp", None, 5e4, 1),  # it crosses itself round a bay
         ("teterousse/Contour_TR_glacier.dat", None, 20, 0),
     ],
 )

@@ -4,6 +4,7 @@ import netCDF4
 import numpy as np
 import pyproj
 import pytest
+import rasterio
 import xarray
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -136,8 +137,9 @@ def test_a_global_grid_has_no_seam(tmp_path):
         x, y = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*place)
         window = x - 3e5, y - 3e5, x + 3e5, y + 3e5
         grid = read_grid(tmp_path / "t.nc", crs=f"EPSG:{crs}", window=window)
-        assert not np.isnan(grid.values).any()
-        assert grid(np.array([[x], [y]])) == pytest.approx(place[1], abs=0.05)
+        points = np.reshape(np.meshgrid(*np.linspace(window[:2], window[2:], 6).T), (2, -1))
+        expected = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*points)[1]
+        np.testing.assert_allclose(grid(points), expected, atol=0.05)
 
 
 def test_stated_facts_override_the_file(tmp_path):
@@ -210,6 +212,7 @@ def test_the_other_real_grids(shared_data):
         grid = read_grid(shared_data / f"teterousse/DEM_TR_{name}.dat")
         assert (grid.values.shape, round(np.isnan(grid.values).mean(), 2)) == (shape, missing)
     srtm = read_grid(shared_data / "hintereisferner/hef_srtm.tif", crs=UTM)
-    assert 2000 < np.nanmin(srtm.values) < np.nanmax(srtm.values) < 3800
+    with rasterio.open(shared_data / "hintereisferner/hef_srtm.tif") as file:
+        assert np.nanmean(srtm.values) == pytest.approx(file.read().mean(), abs=2)
     with pytest.raises(InputError, match="not one table of rows and columns"):
         read_grid(shared_data / "ross/111by147Grid.dat")
