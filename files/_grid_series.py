@@ -41,7 +41,7 @@ class GridSeries:
     _time_unit: str = "yr"
     epoch: Epoch | None = None
 
-    def read(self, record: int, **options: Any) -> Grid:
+    def read(self, record: int, /, **options: Any) -> Grid:
         """The map at `timeline.times[record]`; `options` go to `read_grid`. Not collective."""
         to_units, units, density = self._conversion
         options = {"units": units, "density": density} | options

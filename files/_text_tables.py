@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,13 @@ from cryofem.meshes._errors import InputError
 
 type _Line = tuple[int, str]
 
-_COMMENTS = ("#", "%", "//", "!")
+_COMMENT = re.compile(r"\s*(#(?!DIV/0|N/A|NAME\?|NUM!|REF!|VALUE!)|%|//|!)")
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
+_MEANT_AS_NUMBER = re.compile(r"[-+(]?\d[\d\s.,'’]*[-)]?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _LABEL = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
-_USUAL_UNIT = re.compile(r"[(\[]?(k?m|m/(a|yr?)|°C|degC|K)[)\]]?")
+_USUAL_UNIT = re.compile(r"[(\[]?(k?m|m/(a|yr?)|°C|degC|K|-)[)\]]?")
 _SAMPLED_LINES = 200
 
 
@@ -64,13 +66,14 @@ def read_table(path: Path) -> Table:
     Titles, comments, a header, a row of units and empty rows may come with them.
     """
     lines = [(n, s) for n, s in enumerate(read_lines(path), 1) if s.strip(' \t\xa0,;|"')]
-    body = [(n, s) for n, s in lines if not s.lstrip().startswith(_COMMENTS)]
+    body = [(n, s) for n, s in lines if not _COMMENT.match(s)]
     with blaming(path):
         sample = [text for _, text in body[:: max(1, len(body) // _SAMPLED_LINES)]]
         delimiter = _delimiter(sample)
         is_numeric = _numeric_columns([_split(text, delimiter) for text in sample])
-        first = next(k for k, (_, s) in enumerate(body) if _is_row(s, delimiter, is_numeric))
-        rows = body[first:]
+        rows = list(dropwhile(lambda row: not _is_row(row[1], delimiter, is_numeric), body))
+        if not rows:
+            raise InputError("it holds no table of numbers")
         preamble = [text for n, text in lines if n < rows[0][0]]
         names, units = _header(preamble, delimiter, len(is_numeric))
         return Table(names, units, _values(rows, delimiter, is_numeric), tuple(n for n, _ in rows))
@@ -84,6 +87,15 @@ def _delimiter(sample: list[str]) -> str | None:
         counts = [(sum(map(_is_number, row)), len(row)) for row in rows if len(row) > 1]
         return sum(n == size for n, size in counts), sum(n for n, _ in counts)
 
+    for mark in ";|\t":
+        rows = [text for text in sample if mark in text]
+        is_mixed = mark == "\t" and any(re.search(r"\d +[-+]?\d", text) for text in rows)
+        if (
+            2 * len(rows) > len(sample)
+            and not is_mixed
+            and any(t.strip().count(mark) for t in rows)
+        ):
+            return mark
     best = max([";", "\t", "|", ",", None], key=score)
     return best if any(score(best)) else None
 
@@ -99,9 +111,13 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def _is_meant_as_number(cell: str) -> bool:
+    return _is_number(cell) or _MEANT_AS_NUMBER.fullmatch(cell) is not None
+
+
 def _numeric_columns(sample: list[list[str]]) -> list[bool]:
     """For each column of the usual row, whether it is meant to hold numbers."""
-    rows = [row for row in sample if any(map(_is_number, row))]
+    rows = [row for row in sample if any(map(_is_meant_as_number, row))]
     if not rows:
         raise InputError("it holds no table of numbers")
     widths = Counter(map(len, reversed(rows)))
@@ -109,15 +125,19 @@ def _numeric_columns(sample: list[list[str]]) -> list[bool]:
     columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
     while not any(columns[-1]):
         columns.pop()
-    return [any(map(_is_number, c)) or all(x.lower() in _MISSING for x in c) for c in columns]
+    return [
+        any(map(_is_meant_as_number, c)) or all(x.lower() in _MISSING for x in c) for c in columns
+    ]
 
 
 def _is_row(text: str, delimiter: str | None, is_numeric: list[bool]) -> bool:
     """A title may hold a number, but it starts with a word."""
-    cells = [c for c, numeric in zip(_split(text, delimiter), is_numeric, strict=False) if numeric]
+    row = _split(text, delimiter)
+    cells = [cell for cell, numeric in zip(row, is_numeric, strict=False) if numeric]
     words = [c for c in cells if c.lower() not in _MISSING and not re.match(r"[-+.]?\d", c)]
-    numbers = sum(map(_is_number, cells))
-    return numbers > len(words) or (numbers > 0 and cells[0] not in words)
+    numbers = list(filter(_is_meant_as_number, cells))
+    is_measured = len(row) == len(is_numeric) and not all(map(str.isdecimal, numbers))
+    return bool(numbers) and (len(numbers) > len(words) or cells[0] not in words or is_measured)
 
 
 def _header(
@@ -169,9 +189,7 @@ def _number(cell: str, line: int) -> float:
     if cell.lower() in _MISSING:
         return np.nan
     if not _is_number(cell):
-        raise InputError(
-            f"line {line}: '{cell}' is not a number; write it without units or thousands separators"
-        )
+        raise InputError(f"line {line}: '{cell}' is not a plain number, like -1234.5")
     return float(cell.lower().replace(",", ".").replace("d", "e"))
 
 

@@ -142,7 +142,9 @@ def test_floating_ice_draws_a_warning(folder, monkeypatch):
     read_glacier(settings_for(folder), {})
     read_glacier(settings_for(folder, bed=-500), {})
     read_glacier(settings_for(folder, bed=-500, sea=False), {})
-    assert warnings == ["100 % of the ice would float, but is treated as grounded (see inputs.shelves)"]
+    assert warnings == [
+        "100 % of the ice would float, but is treated as grounded (see inputs.shelves)"
+    ]
 
 
 @pytest.mark.mpi

@@ -189,7 +189,7 @@ def test_stagnant_ice_conducts_the_geothermal_flux(folder):
     ],
 )
 def test_bad_input_is_refused_before_meshing(folder, monkeypatch, overrides, inputs, message):
-    monkeypatch.delattr(_case, "_footprint")
+    monkeypatch.delattr(_case, "create_footprint")
     with pytest.raises(InputError, match=message):
         run(folder, *overrides, **inputs)
 

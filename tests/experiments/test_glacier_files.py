@@ -87,7 +87,8 @@ def test_an_inverted_drag_feeds_forward_runs(folder):
     assert taken["volume_km3"] < fitted["volume_km3"]
     speed = "max_surface_speed_m_per_yr"
     assert taken[speed] == pytest.approx(continued[speed], rel=1e-4)
-    assert taken[speed] == pytest.approx(fitted[speed], rel=0.1)
+    drags = [fields_of(folder / name).friction_coefficient for name in ("taken", "fit")]
+    np.testing.assert_allclose(*drags, rtol=1e-12)
 
 
 def test_the_rate_factor_of_a_shelf_is_recovered(folder, no_report):
