@@ -36,7 +36,8 @@ def on_grid(whole: Snapshot, crs: str | None, axes: Axes) -> Iterator[tuple[str,
 
     centres = np.stack(np.meshgrid(axes.x, axes.y), -1).reshape(-1, 2)
     points = transform(centres, axes.crs, crs)
-    found = Triangulation(*whole.points.T, whole.cells).get_trifinder()(*np.nan_to_num(points).T)
+    finder = Triangulation(whole.points[:, 0], whole.points[:, 1], whole.cells).get_trifinder()
+    found = np.asarray(finder(*np.nan_to_num(points).T))
     inside = np.flatnonzero(found >= 0)
     cells, points = whole.cells[found[inside]], points[inside]
     corners = whole.points[cells]

@@ -31,8 +31,20 @@ from cryofem.meshes._errors import InputError
 if TYPE_CHECKING:
     import xarray
 
-_CRS_ATTRIBUTES = ("crs_wkt", "spatial_ref", "epsg_code", "epsg", "proj4", "proj4text", "proj")
-_CRS_ATTRIBUTES += ("proj4_string", "proj_params", "pyproj_srs", "crs", "projection")
+_CRS_ATTRIBUTES = (
+    "crs_wkt",
+    "spatial_ref",
+    "epsg_code",
+    "epsg",
+    "proj4",
+    "proj4text",
+    "proj",
+    "proj4_string",
+    "proj_params",
+    "pyproj_srs",
+    "crs",
+    "projection",
+)
 
 
 @contextmanager

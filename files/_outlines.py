@@ -92,7 +92,7 @@ def _features(
             layers = [name for name, kind in pyogrio.list_layers(source) if kind]
             if (layer is None and len(layers) > 1) or layer not in (None, *layers):
                 raise InputError(f"{path}: set layer to one of: {', '.join(layers)}")
-            columns = None if where else []
+            columns: list[str] | None = None if where else []
             about, _, shapes, _ = pyogrio.raw.read(source, layer, columns=columns, where=where)
     except InputError:
         raise

@@ -85,8 +85,8 @@ def transform_window(window: Window, source: str | None, target: str | None) -> 
     """The box round it. Across the antimeridian, its first longitude is the greater."""
     if not differ(source, target):
         return window
-    scaled = np.array(window) / unit_length(source)
-    box = _transformer(source, target).transform_bounds(*scaled, densify_pts=100)
+    left, bottom, right, top = np.array(window) / unit_length(source)
+    box = _transformer(source, target).transform_bounds(left, bottom, right, top, densify_pts=100)
     return tuple(np.array(box) * unit_length(target))
 
 

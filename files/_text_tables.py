@@ -168,7 +168,7 @@ def _values(rows: list[_Line], delimiter: str | None, is_numeric: list[bool]) ->
     if delimiter != ";":
         with suppress(ValueError):  # a large table is usually plain
             plain = np.loadtxt([s for _, s in rows], delimiter=delimiter, ndmin=2)
-            if plain.shape[1] == width:
+            if plain.shape == (len(rows), width):
                 return np.where(np.isfinite(plain), plain, np.nan)
     values, marked = np.full((len(rows), width), np.nan), []
     for row, (line, text) in enumerate(rows):

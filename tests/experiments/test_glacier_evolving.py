@@ -207,7 +207,8 @@ def test_the_evolving_greenland_example(shared_data, tmp_path):
     ice = fields(tmp_path)
     summit = ice.isel(node=int(np.argmax(ice.surface.values)))
     with xarray.open_dataset(next(tmp_path.glob("*MAR*")), decode_times=False) as climate:
-        snow = climate.smb.interp(xc=summit.x.item() / 1e3, yc=summit.y.item() / 1e3).item()
+        averaged = climate.smb.coarsen(xc=2, yc=2, boundary="trim").mean()
+        snow = averaged.interp(xc=summit.x.item() / 1e3, yc=summit.y.item() / 1e3).item()
     assert summit.thickness_rate.item() == pytest.approx(snow / 910, rel=1e-4)
     assert results["mass_budget_error"] < 1e-8
     assert (tmp_path / "out" / "report.png").stat().st_size > 50_000
