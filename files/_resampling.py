@@ -47,7 +47,7 @@ def _box_in(stored: StoredGrid, window: Window, crs: str | None) -> Window:
             f"it does not cover the area needed: its grid spans x = {x0:.7g} to {x1:.7g} and "
             f"y = {y0:.7g} to {y1:.7g}, and the area x = {left:.7g} to {right:.7g} and "
             f"y = {bottom:.7g} to {top:.7g}. Do they have the same projection and units? Are its "
-            "coordinates in km? State crs or coordinate_units beside the file's name"
+            "coordinates in km? State crs or coordinate_units, for this file or the area's"
         )
     return max(left, x0), max(bottom, y0), min(right, x1), min(top, y1)
 

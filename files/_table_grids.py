@@ -43,7 +43,6 @@ def open_xyz(
     table = read_table(path)
     with blaming(path):
         points, crs, used = map_points(table, crs, axis_units)
-        column = _value_column(table, variable, used)
         _require_places(table, points)
         (x, i), (y, j) = _lattice(points[:, 0]), _lattice(points[:, 1])
         is_curve = len(points) < 2 * max(len(np.unique(i)), len(np.unique(j)))
@@ -53,6 +52,7 @@ def open_xyz(
                 "table along a flowline, set mesh.flowline = true"
             )
         _require_once(table, j * len(x) + i)
+        column = _value_column(table, variable, used)
     values = np.full((len(y), len(x)), np.nan)
     values[j, i] = table.values[:, column]
     return StoredGrid(x, y, lambda rows, columns: values[rows, columns], crs, table.units[column])

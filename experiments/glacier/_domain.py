@@ -92,7 +92,8 @@ def find_domain(settings: GlacierSettings) -> Domain:
         places["mesh.outline"] = drawn.crs, drawn.shape.bounds
     crs = inputs.crs or _common_crs(places, mesh.file.crs if mesh.file else None)
     if crs is not None:
-        _log.info("  projection: %s", crs[:80])
+        assumed = ", ".join(name for name, (own, _) in places.items() if own is None)
+        _log.info("  projection: %s%s", crs[:80], assumed and f", assumed for {assumed}")
     if mesh.file is not None:
         with blaming("mesh.file"):
             footprint = read_mesh(mesh.file.file, crs, mesh.file.crs, mesh.file.coordinate_units)

@@ -207,7 +207,6 @@ def example(name, data, folder):
 def test_the_aletsch_example(shared_data, shared_tmp_path):
     toml = example("aletsch", shared_data.glob("aletsch/*"), shared_tmp_path)
     results = run(toml, "mesh.resolution=400m", "inversion.max_iterations=6")
-    print(results)
     assert results["volume_km3"] == pytest.approx(13.8, rel=0.03)
     assert results["rms_misfit_m_per_yr"] < 0.75 * results["uniform_rms_misfit_m_per_yr"]
     drag = read_grid(shared_tmp_path / "out/grid.nc", "friction_coefficient", "Pa yr/m")
@@ -234,5 +233,20 @@ def test_the_tete_rousse_example(shared_data, tmp_path, no_report):
 def test_the_arolla_example_matches_the_benchmark(shared_data, tmp_path):
     results = run(example("arolla", shared_data.glob("ismip_hom/*.dat"), tmp_path))
     published = read_table(shared_data / "ismip_hom/E_000_speed.csv").column("fs_median").max()
-    print(published)
     assert results["max_surface_speed_m_per_yr"] == pytest.approx(published, rel=0.03)
+
+
+def test_an_outline_on_another_projection_needs_its_name(shared_data):
+    def read(**stated):
+        topography = {"file": "greenland/GRL-16KM_TOPO-M17.nc"}
+        inputs = {"thickness": topography | {"variable": "H_ice"}, "bed": 0}
+        mesh = {"resolution": "40 km", "outline": {"file": "outlines/DomainOutline.exp"} | stated}
+        settings = resolve(GlacierSettings, {"mesh": mesh, "inputs": inputs}, [], shared_data)
+        glacier = _case.read_inputs(settings)[0]
+        return glacier.maps["thickness"], _case.create_footprint(glacier, settings, WORLD)
+
+    with pytest.raises(InputError, match=r"does not cover mesh\.outline.*same projection"):
+        read()
+    thickness, mesh = read(crs="+proj=stere +lat_0=90 +lat_ts=71 +lon_0=-39 +datum=WGS84")
+    volume = thickness.sample(mesh.points)[mesh.cells].mean(axis=1) @ mesh.cell_sizes
+    assert volume / 1e9 == pytest.approx(2.96e6, rel=0.03)

@@ -156,7 +156,6 @@ def test_every_real_outline_is_meshed(shared_data, file, crs, resolution, holes)
     shape = read_outline(shared_data / file).in_metres(crs)
     assert len(shape.interiors) == holes
     area = read_footprint(shared_data / file, resolution, crs=crs).cell_sizes.sum()
-    print(f"area of {file}: {shape.area / 1e6:.5g} km², meshed {area / shape.area - 1:+.2%}")
     assert area == pytest.approx(shape.area, rel=0.03)
     if file.endswith(".shp"):
         assert shape.area == pytest.approx(8.04e6, rel=0.005)

@@ -84,7 +84,6 @@ def test_a_plane_is_the_same_in_every_form(tmp_path, form, options):
     FORMS[form](tmp_path / "map")
     grid = read_grid(tmp_path / "map", to_units="m", crs=UTM, **options)
     error = np.abs(grid(PROBES.T) - plane(*PROBES.T)).max()
-    print(f"error of {form}: {error:.2g} m")
     assert error < 0.1  # a centimetre along y
 
 
@@ -203,7 +202,6 @@ def test_every_real_netcdf_map_loads_in_its_projection(shared_data):
 def test_real_volumes_survive_resampling(shared_data, file, variable, options, volume_km3):
     grid = read_grid(shared_data / file, variable, "m", missing=0, **options)
     volume = np.gradient(grid.y) @ np.nan_to_num(grid.values) @ np.gradient(grid.x) / 1e9
-    print(f"volume of {file}: {volume:.4g}")
     assert volume == pytest.approx(volume_km3, rel=0.03)
 
 
