@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from cryofem.experiments._checkpoints import save_checkpoint as save_checkpoint
     from cryofem.experiments._fields import save_fields as save_fields
     from cryofem.experiments._plot import plot as plot
+    from cryofem.files._footprints import read_footprint as read_footprint
+    from cryofem.files._grids import read_grid as read_grid
     from cryofem.files._results import open_results as open_results
     from cryofem.forms._constants import Constants as Constants
     from cryofem.forms._laws import BasalState as BasalState
@@ -110,6 +112,8 @@ _MODULE_OF = {
     "paterson_budd": "forms._rate_factors",
     "plot": "experiments._plot",
     "polygon": "meshes._shapes",
+    "read_footprint": "files._footprints",
+    "read_grid": "files._grids",
     "rectangle": "meshes._shapes",
     "save_checkpoint": "experiments._checkpoints",
     "save_fields": "experiments._fields",

@@ -53,6 +53,7 @@ def run_toy(settings, run):
         (run.directory / "pieces").mkdir(exist_ok=True)
         (run.directory / "pieces" / f"{settings.mesh.layers}-{rank}.txt").write_text("piece")
         (run.directory / "report.png").write_text(str(settings.length))
+        run.comm.barrier()
         if settings.mishap == "input":
             raise InputError("topo.nc has no variable H")
         if settings.mishap == "solver":
