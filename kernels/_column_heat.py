@@ -77,7 +77,7 @@ class ColumnHeat:
         """
         nodes = self._nodes
         conducted = np.zeros(nodes.owned)
-        changed_at, solved_at = np.zeros((2, nodes.size), dtype=np.int64)
+        changed_at, solved_at, solves = np.zeros((3, nodes.size), dtype=np.int64)
         clock = np.zeros(1, dtype=np.int64)
         inputs = [np.ascontiguousarray(array, dtype=float) for array in vars(problem).values()]
         arrays = [
@@ -88,6 +88,8 @@ class ColumnHeat:
             changed_at,
             solved_at,
             clock,
+            solves,
+            np.zeros(enthalpy.shape, dtype=np.int8),
             self._ice,
         ]
         struct = pointers(arrays)

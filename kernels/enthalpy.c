@@ -11,6 +11,7 @@
 #define BAND (2 * DEGREE + 1)
 #define AT(band, i, j) band[i][(j) - (i) + DEGREE]
 #define MOST_SWITCHES 8
+#define FRESH_SOLVES 40   /* of a column; in further ones its switches add up */
 #define SLACK 1e-7        /* J/kg by which a node may overstep its state */
 #define SIGNIFICANT 1e-4  /* J/kg of change that makes the columns downstream solve again */
 
@@ -25,7 +26,8 @@ struct problem {
   const double *density, *rise, *heating;
   const double *thickness, *storage, *basal_heat, *surface, *previous;
   double *enthalpy, *conducted;
-  int64_t *changed_at, *solved_at, *clock;
+  int64_t *changed_at, *solved_at, *clock, *solves;
+  int8_t *switches;
   const struct {
     double diffusivity, temperate_diffusivity, melting, melting_gradient, most_latent;
   } *ice;
@@ -109,25 +111,27 @@ static enum state next_state(enum state state, int is_base, double excess, doubl
 
 /* An active-set iteration. Polynomials of high degree are not monotone, so a node at the edge of the
  * temperate ice may fit neither state. It is then held between the two, and the heat that this takes
- * is counted in `conducted` like any drainage. */
+ * is counted in `conducted` like any drainage. So is one that columns which feed each other keep
+ * switching. */
 static void solve_column(const struct problem *p, long layers, long node, double *x) {
   long levels = layers * DEGREE + 1, top = levels - 1;
   double advection[levels][BAND], diffusion[levels][BAND], band[levels][BAND];
   double load[levels], melting[levels], gain[levels], offset[levels];
   enum state states[levels];
-  int switches[levels];
+  int8_t *switches = p->switches + node * levels;
   double cold = p->ice->diffusivity, temperate = p->ice->temperate_diffusivity;
   double most_latent = p->ice->most_latent, most = p->basal_heat[node];
   double least = fmin(most, -cold * p->ice->melting_gradient);
   memset(advection, 0, sizeof advection);
   memset(diffusion, 0, sizeof diffusion);
   memset(load, 0, sizeof load);
-  memset(switches, 0, sizeof switches);
+  if (++p->solves[node] <= FRESH_SOLVES) memset(switches, 0, levels);
   EACH(i, levels) {
     melting[i] = p->ice->melting - p->ice->melting_gradient * p->thickness[node] * (1 - p->sigma[i]);
     double excess = p->enthalpy[node * levels + i] - melting[i];
     states[i] = excess >= most_latent - SLACK ? SATURATED : excess > SLACK ? TEMPERATE : COLD;
     if (i == 0 && excess >= -SLACK && (excess <= SLACK || most_latent == 0)) states[i] = MELTING;
+    if (switches[i] == MOST_SWITCHES && states[i] != SATURATED) states[i] = MELTING;
   }
   states[top] = COLD;
   assemble(p, layers, node, melting, advection, diffusion, load);

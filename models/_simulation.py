@@ -101,7 +101,8 @@ class Simulation:
         self._longest = step or max_step
         # A jump in the forcing makes an error that no step is short enough for.
         self._shortest = model._first_step / 100
-        self._clock = np.array([0.0, 0.0, step or model._first_step])
+        # The time elapsed, the steps taken, the next step, and the fixed step that it heads for.
+        self._clock = np.array([0.0, 0.0, step or model._first_step, step or 0.0])
         self._has_warned = False
 
     @property
@@ -122,7 +123,9 @@ class Simulation:
         """Go on until `duration` after the start. Each callback is called after every step."""
         if not 0 <= duration < math.inf:
             raise InputError(f"duration must be zero or positive, and finite, not {duration}")
-        callbacks = list(callbacks)
+        callbacks, fixed = list(callbacks), self._fixed_step or 0.0
+        if self._clock[3] != fixed:  # after a checkpoint of a run with other steps
+            self._clock[2:] = fixed or self._clock[2], fixed
         while self.elapsed < duration:
             self._step_towards(duration)
             for callback in callbacks:
@@ -162,7 +165,7 @@ class Simulation:
                 if self._is_acceptable(step, error):
                     following = planned if step < planned else self._following_step(step, error)
                     reached = end if remaining <= step * (1 + 1e-6) else self.elapsed + step
-                    self._clock[:] = reached, self.steps + 1, following
+                    self._clock[:3] = reached, self.steps + 1, following
                     return
                 cause = f"its error is {100 * error:.2g} %"
                 planned = step / 2 if self._fixed_step else self._following_step(step, error)

@@ -12,9 +12,9 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
 SHARED = {"Every land-ice case": LandIce, "Every sea-ice model": SeaIceSettings}
 PREFACE = """# Settings
 
-`python scripts/settings_page.py` writes this page from the types, and `cryofem cases CASE` prints the same.
-A value after `=` is the default. A case's table has what it adds to the shared settings, or changes in them.
-[The command line](command-line.md#settings) says how to give them.
+`python scripts/settings_page.py` writes this page from the types, and `cryofem cases CASE` prints
+the same. A value after `=` is the default. A case's table has what it adds to the shared settings,
+or changes in them. [The command line](command-line.md#settings) says how to give them.
 """
 
 

@@ -98,7 +98,7 @@ def find_domain(settings: GlacierSettings) -> Domain:
         with blaming("mesh.file"):
             footprint = read_mesh(mesh.file.file, crs, mesh.file.crs, mesh.file.coordinate_units)
         return _round(footprint, crs)
-    spacing = mesh.cell_size / 2
+    spacing = mesh.cell_size / (8 if mesh.refine else 2)
     if drawn is None:
         return Domain(crs, _shared_window(places, crs), spacing)
     with blaming("mesh.outline"):

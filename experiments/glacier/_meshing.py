@@ -7,11 +7,14 @@ import numpy as np
 
 from cryofem.experiments._map_files import OutlineFile
 from cryofem.experiments._maps import blaming, sample
-from cryofem.experiments.glacier._geometry import Glacier
+from cryofem.experiments.glacier._geometry import Glacier, base
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.experiments.land_ice._building import require_flow_memory
 from cryofem.files._footprints import fill_outline
 from cryofem.files._grids import Grid
+from cryofem.meshes._adaptation import adapted
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._centroidal import centroidal
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._parallel import on_root
@@ -38,6 +41,9 @@ def create_footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm
         require_memory(glacier.footprint.area / _UNIT_TRIANGLE / mesh.cell_size / mesh.cell_size)
         with blaming("mesh.resolution"):
             footprint = _triangles(glacier, settings, comm)
+        if mesh.refine:
+            with blaming("mesh.refine"):
+                footprint = _refined(footprint, glacier, mesh.refine, comm)
     require_memory(len(footprint.cells))
     if glacier.has_ice and not np.any(sample(glacier.maps["thickness"], footprint.points) > 0):
         raise InputError("mesh.resolution: no vertex of the mesh lies on the ice; use a finer one")
@@ -46,7 +52,6 @@ def create_footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm
 
 
 def _triangles(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> Footprint:
-    """Every kind of generated mesh starts here."""
     outline, resolution = settings.mesh.outline, settings.mesh.cell_size
     if isinstance(outline, OutlineFile):
         return on_root(comm, lambda: fill_outline(glacier.domain.outline, resolution))
@@ -55,6 +60,22 @@ def _triangles(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> F
     mask = glacier.footprint.mask
     assert isinstance(mask, Grid)
     return trace(mask.x, mask.y, mask.values, resolution, comm=comm)
+
+
+def _refined(even: Footprint, glacier: Glacier, kind: str, comm: MPI.Comm) -> Footprint:
+    def thickness(x: FloatArray) -> FloatArray:
+        return sample(glacier.maps["thickness"], x.T)
+
+    count = len(even.cells)
+    if kind == "centroidal":
+        most = max(thickness(even.points.T).max(), 1.0)
+        return centroidal(
+            even, lambda x: thickness(x).clip(most / 4) ** -4.0, triangles=count, comm=comm
+        )
+    fields = [lambda x: base(glacier.maps, x.T) + thickness(x)]
+    if (speed := glacier.speed) is not None:
+        fields.append(lambda x: sample(speed, x.T))
+    return adapted(even, fields, triangles=count, comm=comm)
 
 
 def _ends(glacier: Glacier) -> tuple[float, float]:

@@ -29,6 +29,11 @@ class GlacierMesh(Mesh):
     )
     file: ShapeFile | None = Field(None, description="A Gmsh footprint, in place of a resolution.")
     flowline: bool = Field(False, description="Whether the inputs are tables along a flowline.")
+    refine: Literal["adapted", "centroidal"] | None = Field(
+        None,
+        description="Move the triangles to where the surface and the observed speed curve, or to "
+        "where the ice is thin. Their number stays that of the resolution.",
+    )
     buffer: Length | None = Field(
         None,
         ge=0,
@@ -71,7 +76,7 @@ class GlacierSettings(LandIce):
     @property
     def may_spread(self) -> bool:
         """Whether ice can come to lie where the inputs have none."""
-        return self.duration > 0 or self.initial is not None
+        return self.time.duration is not None or self.initial is not None
 
     @model_validator(mode="after")
     def _decide_on_shelves(self) -> Self:
@@ -111,13 +116,13 @@ class GlacierSettings(LandIce):
             raise ValueError(f"a constant thickness has no margin to trace: give {needed}")
         if inputs.thickness == 0 and mesh.buffer is not None:
             raise ValueError("mesh.buffer has no effect without ice: the whole grid is meshed")
-        if inputs.thickness != 0 and self.duration > 0:
+        if inputs.thickness != 0 and self.time.duration is not None:
             self.fill("mesh.buffer", _BUFFER_CELLS * mesh.resolution)
         return self
 
     def _refuse_other_footprints(self) -> None:
         mesh, inputs = self.mesh, self.inputs
-        others = ["outline", "file"] if mesh.flowline else ["outline", "resolution", "buffer"]
+        others = ["outline", "refine", *(["file"] if mesh.flowline else ["resolution", "buffer"])]
         unused = [f"mesh.{name}" for name in others if getattr(mesh, name) is not None]
         if mesh.flowline:
             unused += [f"inputs.{name}" for name in inputs.given("crs")]

@@ -16,7 +16,6 @@ from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._parallel import on_root
 from cryofem.meshes._tracing import trace
 
-_AREA = 1.8e12  # m²
 _FRINGE = 10.0  # m; thinner ice is what coarsening smears over the coast
 _THICKNESS_RANGE = 500.0, 2000.0  # m, over which Zhang's cells grow
 
@@ -28,9 +27,7 @@ def _footprint(maps: Greenland, settings: Settings, run: Run) -> Footprint:
     grid, count = maps.grids["thickness"], settings.triangles
     patches, _ = label(grid.values > _FRINGE)
     is_sheet = patches == np.bincount(patches.ravel(), grid.values.ravel()).argmax()
-    ice = trace(
-        grid.x, grid.y, grid.values * is_sheet, np.sqrt(_AREA / count / 0.433), comm=run.comm
-    )
+    ice = trace(grid.x, grid.y, grid.values * is_sheet, settings.spacing, comm=run.comm)
     if settings.study == "cuzzone":
         return adapted(ice, [maps.surface, maps["speed"]], triangles=count, comm=run.comm)
     return centroidal(

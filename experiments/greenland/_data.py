@@ -3,17 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from cryofem.experiments._maps import Variable, blaming, filled, sample
+from cryofem.experiments._map_files import MapFile
+from cryofem.experiments._maps import blaming, filled, sample
 from cryofem.experiments.greenland._settings import Settings
 from cryofem.files._grids import Grid, read_grid
+from cryofem.files._text_tables import read_table
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 
 GRIP, DYE_3 = (243543.0, -1885483.0), (56366.0, -2728879.0)
 
+_PROJECTION, _WINDOW = "EPSG:3413", (-720e3, -3450e3, 960e3, -570e3)
 _SOURCES = {
     "thickness": ("TOPO-M17", "H_ice", "m", (0, 6000)),
     "bed": ("TOPO-M17", "z_bed", "m", (-9000, 9000)),
@@ -59,9 +63,12 @@ def read_greenland(settings: Settings) -> Greenland:
     for name in needed:
         product, variable, units, limits = _SOURCES[name]
         given = getattr(settings.maps, name)
-        source = given or Variable(file=settings.data / f"GRL-16KM_{product}.nc", variable=variable)
+        source = given or MapFile(file=settings.data / f"GRL-16KM_{product}.nc", variable=variable)
         with blaming(f"maps.{name}" if given else "data"):
-            grid = read_grid(source.file, source.variable, units, units=source.units)
+            place = {"crs": _PROJECTION, "window": _WINDOW, "spacing": settings.spacing / 8}
+            missing = 0.0 if name == "thickness" else np.nan
+            options: dict[str, Any] = source.options | place
+            grid = read_grid(source.file, source.variable, units, missing=missing, **options)
         if name == "thickness":
             grid = replace(grid, values=np.nan_to_num(grid.values).clip(min=0))
         complete = grid if limits is None else filled(grid, limits)
@@ -75,8 +82,10 @@ def _read_borehole(settings: Settings) -> FloatArray | None:
     path: Path | None = settings.borehole or next(filter(Path.exists, usual), None)
     if path is None:
         return None
-    try:
-        depth, celsius = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2).T
-    except (OSError, ValueError) as error:
-        raise InputError(f"borehole: {path} is not a table of depth and °C: {error}") from None
-    return np.array([depth, celsius + 273.15])
+    with blaming("borehole"):
+        rows = read_table(path).values[:, :2]
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if rows.shape[1] < 2 or len(rows) < 2 or not np.all((rows[:, 1] > -90) & (rows[:, 1] < 1)):
+            raise InputError(f"{path} is not a table of depths in m and temperatures in °C")
+    depth, celsius = rows[np.argsort(np.abs(rows[:, 0]))].T
+    return np.array([np.abs(depth), celsius + 273.15])

@@ -5,11 +5,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cryofem.experiments._maps import Variable
+from cryofem.experiments._map_files import MapFile
 from cryofem.experiments._settings import Section, Unit
 from cryofem.experiments.land_ice._inverting import Inversion
 from cryofem.experiments.land_ice._settings import LandIce
 
+_AREA = 1.8e12  # m²
 _ZHANGS_LAW = {
     "prefactor": 1.3e-5,
     "activation_energy": 60e3,
@@ -39,11 +40,11 @@ _DEFAULTS: dict[str, dict[str, dict[str, Any]]] = {
 class Maps(Section):
     """Each takes the place of a 16 km file in `data`."""
 
-    thickness: Variable | None = Field(None, description="Ice thickness.")
-    bed: Variable | None = Field(None, description="Elevation of the bed.")
-    speed: Variable | None = Field(None, description="Observed surface speed.")
-    surface_temperature: Variable | None = Field(None, description="Its annual mean.")
-    geothermal_flux: Variable | None = Field(None, description="Heat flux into the base.")
+    thickness: MapFile | None = Field(None, description="Ice thickness.")
+    bed: MapFile | None = Field(None, description="Elevation of the bed.")
+    speed: MapFile | None = Field(None, description="Observed surface speed.")
+    surface_temperature: MapFile | None = Field(None, description="Its annual mean.")
+    geothermal_flux: MapFile | None = Field(None, description="Heat flux into the base.")
 
 
 class Settings(LandIce):
@@ -71,6 +72,11 @@ class Settings(LandIce):
     shifts: list[Annotated[float, Field(ge=-30, le=30), Unit("K")]] = Field(
         [-2.0, -1.0, 1.0, 2.0], description="For zhang, further runs with the ice so much warmer."
     )
+
+    @property
+    def spacing(self) -> float:
+        """The edge in m of so many equal triangles."""
+        return float((_AREA / self.triangles / 0.433) ** 0.5)
 
     @model_validator(mode="before")
     @classmethod

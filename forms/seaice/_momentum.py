@@ -21,7 +21,7 @@ class SeaIceConstants:
 
     ice_density: float = 900.0
     air_density: float = 1.3
-    water_density: float = 1026.0
+    seawater_density: float = 1026.0
     air_drag: float = 1.2e-3
     water_drag: float = 5.5e-3
     coriolis: float = 1.46e-4
@@ -56,7 +56,7 @@ def fixed_terms(
     c = constants
     mass = c.ice_density * thickness
     air_stress = c.air_drag * c.air_density * ufl.sqrt(ufl.dot(wind, wind)) * wind
-    drag = step * concentration * (c.water_drag * c.water_density)
+    drag = step * concentration * (c.water_drag * c.seawater_density)
     return mass, drag, mass * previous + step * concentration * air_stress
 
 

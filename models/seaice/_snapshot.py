@@ -36,7 +36,7 @@ def sea_ice_snapshot(model: SeaIce | Advection) -> Snapshot:
     }
     for name in tracers.modes:
         maps[name] = np.clip(maps[name], *tracers.span(tracers.means(name)))
-    draught = model._constants.ice_density / model._constants.water_density
+    draught = model._constants.ice_density / model._constants.seawater_density
     return _on_triangles(nodes, maps, np.maximum(maps["thickness"], _THINNEST_DRAWN), draught)
 
 

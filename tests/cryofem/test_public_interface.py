@@ -21,7 +21,9 @@ FIXTURES = support.REPOSITORY / "tests" / "fixtures"
 
 def arguments(function):
     signature = inspect.signature(function)
-    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+    bare = [
+        p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
+    ]
     text = str(signature.replace(parameters=bare, return_annotation=signature.empty))
     return re.sub(r"<mpi4py[^>]*>", "WORLD", text)
 

@@ -198,3 +198,14 @@ def test_the_greenland_example_runs_and_repeats(shared_data, shared_tmp_path, no
     results = run_case(WORLD, *first, folder / "out").results
     assert results["volume_km3"] == pytest.approx(2.96e6, rel=0.02)
     assert prepare(WORLD, str(folder / "out" / "settings.toml"), []) == first
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("kind", ["adapted", "centroidal"])
+def test_a_refined_mesh_keeps_the_volume_and_varies_its_cells(folder, kind):
+    results = run(folder, f"mesh.refine={kind}", "mesh.resolution=800m", "flow.model=sia")
+    assert results["volume_km3"] == pytest.approx(DOME_KM3, rel=0.02)
+    fields = xarray.load_dataset(folder / "together/fields.nc")
+    corners = np.column_stack([fields.x, fields.y])[fields.face_nodes]
+    areas = np.linalg.det(corners[:, 1:] - corners[:, :1])
+    assert np.quantile(areas, 0.95) > 3 * np.quantile(areas, 0.05)

@@ -12,6 +12,7 @@ import cryofem
 import support
 from cryofem.experiments._runner import prepare, run_case
 from cryofem.files._checkpoint import Checkpoint
+from support import cases
 from support.sheets import FLOWS, gathered_state, ice_cap
 
 DOME = ["dome", "mesh.resolution=110km", "time.step=400yr"]
@@ -221,3 +222,10 @@ def test_halfar_continues_for_any_time(tmp_path):
     run_here(tmp_path / "run", "halfar", "mesh.resolution=150km", "time.duration=10yr")
     longer = run_here(tmp_path / "run", "halfar", "time.duration=300kyr", restart=True)
     assert longer.results["time_yr"] == 300e3
+
+
+def test_a_restart_takes_up_a_new_fixed_step_at_once(tmp_path):
+    coarse = "dome", "mesh.resolution=200km"
+    before = cases.run(tmp_path, *coarse, "time.duration=1yr").results["steps"]
+    after = cases.run(tmp_path, "dome", "time.duration=21yr", "time.step=10yr", restart=True)
+    assert after.results["steps"] == before + 2
