@@ -1,6 +1,8 @@
 """The `cryofem` command."""
 
 import argparse
+import atexit
+import gc
 import io
 import logging
 import math
@@ -18,6 +20,7 @@ from mpi4py import MPI
 
 from cryofem._failure import report_failure
 from cryofem.experiments._case import Check, Interrupted
+from cryofem.experiments._collector import without_collection
 from cryofem.experiments._listing import describe
 from cryofem.experiments._registry import CASES, load_case
 from cryofem.experiments._runner import prepare, run_case
@@ -59,7 +62,10 @@ def _run(arguments: argparse.Namespace) -> int:
     comm = MPI.COMM_WORLD
     directory = (arguments.out or Path("runs", Path(arguments.target).stem)).expanduser()
     continued = directory if arguments.restart else None
-    case, settings = prepare(comm, arguments.target, arguments.overrides, continued)
+    with without_collection():
+        case, settings = prepare(comm, arguments.target, arguments.overrides, continued)
+        gc.freeze()  # the libraries stay to the end
+    atexit.register(gc.freeze)
     outcome = run_case(
         comm, case, settings, directory, overwrite=arguments.overwrite, restart=arguments.restart
     )

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from mpi4py import MPI
 import numpy as np
 
+from cryofem.experiments._collector import without_collection
 from cryofem.experiments._colours import colour_scale, find_field, label
 from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._errors import InputError
@@ -74,7 +75,8 @@ def save_figure(
         draw(figure)
         figure.savefig(path, dpi=_DOTS_PER_INCH, bbox_inches="tight")
 
-    on_root(comm, save)
+    with without_collection():
+        on_root(comm, save)
 
 
 def gather(snapshot: Snapshot) -> Snapshot:

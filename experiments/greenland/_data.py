@@ -47,7 +47,7 @@ class Greenland:
         flux = self["geothermal_flux"](x)
         for site, value in _CORRECTED_FLUX.items():
             centre = np.array(site)[:, None]
-            weight = np.exp(-np.sum((x[:2] - centre) ** 2, axis=0) / _CORRECTION_RADIUS**2)
+            weight = np.exp(-np.linalg.norm(x[:2] - centre, axis=0) / _CORRECTION_RADIUS)
             flux = flux + weight * (value - self["geothermal_flux"](centre))
         return np.maximum(flux, 0)
 

@@ -34,6 +34,9 @@ def python_names():
         is_abstract = getattr(offered, "_is_protocol", False) or name.endswith("Error")
         yield name + ("" if is_abstract else arguments(offered))
         if inspect.isclass(offered) and not name.endswith("Error"):
+            sources = [inspect.getsource(c) for c in offered.__mro__ if "cryofem" in c.__module__]
+            for target in re.findall(r"^ +(self\..*?) = ", "".join(sources), re.MULTILINE):
+                yield from (f"{name}.{a}" for a in re.findall(r"self\.([a-z]\w*)", target))
             fields = dataclasses.fields(offered) if dataclasses.is_dataclass(offered) else ()
             for member in set(dir(offered)) - {field.name for field in fields}:
                 value = getattr(offered, member)
@@ -50,7 +53,7 @@ def command_line():
 
 
 def test_the_interface_is_the_pinned_one():
-    assert sorted([*python_names(), *command_line()]) == PINNED.read_text().splitlines()
+    assert sorted({*python_names(), *command_line()}) == PINNED.read_text().splitlines()
 
 
 @pytest.mark.parametrize("name", ["land-ice-1", "sea-ice-1"])
