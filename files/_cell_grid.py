@@ -6,6 +6,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
+from cryofem.files._netcdf import description
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._snapshot import Field
 
@@ -14,7 +15,7 @@ def write_cell_grid(path: Path, corners: FloatArray, fields: Mapping[str, Field]
     """`corners` has shape (rows + 1, columns + 1, 2), in m. Not collective."""
     around = np.stack([corners[:-1, :-1], corners[:-1, 1:], corners[1:, 1:], corners[1:, :-1]], 2)
     with netCDF4.Dataset(path, "w") as dataset:
-        dataset.setncatts({"Conventions": "CF-1.11", "format_version": np.int32(1)})
+        dataset.setncatts(description("Cell means of sea ice"))
         for name, size in zip(("row", "column", "corner"), around.shape, strict=False):
             dataset.createDimension(name, size)
         for axis, name in enumerate("xy"):

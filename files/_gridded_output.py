@@ -7,6 +7,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
+from cryofem.files._netcdf import description
 from cryofem.files._projections import differ, is_geographic, parse_crs, transform, unit_length
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._snapshot import Field, Snapshot
@@ -68,7 +69,7 @@ def _surface_velocity(whole: Snapshot, crs: str | None, target: str | None) -> d
 
 def write_netcdf_grid(path: Path, axes: Axes, fields: Iterator[tuple[str, Field]]) -> None:
     with netCDF4.Dataset(path, "w") as file:
-        file.setncatts({"Conventions": "CF-1.11", "format_version": 1})
+        file.setncatts(description("Maps of ice geometry and flow"))
         angles = {"x": ("longitude", "degrees_east"), "y": ("latitude", "degrees_north")}
         for name, values in (("x", axes.x), ("y", axes.y)):
             projected = f"projection_{name}_coordinate", "m"

@@ -17,6 +17,12 @@ from cryofem.meshes._parallel import on_root
 BLOCK_BYTES = 2**24
 
 
+def description(title: str, version: int = 1) -> dict[str, object]:
+    """The global attributes of an output that follows CF."""
+    origin = {"source": "cryofem", "history": "Written by cryofem"}
+    return {"Conventions": "CF-1.11", "title": title, **origin, "format_version": np.int32(version)}
+
+
 class RootWriter:
     """A new NetCDF-4 file that rank 0 holds. All methods are collective, and so are failures."""
 

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 
 from cryofem.files._atomic import replacing
-from cryofem.files._netcdf import RootWriter, id_count
+from cryofem.files._netcdf import RootWriter, description, id_count
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._parallel import together
 from cryofem.meshes._snapshot import Field, Snapshot
@@ -84,16 +84,8 @@ def _define_mesh(
     dataset: Any, dimension: int, node_count: int, cell_count: int, sigma: np.ndarray
 ) -> None:
     cell = _CELL_NAMES[dimension]
-    dataset.setncatts(
-        {
-            "Conventions": "CF-1.11 UGRID-1.0",
-            "title": "Ice geometry and flow",
-            "source": "cryofem",
-            "history": "Written by cryofem",
-            "format": FORMAT,
-            "format_version": np.int32(VERSION),
-        }
-    )
+    own = {"Conventions": "CF-1.11 UGRID-1.0", "format": FORMAT}
+    dataset.setncatts(description("Ice geometry and flow", VERSION) | own)
     sizes = {"node": node_count, cell: cell_count, "corner": dimension + 1, "sigma": len(sigma)}
     for name, size in sizes.items():
         dataset.createDimension(name, size)

@@ -54,7 +54,7 @@ class _Sliders:
     ) -> None:
         is_ready = False  # PyVista calls back once as it adds a slider
         self._plotter.add_slider_widget(
-            lambda chosen: is_ready and act(chosen),
+            lambda chosen: act(chosen) if is_ready else None,
             span,
             value=value,
             title=title,

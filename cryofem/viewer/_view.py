@@ -111,8 +111,13 @@ def _save(states: States, choice: Choice, picture: Path | None, animation: Path 
                 grab(choice.state).save(picture)
             if animation is not None:
                 first, *rest = map(grab, range(len(states)))
-                timing = {"duration": _MILLISECONDS_A_FRAME, "loop": 0}
-                first.save(animation, save_all=True, append_images=rest, **timing)
+                first.save(
+                    animation,
+                    save_all=True,
+                    append_images=rest,
+                    duration=_MILLISECONDS_A_FRAME,
+                    loop=0,
+                )
         except OSError as error:
             raise InputError(f"{error.filename}: cannot write it: {error.strerror}") from None
         finally:

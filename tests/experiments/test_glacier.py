@@ -46,6 +46,7 @@ def folder(shared_tmp_path):
         "in_km": thickness / 1e3,
         "in_cm": thickness * 100,
         "nothing": 0 * thickness,
+        "stream": 100 * np.exp(-((y / 1500) ** 2)),
     }
     data = xarray.Dataset({n: (("y", "x"), v) for n, v in fields.items()}, {"x": AXIS, "y": AXIS})
 
@@ -203,7 +204,8 @@ def test_the_greenland_example_runs_and_repeats(shared_data, shared_tmp_path, no
 @pytest.mark.mpi
 @pytest.mark.parametrize("kind", ["adapted", "centroidal"])
 def test_a_refined_mesh_keeps_the_volume_and_varies_its_cells(folder, kind):
-    results = run(folder, f"mesh.refine={kind}", "mesh.resolution=800m", "flow.model=sia")
+    settings = f"mesh.refine={kind}", "mesh.resolution=800m", "flow.model=sia"
+    results = run(folder, *settings, surface_speed=variable("stream") | {"units": "m/a"})
     assert results["volume_km3"] == pytest.approx(DOME_KM3, rel=0.02)
     fields = xarray.load_dataset(folder / "together/fields.nc")
     corners = np.column_stack([fields.x, fields.y])[fields.face_nodes]

@@ -35,7 +35,8 @@ def check(program, *arguments):
 def test_cf(outputs):
     cells = [path for output in outputs for path in output.parent.glob("cells.nc")]
     # CF 1.11 takes over UGRID's values of cf_role, which this checker does not know.
-    check("compliance-checker", "--test=cf:1.11", "--skip-checks=check_cf_role", *outputs, *cells)
+    skipped = "--skip-checks=check_cf_role", "--skip-checks=check_single_cf_role"
+    check("compliance-checker", "--test=cf:1.11", *skipped, *outputs, *cells)
 
 
 def test_ugrid(outputs):
