@@ -1,7 +1,6 @@
 import os
 import shutil
 import subprocess
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -95,7 +94,7 @@ def test_the_grounding_line_and_the_interface_are_drawn_where_they_lie(scene):
 def test_the_real_window_follows_the_pointer_and_the_keys(growing):
     if not (shutil.which("Xvfb") and shutil.which("xdotool")):
         pytest.skip("a window needs Xvfb and xdotool")
-    server = ["Xvfb", "-displayfd", "1", "-screen", "0", "1200x800x24", "-nolisten", "tcp"]
+    server = ["Xvfb", "-displayfd", "1", "-screen", "0", "1200x800x24", "-noreset"]
     with subprocess.Popen(server, stdout=subprocess.PIPE, text=True) as screen:
         display = f":{screen.stdout.readline().strip()}"
         environment = {**os.environ, "DISPLAY": display}
@@ -105,18 +104,19 @@ def test_the_real_window_follows_the_pointer_and_the_keys(growing):
         def press(*actions):
             subprocess.run(["xdotool", *actions], env=environment, check=True)
 
-        def wait_for(colour):
-            for _ in range(600):
+        def wait_for(colour, *actions):
+            for _ in range(120):
+                press("sleep", "0.5", *actions)
                 pixels = np.array(ImageGrab.grab(xdisplay=display))
                 if np.all(pixels == colour, axis=2).sum() > 100:
                     return
-                time.sleep(0.1)
             pytest.fail(f"the colour {colour} never came")
 
         try:
             wait_for((0, 200, 255))  # the grounding line
-            press("mousemove", "600", "400", "key", "c")
-            wait_for((255, 0, 0))  # the probe
+            wait_for(
+                (255, 0, 0), "mousemove", "600", "400", "sleep", "0.2", "key", "c"
+            )  # the probe
             press("key", "q")
             assert window.wait(60) == 0
         finally:
