@@ -165,6 +165,8 @@ class Scene:
             line = (
                 self.skin.contour([level], scalars=field) if field in self.skin.point_data else None
             )
+            if line is not None and line.n_cells and not self.is_flowline:
+                line.points[:, 2] += 0.003 * self.extent[:2].max()  # clear of the surface
             self._add(name, line, color=colour, line_width=4, lighting=False)
             self.plotter.remove_actor(f"{name} key", render=False)
             if line is not None and line.n_cells:

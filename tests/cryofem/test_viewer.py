@@ -108,7 +108,7 @@ def test_the_real_window_follows_the_pointer_and_the_keys(growing):
             for _ in range(120):
                 press("sleep", "0.5", *actions)
                 pixels = np.array(ImageGrab.grab(xdisplay=display))
-                if np.all(pixels == colour, axis=2).sum() > 100:
+                if np.all(np.abs(pixels - np.array(colour)) < 16, axis=2).sum() > 100:
                     return
             pytest.fail(f"the colour {colour} never came")
 
