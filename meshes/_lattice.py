@@ -80,11 +80,15 @@ class Lattice:
 
     def evaluate(self, node_values: FloatArray, points: FloatArray) -> FloatArray:
         """Interpolate values given at every node to map points of shape (points, dimension)."""
+        nodes, weights = self.weights(points)
+        return np.asarray(np.einsum("pn,pn...->p...", weights, node_values[nodes]))
+
+    def weights(self, points: FloatArray) -> tuple[IntArray, FloatArray]:
+        """For each point, the nodes of its cell and their weights."""
         cells, reference_points, is_inside = self.locate(points)
         if not is_inside.all():
             raise InputError(f"the point {points[~is_inside][0].tolist()} is outside the footprint")
-        values = node_values[self.cell_nodes[cells]]
-        return np.asarray(np.einsum("pn,pn...->p...", self.basis(reference_points), values))
+        return self.cell_nodes[cells], self.basis(reference_points)
 
     @cached_property
     def _search(self) -> tuple[FloatArray, FloatArray, KDTree]:

@@ -73,8 +73,13 @@ class Nodes:
         return np.concatenate(self.comm.allgather(values[: self.owned]))[self.number_of_id]
 
     def evaluate(self, values: FloatArray, points: FloatArray) -> FloatArray:
-        """A map field at points of shape (points, dimension), on every rank."""
-        return self.lattice.evaluate(self.gather(values), points)
+        """A nodal array at points of shape (points, dimension), on every rank."""
+        ids, weights = self.lattice.weights(points)
+        rows = self.number_of_id[ids] - self.distribution.start
+        is_own = (rows >= 0) & (rows < self.owned)
+        around = np.zeros((*ids.shape, *values.shape[1:]))
+        around[is_own] = values[rows[is_own]]
+        return np.asarray(np.einsum("pn,pn...->p...", weights, self.comm.allreduce(around)))
 
     def interpolate(self, source: "Nodes", values: FloatArray) -> FloatArray:
         """Values on nodes of another degree, interpolated to these."""

@@ -1,7 +1,8 @@
 """A run in a window, a notebook, a picture or an animation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from mpi4py import MPI
@@ -63,8 +64,8 @@ def view(
             raise InputError(f"animation: {source} has one state; see the setting time.frames")
         _save(states, choice, _target(screenshot, _PICTURES), _target(animation, _ANIMATIONS))
     elif in_notebook():
-        require_rendering()
-        Scene(states, choice, off_screen=True).plotter.show()
+        with _off_screen(states, choice) as scene:
+            scene.plotter.show()
     elif has_screen():
         from cryofem.viewer._controls import add_controls
 
@@ -95,17 +96,23 @@ def _target(given: Path | str | None, suffixes: Sequence[str]) -> Path | None:
     return path
 
 
-def _save(states: States, choice: Choice, picture: Path | None, animation: Path | None) -> None:
+@contextmanager
+def _off_screen(states: States, choice: Choice) -> Iterator[Scene]:
     require_rendering()
     import pyvista
+
+    with pyvista.vtk_verbosity("error"):  # VTK warns that it finds no screen
+        yield Scene(states, choice, off_screen=True)
+
+
+def _save(states: States, choice: Choice, picture: Path | None, animation: Path | None) -> None:
     from PIL import Image
 
     def grab(number: int) -> Image.Image:
         scene.show(state=number)
         return Image.fromarray(scene.plotter.screenshot())
 
-    with pyvista.vtk_verbosity("error"):  # VTK warns that it finds no screen
-        scene = Scene(states, choice, off_screen=True)
+    with _off_screen(states, choice) as scene, closing(scene.plotter):
         try:
             if picture is not None:
                 grab(choice.state).save(picture)
@@ -120,5 +127,3 @@ def _save(states: States, choice: Choice, picture: Path | None, animation: Path 
                 )
         except OSError as error:
             raise InputError(f"{error.filename}: cannot write it: {error.strerror}") from None
-        finally:
-            scene.plotter.close()

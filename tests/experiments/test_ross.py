@@ -13,6 +13,7 @@ from cryofem.experiments._runner import prepare, run_case
 from cryofem.experiments.ross._case import misfits
 from cryofem.experiments.ross._data import SPACING, Velocities, read_ross
 from cryofem.experiments.ross._setup import interpolated, shelf_footprint, stations_on
+from support import cases
 
 WORLD = MPI.COMM_WORLD
 EXAMPLE = str(support.REPOSITORY / "examples" / "ross.toml")
@@ -143,5 +144,5 @@ def test_inversion_lowers_the_misfit_at_the_stations(shared_data, tmp_path):
 @pytest.mark.verify
 def test_the_example_fits_no_worse_than_the_published_models(shared_data, tmp_path):
     shutil.copytree(shared_data / "ross", tmp_path / "ross")
-    fit, _ = run(shutil.copy(EXAMPLE, tmp_path), tmp_path / "out").checks
+    fit, _ = cases.run(tmp_path / "out", str(shutil.copy(EXAMPLE, tmp_path))).checks
     assert (fit.verdict, fit.binding) == ("pass", True)

@@ -278,3 +278,15 @@ def test_adaptive_steps_do_not_let_fssa_freeze_a_travelling_wave():
         return sheet.thickness(np.linspace(0, 40e3, 21))
 
     assert after(tolerance=1e-3) == pytest.approx(after(step=1), abs=5)
+
+
+@pytest.mark.mpi
+def test_nan_in_a_forcing_stops_every_rank_and_keeps_the_last_state():
+    mesh = cryofem.ExtrudedMesh(cryofem.interval(100e3, 10e3), 2, base=0, thickness=100)
+    sheet = cryofem.IceSheet(
+        cryofem.ShallowIce(mesh),
+        mass_balance=lambda x, t: np.where((x[0] > 95e3) & (t > 3), np.nan, 1),
+    )
+    with pytest.raises(cryofem.InputError, match=r"mass_balance at 3\.5 yr is nan"):
+        cryofem.Simulation(sheet, step=1).run(10)
+    assert sheet.thickness([50e3])[0] == pytest.approx(103)
