@@ -14,12 +14,15 @@ from cryofem.models._simulation import Simulation, Stateful
 
 def save_checkpoint(simulation: Simulation, path: Path | str) -> None:
     """Write the whole state, atomically. Call it on every rank."""
-    write_state(simulation, Path(path), {})
+    path = Path(path).expanduser()
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}")
+    write_state(simulation, path, {})
 
 
 def load_checkpoint(simulation: Simulation, path: Path | str) -> None:
     """Continue from a checkpoint of the same model and mesh, written on any number of ranks."""
-    read_state(simulation, Path(path))
+    read_state(simulation, Path(path).expanduser())
 
 
 def write_state(owner: Stateful, path: Path, attributes: Mapping[str, Any]) -> None:

@@ -83,7 +83,7 @@ def _set_up(settings: Settings, run: Run) -> PrescribedSlab:
         constants=constants,
     )
     thermal._values[:] = thermal._laws.cold_enthalpy(271.65)
-    stress = constants.ice_density * constants.gravity * np.sin(np.radians(4)) * thickness
+    stress = constants._ice_weight * np.sin(np.radians(4)) * thickness
     heating = 2 * 5.3e-24 * SECONDS_PER_YEAR * stress**4
     return PrescribedSlab(thermal, lambda _: -0.2, lambda sigma: heating * (1 - sigma) ** 4)
 

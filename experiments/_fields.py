@@ -21,7 +21,7 @@ def save_fields(model: Model, path: Path | str) -> None:
 
     `view` and `open_results` read the first, and ParaView the second.
     """
-    path = Path(path)
+    path = Path(path).expanduser()
     if path.suffix != ".nc":
         raise InputError(f"{path}: the name must end in .nc")
     if not path.parent.is_dir():

@@ -37,6 +37,7 @@ class Recording:
 
     Attributes:
         rows: The time series so far.
+        prepared: The results of what came before the first step.
     """
 
     def __init__(
@@ -52,10 +53,12 @@ class Recording:
         self._clock_name = f"time_{simulation.model._time_unit}"
         self._signal = 0
         self.rows: list[Row] = []
+        self.prepared: dict[str, object] = {}
         self._seconds, self._stepped_at = 0.0, math.nan
         if run.restart:
             attributes = read_state(simulation, run.folder / CHECKPOINT)
             self.rows = attributes.get("timeseries", [])
+            self.prepared = attributes.get("prepared", {})
             self._seconds = attributes.get("stepping_seconds", 0.0)
         self._saved_steps, self._framed_at = simulation.steps, simulation.elapsed
         self._saved_at = self._reported_at = time.monotonic()
@@ -92,6 +95,7 @@ class Recording:
             lambda _: self._keep(checkpoint_interval),
         ]
         self._add_row()
+        self._keep_the_start(frames > 0 and 0 < simulation.elapsed < end)
         with self._run.timed("evolve"), self._noting_signals():
             try:
                 for number, stop in enumerate(stops):
@@ -107,18 +111,30 @@ class Recording:
             self._publish()  # the output that follows may fail
         self._stage()
 
+    def _keep_the_start(self, as_frame: bool) -> None:
+        """The end of a run that is now extended; or an inversion, which is too long to lose."""
+        if not self._run.restart:
+            if "inversion_iterations" in self.prepared:
+                self._publish()
+        elif as_frame and on_root(self._run.comm, (self._run.folder / "fields.nc").exists):
+            self._add_frame()
+
     def snapshot(self) -> Snapshot:
-        """With the present time. Collective."""
+        """With the present time, once that has begun to pass. Collective."""
         simulation = self._simulation
+        if simulation.steps == 0:
+            return self._snapshot()
         return replace(self._snapshot(), time=(simulation.time, simulation.model._time_unit))
 
     def _film(self, frames: int, end: float) -> None:
         """After the first step, and after each that passes a multiple of end/frames."""
         elapsed = self._simulation.elapsed
         due, done = (math.floor(frames * t / end + 1e-9) for t in (elapsed, self._framed_at))
-        if not (frames and elapsed < end and (due > done or self._simulation.steps == 1)):
-            return
-        self._framed_at = elapsed
+        if frames and elapsed < end and (due > done or self._simulation.steps == 1):
+            self._framed_at = elapsed
+            self._add_frame()
+
+    def _add_frame(self) -> None:
         start, folder = time.process_time(), self._run.directory / FRAMES
         on_root(self._run.comm, lambda: folder.mkdir(exist_ok=True))
         path = folder / f"{self._simulation.steps:09d}.nc"
@@ -156,13 +172,14 @@ class Recording:
         attributes: dict[str, object] = {
             "settings": as_table(self._settings),
             "timeseries": self.rows,
+            "prepared": self.prepared,
         }
         attributes["stepping_seconds"] = self._run.timings["stepping"] = self._seconds
         write_state(self._simulation, self._run.directory / CHECKPOINT, attributes)
 
     def _publish(self) -> None:
         self._stage()
-        self._run.publish(Outcome({}, timeseries=self.rows))
+        self._run.publish(Outcome(self.prepared, timeseries=self.rows))
         self._saved_at, self._saved_steps = time.monotonic(), self._simulation.steps
 
     @contextmanager

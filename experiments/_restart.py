@@ -54,7 +54,8 @@ def former_settings(comm: MPI.Comm, folder: Path) -> FormerSettings:
 def _may_change(key: str) -> bool:
     """How the run is stepped, solved and saved, and where its files now are."""
     section, name = key.partition(".")[0], key.rpartition(".")[2]
-    return name == "file" or (section in ("time", "solver", "checkpoint") and key != "time.start")
+    is_path = name in ("file", "data", "borehole", "initial", "source")
+    return is_path or (section in ("time", "solver", "checkpoint") and key != "time.start")
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from cryofem.files._netcdf import description
+from cryofem.files._netcdf import attributes_of, description
 from cryofem.files._projections import differ, is_geographic, parse_crs, transform, unit_length
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._snapshot import Field, Snapshot
@@ -70,25 +70,21 @@ def _surface_velocity(whole: Snapshot, crs: str | None, target: str | None) -> d
 def write_netcdf_grid(path: Path, axes: Axes, fields: Iterator[tuple[str, Field]]) -> None:
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts(description("Maps of ice geometry and flow"))
+        unit = unit_length(axes.crs)
         angles = {"x": ("longitude", "degrees_east"), "y": ("latitude", "degrees_north")}
         for name, values in (("x", axes.x), ("y", axes.y)):
-            projected = f"projection_{name}_coordinate", "m"
+            projected = f"projection_{name}_coordinate", "m" if unit == 1 else f"{unit!r} m"
             standard_name, units = angles[name] if is_geographic(axes.crs) else projected
             file.createDimension(name, len(values))
             axis = file.createVariable(name, "f8", (name,))
             axis.setncatts({"standard_name": standard_name, "units": units, "axis": name.upper()})
-            axis[:] = values
+            axis[:] = values / unit
         if axes.crs is not None:
             file.createVariable("crs", "i4").setncatts(parse_crs(axes.crs).to_cf())
         for name, field in fields:
             variable = file.createVariable(name, "f4", ("y", "x"), zlib=True, fill_value=np.nan)
-            about = {
-                "units": field.units,
-                "long_name": field.long_name,
-                "standard_name": field.standard_name,
-                "grid_mapping": axes.crs and "crs",
-            }
-            variable.setncatts({key: text for key, text in about.items() if text})
+            mapping = {"grid_mapping": "crs"} if axes.crs else {}
+            variable.setncatts(attributes_of(field) | mapping)
             variable[:] = field.values
 
 

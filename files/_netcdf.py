@@ -1,6 +1,7 @@
 """Writing one NetCDF file from many ranks, with a serial library and bounded memory."""
 
 import errno
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -13,6 +14,7 @@ import numpy as np
 
 from cryofem.meshes._arrays import IntArray
 from cryofem.meshes._parallel import on_root
+from cryofem.meshes._snapshot import Field
 
 BLOCK_BYTES = 2**24
 
@@ -21,6 +23,14 @@ def description(title: str, version: int = 1) -> dict[str, object]:
     """The global attributes of an output that follows CF."""
     origin = {"source": "cryofem", "history": "Written by cryofem"}
     return {"Conventions": "CF-1.11", "title": title, **origin, "format_version": np.int32(version)}
+
+
+def attributes_of(field: Field) -> dict[str, str]:
+    """UDUNITS misreads fractional powers, so such units go under another name."""
+    units = "fractional_units" if re.search(r"\d[/.]\d", field.units) else "units"
+    standard = {"standard_name": field.standard_name} if field.standard_name else {}
+    scale = {"units_metadata": "temperature: on_scale"} if field.units == "K" else {}
+    return {"long_name": field.long_name, units: field.units} | standard | scale
 
 
 class RootWriter:
@@ -75,9 +85,9 @@ def id_count(comm: MPI.Comm, ids: IntArray) -> int:
 
 
 def _blocks(comm: MPI.Comm, ids: IntArray, rows: np.ndarray) -> Iterator[np.ndarray]:
-    """Rows for successive ranges of ids, on rank 0: about one rank's share at most, at a time."""
+    """Rows for successive ranges of ids, on rank 0: about `BLOCK_BYTES` at a time."""
     order = np.argsort(ids)
-    count = max(comm.size, -(-comm.allreduce(rows.nbytes) // BLOCK_BYTES))
+    count = max(1, -(-comm.allreduce(rows.nbytes) // BLOCK_BYTES))
     width = -(-id_count(comm, ids) // count)
     for chosen in np.split(order, np.searchsorted(ids[order], width * np.arange(1, count))):
         parts = comm.gather((ids[chosen], rows[chosen]))

@@ -14,6 +14,7 @@ from pathlib import Path
 from cryofem.meshes._errors import InputError
 
 SUMMARY, FRAMES = "summary.json", "frames"
+_HISTORY = f"{FRAMES}/", "inversion.csv"
 _STAGING = ".cryofem-incomplete"
 _LOCK = ".cryofem-lock"
 _SECONDS_TO_DIE = 2.0  # an aborted rank can outlive its mpirun
@@ -25,8 +26,8 @@ class OutputFolder:
     """Holds a folder for one run. Used by one rank.
 
     The run writes into `staging`, and `publish` moves that into the folder. summary.json marks a
-    folder as holding a run, and its `files` says which files are the run's own. Its frames
-    accumulate, and everything else is replaced each time.
+    folder as holding a run, and its `files` says which files are the run's own. What a run
+    has published stays until it replaces it. Of a run that it continues, it keeps the history.
     """
 
     def __init__(self, path: Path) -> None:
@@ -34,7 +35,7 @@ class OutputFolder:
         self.staging = path.absolute() / _STAGING
         self._lock: int | None = None
         self._created: list[Path] = []
-        self._frames: set[str] = set()
+        self._kept: set[str] = set()
 
     def claim(self, *, overwrite: bool, restart: bool = False) -> None:
         """Create and lock the folder, with an empty `staging`. Call `release` even if it fails."""
@@ -51,19 +52,15 @@ class OutputFolder:
             shutil.rmtree(self.staging, ignore_errors=True)
             self.staging.mkdir()
             if restart:
-                self._keep_frames(
-                    [p.relative_to(self.path).as_posix() for p in self._former_files()]
-                )
+                names = (path.relative_to(self.path).as_posix() for path in self._former_files())
+                self._kept = {name for name in names if name.startswith(_HISTORY)}
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise unwritable(self.path, cause) from None
 
     def files(self) -> list[str]:
         """What the run has written so far, relative to the folder."""
-        return sorted({*self._staged_files(), *self._frames})
-
-    def _keep_frames(self, names: list[str]) -> None:
-        self._frames |= {name for name in names if name.startswith(f"{FRAMES}/")}
+        return sorted({*self._staged_files(), *self._kept})
 
     def _staged_files(self) -> list[str]:
         files = (path for path in self.staging.rglob("*") if path.is_file())
@@ -86,7 +83,7 @@ class OutputFolder:
                 _set_aside(target)
             target.parent.mkdir(parents=True, exist_ok=True)
             (self.staging / name).replace(target)
-        self._keep_frames(staged)
+        self._kept.update(staged)
 
     def release(self) -> None:
         """Drop what is still staged, the lock, and the folders that were made and are empty."""

@@ -43,6 +43,8 @@ class States:
         """The number of the state nearest to it."""
         if np.isnan(self.times).any():
             raise InputError(f"time: {self.paths[0]} holds a single state without one")
+        if not np.isfinite(time):
+            raise InputError(f"time must be finite, not {time}")
         return int(np.abs(self.times - time).argmin())
 
 
@@ -58,6 +60,6 @@ def open_results(source: Path | str) -> "xarray.Dataset":
     if np.isnan(states.times).any():
         return parts[-1]
     fields = [name for name, values in parts[-1].data_vars.items() if "location" in values.attrs]
-    series = [part.set_coords("model_time").rename(model_time="time")[fields] for part in parts]
+    series = [part.rename(model_time="time")[fields] for part in parts]
     fixed = parts[-1].drop_vars([*fields, "model_time"])
     return fixed.assign(xarray.concat(series, "time", coords="minimal", compat="override"))

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 
 from cryofem.files._atomic import replacing
-from cryofem.files._netcdf import RootWriter, description, id_count
+from cryofem.files._netcdf import RootWriter, attributes_of, description, id_count
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._parallel import together
 from cryofem.meshes._snapshot import Field, Snapshot
@@ -35,6 +35,8 @@ def write_ugrid(path: Path, snapshot: Snapshot, *, single_precision: bool = Fals
 
     def define(dataset: Any) -> None:
         _define_mesh(dataset, dimension, node_count, cell_count, snapshot.sigma)
+        if snapshot.volume_fields:  # which sea ice lacks
+            dataset["sigma"].standard_name = "land_ice_sigma_coordinate"
         dataset["sigma"].polynomial_degree = np.int32(snapshot.degree)
         if snapshot.time is not None:
             clock = dataset.createVariable(_TIME, "f8")
@@ -111,7 +113,6 @@ def _define_mesh(
     levels = dataset.createVariable("sigma", "f8", ("sigma",))
     levels.setncatts(
         {
-            "standard_name": "land_ice_sigma_coordinate",
             "long_name": "height above the base as a fraction of the thickness",
             "units": "1",
             "positive": "up",
@@ -126,24 +127,19 @@ def _node_variables(snapshot: Snapshot) -> Iterator[tuple[str, np.ndarray, dict[
     points = np.pad(snapshot.points, [(0, 0), (0, 2 - snapshot.points.shape[1])])
     for axis, values in zip("xy", points.T, strict=True):
         field = Field(values, "m", f"{axis} coordinate", f"projection_{axis}_coordinate")
-        yield axis, values, _description(field)
-    on_mesh = {"mesh": "mesh", "location": "node", "coordinates": "x y"}
+        yield axis, values, attributes_of(field)
+    coordinates = "x y" if snapshot.time is None else f"x y {_TIME}"
+    on_mesh = {"mesh": "mesh", "location": "node", "coordinates": coordinates}
     elevation = Field(snapshot.elevation, "m", "elevation of each level", "altitude")
-    yield "elevation", elevation.values, _description(elevation) | on_mesh | {"positive": "up"}
+    yield "elevation", elevation.values, attributes_of(elevation) | on_mesh | {"positive": "up"}
     for name, field in (snapshot.map_fields | snapshot.volume_fields).items():
         if field.values.ndim < 3:
-            yield name, field.values, _description(field) | on_mesh
+            yield name, field.values, attributes_of(field) | on_mesh
             continue
         for axis, values in zip("xyz", np.moveaxis(field.values, 2, 0), strict=True):
             standard_name = _COMPONENT_STANDARD_NAMES.get(f"{name}_{axis}")
             part = Field(values, field.units, f"{field.long_name}, {axis} component", standard_name)
-            yield f"{name}_{axis}", values, _description(part) | on_mesh | {"component_of": name}
-
-
-def _description(field: Field) -> dict[str, str]:
-    standard = {"standard_name": field.standard_name} if field.standard_name else {}
-    scale = {"units_metadata": "temperature: on_scale"} if field.units == "K" else {}
-    return {"long_name": field.long_name, "units": field.units} | standard | scale
+            yield f"{name}_{axis}", values, attributes_of(part) | on_mesh | {"component_of": name}
 
 
 def _time(dataset: Any) -> tuple[float, str] | None:
@@ -161,7 +157,8 @@ def _to_snapshot(dataset: Any) -> Snapshot:
         if vector is None:
             standard_name = getattr(variable, "standard_name", None)
             values = variable[:].astype(float)
-            fields[variable.name] = Field(values, variable.units, variable.long_name, standard_name)
+            units = getattr(variable, "fractional_units", None) or variable.units
+            fields[variable.name] = Field(values, units, variable.long_name, standard_name)
         elif vector not in fields:
             values = np.stack([dataset[f"{vector}_{axis}"][:] for axis in "xyz"], axis=-1)
             fields[vector] = Field(values, variable.units, variable.long_name.rpartition(",")[0])

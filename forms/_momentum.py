@@ -14,7 +14,7 @@ from cryofem.forms._laws import BasalState, constant
 
 def ice_weight(geometry: Geometry, constants: Constants) -> Expr:
     """ρ g in Pa/m."""
-    return constant(constants.ice_density * constants.gravity, geometry.position)
+    return constant(constants._ice_weight, geometry.position)
 
 
 def seawater_weight(geometry: Geometry, constants: Constants) -> Expr:

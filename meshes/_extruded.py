@@ -149,6 +149,13 @@ class ExtrudedMesh:
         plan = {"points": footprint.points, "cells": footprint.cells, "same_as": footprint.same_as}
         return {**plan, "interfaces": self._interfaces}
 
+    def _map_points(self, points: ArrayLike) -> FloatArray:
+        """Rows of coordinates, from those or from a flat list."""
+        given, width = np.array(points, dtype=float), self._dimension
+        if given.size % width or given.ndim > 2 or (given.ndim == 2 and given.shape[1] != width):
+            raise InputError(f"points need a row of {width} for each, not shape {given.shape}")
+        return given.reshape(-1, width)
+
     def _require_flat_faces(self, user: str) -> None:
         if self._geometry_nodes.degree != 1:
             raise InputError(f"{user} needs a mesh with geometry_degree=1")

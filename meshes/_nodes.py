@@ -73,7 +73,14 @@ class Nodes:
         return np.concatenate(self.comm.allgather(values[: self.owned]))[self.number_of_id]
 
     def evaluate(self, values: FloatArray, points: FloatArray) -> FloatArray:
-        """A nodal array at points of shape (points, dimension), on every rank."""
+        """A nodal array at points of shape (points, dimension), which may differ among ranks."""
+        asked = self.comm.allgather(points)
+        if all(np.array_equal(theirs, points) for theirs in asked):
+            return self._evaluate_for_all(values, points)
+        start = sum(map(len, asked[: self.comm.rank]))
+        return self._evaluate_for_all(values, np.concatenate(asked))[start : start + len(points)]
+
+    def _evaluate_for_all(self, values: FloatArray, points: FloatArray) -> FloatArray:
         ids, weights = self.lattice.weights(points)
         rows = self.number_of_id[ids] - self.distribution.start
         is_own = (rows >= 0) & (rows < self.owned)

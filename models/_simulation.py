@@ -95,7 +95,14 @@ class Simulation:
                 raise InputError(f"{name} must be positive, not {value}")
         if not math.isfinite(start):
             raise InputError(f"start must be finite, not {start}")
-        self.model, step = model, step or model._usual_step
+        if not hasattr(model, "_advance"):
+            raise InputError(
+                f"a {type(model).__name__} does not evolve: give an IceSheet or SeaIce"
+            )
+        if step is not None and step > max_step:
+            raise InputError(f"step, {step:g}, exceeds max_step, {max_step:g}")
+        self.model = model
+        step = step or (model._usual_step and min(model._usual_step, max_step))
         self._comm = model._comm
         self._start, self._fixed_step, self._tolerance = start, step, tolerance
         self._longest = step or max_step

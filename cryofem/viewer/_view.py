@@ -79,7 +79,10 @@ def view(
 def _points(name: str, given: ArrayLike | None, shape: tuple[int, ...]) -> FloatArray | None:
     if given is None:
         return None
-    values = np.array(given, dtype=float)
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.zeros(0)
     if values.size != math.prod(shape) or not np.isfinite(values).all():
         raise InputError(f"{name} needs {math.prod(shape)} finite coordinates, not {given}")
     return values.reshape(shape)
@@ -126,4 +129,6 @@ def _save(states: States, choice: Choice, picture: Path | None, animation: Path 
                     loop=0,
                 )
         except OSError as error:
-            raise InputError(f"{error.filename}: cannot write it: {error.strerror}") from None
+            raise InputError(
+                f"{error.filename or animation or picture}: cannot write it: {error.strerror}"
+            ) from None

@@ -1,6 +1,6 @@
 """The cases `eismint2` (Payne et al. 2000) and `dome`, its variant in Cuzzone et al. (2018)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
@@ -113,6 +113,9 @@ def _run_eismint2(settings: Eismint2, run: Run) -> Outcome:
     finished = _grow(footprint, settings, run, title, settings.experiment, Constants(), spin_up)
     before = min(finished.rows, key=lambda row: abs(row["time_yr"] - settings.time.start))
     checks = eismint2_checks(settings.experiment, before, finished.rows[-1], settings.is_published)
+    if spin_up and settings.experiment in "BCD":
+        ends_of_a = eismint2_checks("A", before, before, settings.is_published)
+        checks += [replace(check, name=f"{check.name} after the spin-up") for check in ends_of_a]
     return Outcome(finished.results, checks, finished.rows)
 
 

@@ -61,7 +61,7 @@ class Halfar:
     def spread(self, elapsed: float) -> float:
         """The radius over the first one."""
         n, constants = self.n, Constants()
-        gamma = 2 * self.rate_factor * (constants.ice_density * constants.gravity) ** n / (n + 2)
+        gamma = 2 * self.rate_factor * constants._ice_weight**n / (n + 2)
         age = ((2 * n + 1) / (n + 1)) ** n * self.radius ** (n + 1) / self.height ** (2 * n + 1)
         age /= (5 * n + 3) * gamma
         return float((1 + elapsed / age) ** (1 / (5 * n + 3)))

@@ -13,6 +13,7 @@ from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.experiments.land_ice._inverting import best_uniform, fit
 from cryofem.forms._spaces import map_field
 from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.models.flow._stress_balance import StressBalance
 from cryofem.models.inversion._misfit import Misfit
@@ -57,7 +58,11 @@ def comparison(flow: StressBalance, glacier: Glacier) -> dict[str, object]:
     """Of the present flow with the observations, if there are any."""
     if glacier.speed is None:
         return {}
-    return {"rms_misfit_m_per_yr": Misfit(flow, partial(_observed, glacier), 0).root_mean_square}
+    try:
+        misfit = Misfit(flow, partial(_observed, glacier), 0)
+    except InputError:  # no ice is left where it was observed
+        return {}
+    return {"rms_misfit_m_per_yr": misfit.root_mean_square}
 
 
 def _observed(glacier: Glacier, x: FloatArray) -> FloatArray:

@@ -85,7 +85,11 @@ def _sheet(
     mesh: ExtrudedMesh, glacier: Glacier, climate: Climate, settings: GlacierSettings
 ) -> IceSheet:
     inputs, points = settings.inputs, mesh._nodes(1).points
-    surface = base(glacier.maps, points) + sample(glacier.maps["thickness"], points)
+    thickness, constants = sample(glacier.maps["thickness"], points), inputs.constants
+    afloat = (
+        constants.sea_level - constants._draught_ratio * thickness if inputs.shelves else -np.inf
+    )
+    surface = np.maximum(base(glacier.maps, points), afloat) + thickness
     fitted = fitted_fields(mesh, glacier, settings)
     sheet = create_sheet(
         mesh,
@@ -96,7 +100,7 @@ def _sheet(
         friction=_friction(mesh, glacier, inputs, fitted.get("friction_coefficient")),
         rate_factor=fitted.get("rate_factor"),
         sides=inputs.sides,
-        constants=inputs.constants,
+        constants=constants,
     )
     keep_with(sheet.flow, fitted, settings)
     return sheet

@@ -133,7 +133,7 @@ def _between(maps: dict[str, Map], constants: Constants) -> Map:
     grid = next((values for values in (surface, bed) if isinstance(values, Grid)), None)
     points = np.zeros((1, 2)) if grid is None else grid_points(grid)
     top, bottom = (m.sample(points) if isinstance(m, Grid) else m for m in (surface, bed))
-    freeboard_share = 1 - constants.ice_density / constants.seawater_density
+    freeboard_share = 1 - constants._draught_ratio
     thickness = np.minimum(top - bottom, (top - constants.sea_level) / freeboard_share)
     if grid is None:
         return float(thickness)
@@ -238,7 +238,7 @@ def _reach(maps: dict[str, Map], footprint: Region, outline: Any, inputs: Inputs
 
 
 def is_afloat(maps: Mapping[str, Map], points: FloatArray, constants: Constants) -> BoolArray:
-    draft = sample(maps["thickness"], points) * constants.ice_density / constants.seawater_density
+    draft = sample(maps["thickness"], points) * constants._draught_ratio
     return constants.sea_level - base(maps, points) >= draft
 
 

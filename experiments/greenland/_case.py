@@ -39,7 +39,12 @@ def _footprint(maps: Greenland, settings: Settings, run: Run) -> Footprint:
 
 
 def _run(settings: Settings, run: Run) -> Outcome:
-    require_flow_memory(run.comm, settings, settings.triangles, 2)
+    most = max((levels - 1 for _, levels in settings.compare), default=0)
+    layers = settings.mesh.layer_count + most * (settings.study == "cuzzone")
+    largest = settings.model_copy(
+        update={"mesh": settings.mesh.model_copy(update={"layers": layers})}
+    )
+    require_flow_memory(run.comm, largest, settings.triangles, 2)
     with run.timed("read"):
         maps = on_root(run.comm, lambda: read_greenland(settings))
     with run.timed("mesh"):

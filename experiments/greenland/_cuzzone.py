@@ -121,6 +121,7 @@ def _comparisons(members: list[_Member], depth: FloatArray, maps: Greenland) -> 
 def _checks(results: dict[str, object], settings: Settings) -> list[Check]:
     values = {name: value for name, value in results.items() if isinstance(value, float)}
     binding = settings.triangles >= 10_000 and settings.compare[:1] == [(1, 25)]
+    binding &= settings.flow.model == "blatter-pattyn"
     checks = []
     if (basal := values.get("P2_5_basal_difference_K")) is not None:
         checks.append(

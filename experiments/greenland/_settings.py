@@ -100,4 +100,14 @@ class Settings(LandIce):
             raise ValueError("thermal.model: both studies need a temperature")
         if self.study == "cuzzone" and self.flow.model == "sia":
             raise ValueError("flow.model: sia cannot be inverted")
+        unused = ["shifts"] if self.study == "cuzzone" else ["inversion", "compare", "borehole"]
+        for name in unused:
+            if getattr(self, name) != Settings.model_fields[name].default:
+                raise ValueError(f"{name} has no effect with study={self.study}")
+        is_steady = self.study == "cuzzone"
+        if self.initial or self.thermal.steady != is_steady or (is_steady and self.duration):
+            raise ValueError(
+                "the study sets how its runs start: leave initial, thermal.steady and, for "
+                "cuzzone, time.duration as they are"
+            )
         return self

@@ -57,10 +57,6 @@ class Settings(LandIce):
         return self
 
     @property
-    def is_arolla(self) -> bool:
-        return self.experiment.startswith("E")
-
-    @property
     def is_bump(self) -> bool:
         return self.experiment.startswith("F")
 

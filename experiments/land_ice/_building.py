@@ -105,9 +105,7 @@ def create_flow(
     if flow.model == "ssa":
         return ShallowShelf(mesh, law, degree=flow.horizontal_degree, solver=solver, **physics)
     if flow.model == "coupled" and floating:
-        given = {name: value for name, value in settings.coupling if value is not None}
-        defaults: dict[str, Any] = {"distance": 0.0} if "tolerance" in given else {}
-        coupling = Coupling(**(defaults | given), within=physics.pop("within", True))
+        coupling = Coupling(**dict(settings.coupling), within=physics.pop("within", True))
         return Coupled(mesh, law, element=flow.element, coupling=coupling, solver=solver, **physics)
     if flow.has_stokes:
         kind = MarineStokes if floating else Stokes

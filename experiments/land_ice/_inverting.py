@@ -12,10 +12,13 @@ from cryofem.experiments._case import Run
 from cryofem.experiments._settings import Section, Unit
 from cryofem.experiments.land_ice._initial import take_parameter
 from cryofem.files._tables import write_table
+from cryofem.meshes._errors import SolverError
 from cryofem.meshes._nodes import MapValues
 from cryofem.models.flow._stress_balance import StressBalance
 from cryofem.models.inversion._inversion import invert
 from cryofem.models.inversion._misfit import Misfit
+
+_HOPELESS = 1e9  # m/yr: the misfit of a trial that cannot be solved
 
 
 class Inversion(Section):
@@ -53,6 +56,9 @@ def fit(
         take_parameter(flow, name, settings.source)
         return {}
     values = flow.mesh._nodes(1).gather(field.x.array)
+    if values.min() == 0 < values.max():  # the search is over the logarithm
+        values = values[values > 0]
+        np.maximum(field.x.array, values.min(), out=field.x.array)
     with run.timed("inversion"):
         result = invert(
             flow,
@@ -87,8 +93,14 @@ def best_uniform(flow: StressBalance, name: str, observed_speed: MapValues) -> d
         flow._solve(logging.DEBUG)
         return misfit.root_mean_square
 
+    def trial(logarithm: float) -> float:
+        try:
+            return root_mean_square(logarithm)
+        except SolverError:
+            return _HOPELESS + abs(logarithm - middle)
+
     bounds = middle + np.log([0.01, 100])
-    best = minimize_scalar(root_mean_square, bounds=bounds, options={"xatol": 0.05}).x
+    best = minimize_scalar(trial, bounds=bounds, options={"xatol": 0.05}).x
     return {
         f"uniform_{name}": float(np.exp(best)),
         "uniform_rms_misfit_m_per_yr": root_mean_square(best),

@@ -64,6 +64,7 @@ def evolve(
                 results["steady_state_iterations"] = sheet.equilibrate(time=simulation.time)
 
     if not run.restart:
+        sheet._start_at(simulation.time)
         if settings.initial is not None:
             start_from(sheet, settings.initial)
         equilibrate()
@@ -77,6 +78,7 @@ def evolve(
         return land_ice_snapshot(sheet)
 
     recording = Recording(simulation, settings, run, snapshot, probes)
+    recording.prepared |= results
     starts = np.cumsum([0, *(duration for duration, _ in stages)])[: len(stages)]
     begun = [
         stage
@@ -90,7 +92,7 @@ def evolve(
             start_stage()
 
     recording.run(stops, time.output_interval, settings.checkpoint.interval, time.frames, begin)
-    results = {**recording.rows[-1], **_solve(sheet.flow, run), **results}
+    results = {**recording.rows[-1], **_solve(sheet.flow, run), **recording.prepared}
     return Finished(results, recording.rows, _write_fields(recording.snapshot, run))
 
 

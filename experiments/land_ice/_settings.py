@@ -86,6 +86,8 @@ class Flow(Section):
     def _rate_factor_follows_exponent(self) -> Self:
         if self.glen_exponent != 3 and "rate_factor" not in self.model_fields_set:
             raise ValueError("a glen_exponent other than 3 needs its own rate_factor")
+        if self.element != "taylor-hood" and not self.has_stokes:
+            raise ValueError(f"element has no effect with {self.model}; it is for stokes")
         if self.glen_exponent != 3 and self.depends_on_temperature:
             raise ValueError("the laws of temperature are for a glen_exponent of 3")
         return self

@@ -30,8 +30,8 @@ class Basin:
         from scipy.optimize import brentq
 
         bed, accumulation, friction = self.bed, self.accumulation, self.friction
-        weight = CONSTANTS.ice_density * CONSTANTS.gravity
-        ratio = CONSTANTS.ice_density / CONSTANTS.seawater_density
+        weight = CONSTANTS._ice_weight
+        ratio = CONSTANTS._draught_ratio
         spreading = rate_per_second * SECONDS_PER_YEAR * (weight * (1 - ratio) / 4) ** 3
 
         def surplus(x: FloatArray) -> FloatArray:

@@ -60,6 +60,8 @@ class IceSheet:
         mesh._require_flat_faces("an evolving thickness")
         if thermal is not None and (thermal.mesh, thermal._constants) != (mesh, flow._constants):
             raise InputError("the flow and the enthalpy must have the same mesh and constants")
+        if shelf_melt and not flow._floats:
+            raise InputError(f"shelf_melt has no effect: {type(flow).__name__} has no floating ice")
         self._mass_balance, self._remove_melt = mass_balance, remove_melt
         self._shelf_melt, self._sea_level, self._calve, self._fssa = (
             shelf_melt,
@@ -82,7 +84,7 @@ class IceSheet:
 
     def thickness(self, points: ArrayLike) -> FloatArray:
         """In m at map points, a row for each, on every rank."""
-        positions = np.array(points, dtype=float).reshape(-1, self.mesh._dimension)
+        positions = self.mesh._map_points(points)
         return self._nodes.evaluate(self._thickness, positions)
 
     def grounding_line(self) -> FloatArray:
@@ -123,6 +125,7 @@ class IceSheet:
         thermal = self.thermal
         if thermal is None:
             raise InputError("there is no enthalpy to bring to a steady state")
+        self._set_sea_level(time)
         relaxation, former, change = 1.0, None, math.inf
         for iteration in range(1, max_iterations + 1):
             self.flow.solve()
@@ -148,6 +151,11 @@ class IceSheet:
             f"no thermal steady state after {max_iterations} iterations (the last changed the "
             f"temperature by {change:.2g} K). Allow more, or run through time instead"
         )
+
+    def _start_at(self, time: float) -> None:
+        if self._sea_level is not None:
+            self._set_sea_level(time)
+            self._start_with(self._thickness)
 
     def _start_with(self, thickness: FloatArray) -> None:
         self._thickness[:] = thickness

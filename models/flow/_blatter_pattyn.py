@@ -1,5 +1,6 @@
 """The Blatter-Pattyn model."""
 
+import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
@@ -37,6 +38,8 @@ class BlatterPattyn(ViscousFlow):
         extra_terms: ExtraTerms | None = None,
         solver: SolverOptions | None = None,
     ) -> None:
+        if np.shape(degrees) != (2,):
+            raise InputError(f"degrees must be a horizontal and a vertical one, not {degrees!r}")
         if degrees[1] < 1:
             raise InputError(f"the vertical degree must be at least 1, not {degrees[1]}")
         space = ColumnSpace(mesh, *degrees, mesh._dimension)

@@ -19,7 +19,7 @@ class Flotation:
     def __init__(self, mesh: ExtrudedMesh, constants: Constants, sea_level: fem.Constant) -> None:
         self._mesh, self._sea_level = mesh, sea_level
         self._plane = mesh._geometry_nodes.points @ mesh._tilt
-        self.draught_ratio = constants.ice_density / constants.seawater_density
+        self.draught_ratio = constants._draught_ratio
 
     @property
     def sea_surface(self) -> FloatArray:

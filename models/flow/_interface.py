@@ -19,22 +19,28 @@ class Coupling:
     """Where and how `Coupled` joins Stokes to the shallow shelf.
 
     Attributes:
-        distance: The shelf model begins at least this far from any grounding line, in m.
+        distance: The shelf model begins at least this far from any grounding line, in m: by
+            default 30 km, or 0 with a `tolerance`.
         tolerance: It also keeps clear of ice whose horizontal velocity varies with depth by more
-            than this fraction. With `distance` 0, that alone places the interface.
+            than this fraction.
         within: A function of map coordinates that is true where the shelf model is allowed.
         stokes_iterations: By default both models are solved as one system. With this cap on the
             Stokes iterations in each, they take turns as in van Dongen et al. (2018), on the
             geometry of a step's start.
     """
 
-    distance: float = 30e3
+    distance: float | None = None
     tolerance: float | None = None
     within: MapValues = True
     stokes_iterations: int | None = None
 
+    @property
+    def _distance(self) -> float:
+        usual = 30e3 if self.tolerance is None else 0.0
+        return usual if self.distance is None else self.distance
+
     def __post_init__(self) -> None:
-        require_positive(distance=self.distance, or_zero=True)
+        require_positive(distance=self._distance, or_zero=True)
         if self.tolerance is not None:
             require_positive(tolerance=self.tolerance)
         if self.stokes_iterations is not None and self.stokes_iterations < 1:
@@ -61,7 +67,7 @@ class Interface:
         for _ in range(_RINGS - 1):
             needs_stokes[lattice.cell_nodes[needs_stokes[lattice.cell_nodes].any(axis=1)]] = True
         line = crossings(lattice.footprint, footing[lattice.point_nodes])
-        if len(line) and coupling.distance > 0:
+        if len(line) and coupling._distance > 0:
             tree = KDTree((line[:, None] + self._shifts).reshape(-1, line.shape[1]))
-            needs_stokes |= tree.query(lattice.points[lattice.node_points])[0] < coupling.distance
+            needs_stokes |= tree.query(lattice.points[lattice.node_points])[0] < coupling._distance
         return np.all((self._is_allowed & ~needs_stokes)[lattice.cell_nodes], axis=1)

@@ -53,7 +53,7 @@ class ShallowIce(StressBalance):
         super().__init__(space, flow_law, friction, frozen, sides, constants)
         if any(map(callable, sides.values() if isinstance(sides, dict) else [sides])):
             raise InputError("the shallow-ice model takes no prescribed velocity on its sides")
-        self._weight = self._constants.ice_density * self._constants.gravity
+        self._weight = self._constants._ice_weight
         self._exponent = getattr(self._flow_law, "exponent", 3.0)
         self._sliding_exponent = getattr(friction, "exponent", 1.0)
         self._driving_stress = fem.Function(ColumnSpace(mesh, 1, 0))

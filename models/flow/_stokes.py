@@ -78,7 +78,7 @@ class Stokes(ViscousFlow):
             rise = np.maximum(step.gain - spreading, -mesh._thickness / step.length)
             self._former_rise.x.array[:] = rise
             self._former_velocity.x.array[:] = self.velocity.x.array
-            weight = self._constants.ice_density * self._constants.gravity
+            weight = self._constants._ice_weight
             self._surface_load.value = weight * step.length
         try:
             super()._start_step(step)
@@ -131,6 +131,6 @@ class Stokes(ViscousFlow):
     def _pressure(self) -> FloatArray:
         field, space = self._pressure_field, self._space
         elevation = self.mesh._elevation(space.nodes, space.sigma)
-        weight = self._constants.ice_density * self._constants.gravity
+        weight = self._constants._ice_weight
         excess = resample(columns(field)[..., 0], field.function_space, space.nodes, space.sigma)
         return excess + weight * (elevation[:, -1:] - elevation)

@@ -111,7 +111,7 @@ class StressBalance(ABC):
 
     def surface_velocity(self, points: ArrayLike) -> FloatArray:
         """(u, w) or (u, v, w) in m/yr at map points, a row for each, on every rank."""
-        positions = np.array(points, dtype=float).reshape(-1, self.mesh._dimension)
+        positions = self.mesh._map_points(points)
         return self._space.nodes.evaluate(self._full_velocity()[:, -1], positions)
 
     @property

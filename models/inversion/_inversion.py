@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import ufl
@@ -10,7 +11,7 @@ from dolfinx import fem
 
 from cryofem.forms._laws import require_positive
 from cryofem.meshes._arrays import FloatArray
-from cryofem.meshes._errors import InputError
+from cryofem.meshes._errors import InputError, SolverError
 from cryofem.meshes._nodes import MapValues
 from cryofem.models.flow._stress_balance import StressBalance
 from cryofem.models.flow._viscous_flow import ViscousFlow
@@ -75,9 +76,12 @@ def invert(
     scale = np.sqrt(vertices.areas[: vertices.owned] / objective.area)
     start = np.log(np.clip(field.x.array[: vertices.owned], lower, upper))
     misfits: list[float] = []
+    best = math.inf, start * scale
 
     def scaled(x: FloatArray) -> tuple[float, FloatArray]:
+        nonlocal best
         value, gradient = objective(x / scale)
+        best = min(best, (value, x.copy()), key=lambda pair: pair[0])
         return value, gradient / scale
 
     def monitor(iteration: int) -> None:
@@ -86,15 +90,14 @@ def invert(
             _log.info("  inversion %3d: misfit %.4g m/yr", iteration, misfits[-1])
 
     limits = scale * math.log(lower), scale * math.log(upper)
-    solution, converged = minimise(
-        comm,
-        scaled,
-        start * scale,
-        limits,
-        tolerance=tolerance,
-        max_iterations=max_iterations,
-        monitor=monitor,
-    )
+    stopping: dict[str, Any] = {"tolerance": tolerance, "max_iterations": max_iterations}
+    try:
+        solution, converged = minimise(comm, scaled, best[1], limits, monitor=monitor, **stopping)
+    except SolverError as failure:
+        if len(misfits) < 2:
+            raise
+        _log.warning("a trial of the inversion failed, so it keeps its best field: %s", failure)
+        solution, converged = best[1], False
     objective.solve(solution / scale)
     misfits[-1] = objective.misfit.root_mean_square
     if not converged:

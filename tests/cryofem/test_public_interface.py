@@ -13,6 +13,10 @@ import support
 from cryofem._cli import _parser
 from cryofem.experiments._registry import CASES, load_case
 from cryofem.experiments._settings import every_setting
+from cryofem.files._map_grid import Grid
+from cryofem.meshes._measures import Measures
+from cryofem.models.inversion._inversion import Fit
+from cryofem.solvers._newton import Convergence
 from support.cases import run
 
 PINNED = Path(__file__).with_name("public_interface.txt")
@@ -29,10 +33,10 @@ def arguments(function):
 
 
 def python_names():
-    for name in cryofem.__all__:
-        offered = getattr(cryofem, name)
+    returned = {f"({kind.__name__})": kind for kind in (Convergence, Fit, Grid, Measures)}
+    for name, offered in ({n: getattr(cryofem, n) for n in cryofem.__all__} | returned).items():
         is_abstract = getattr(offered, "_is_protocol", False) or name.endswith("Error")
-        yield name + ("" if is_abstract else arguments(offered))
+        yield name + ("" if is_abstract or offered is Measures else arguments(offered))
         if inspect.isclass(offered) and not name.endswith("Error"):
             sources = [inspect.getsource(c) for c in offered.__mro__ if "cryofem" in c.__module__]
             for target in re.findall(r"^ +(self\..*?) = ", "".join(sources), re.MULTILINE):

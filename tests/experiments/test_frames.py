@@ -21,7 +21,7 @@ def test_frames_outlast_checkpoints_and_a_restart_and_change_nothing(shared_tmp_
     parts = run(folder, "dome", "time.duration=4kyr", "time.frames=4", restart=True).results
     assert parts["volume_km3"] == plain["volume_km3"]
     results = cryofem.open_results(folder)
-    assert results.time.values.tolist() == [500, 1000, 3000, 4000]
+    assert results.time.values.tolist() == [500, 1000, 2000, 3000, 4000]
     assert np.all(np.diff(results.thickness.max("node")) > 0)
     assert np.all(results.surface_speed.max("node")[1:] > 0)
     assert results.face_nodes.dims == ("face", "corner")

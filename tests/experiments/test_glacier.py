@@ -211,3 +211,16 @@ def test_a_refined_mesh_keeps_the_volume_and_varies_its_cells(folder, kind):
     corners = np.column_stack([fields.x, fields.y])[fields.face_nodes]
     areas = np.linalg.det(corners[:, 1:] - corners[:, :1])
     assert np.quantile(areas, 0.95) > 3 * np.quantile(areas, 0.05)
+
+
+@pytest.mark.mpi
+def test_an_inversion_outlasts_checkpoints_a_restart_and_the_ice(folder):
+    inputs = {"friction_coefficient": 3000, "surface_speed": 5, "mass_balance": -90}
+    given = "mesh.resolution=3km", "flow.horizontal_degree=1", "inversion.max_iterations=2"
+    first = run(folder, *given, "time.duration=1", **inputs)
+    later = settings_for(folder, *given, "time.duration=8", **inputs)
+    out = folder / "together"
+    last = run_case(WORLD, _case.CASE, later, out, restart=True).results
+    assert last["inverted_rms_misfit_m_per_yr"] == first["inverted_rms_misfit_m_per_yr"]
+    assert last["volume_km3"] == 0
+    assert {"inversion.csv", "fields.nc"} <= {path.name for path in out.iterdir()}

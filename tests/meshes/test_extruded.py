@@ -129,3 +129,15 @@ def test_bad_geometry_is_named_on_every_rank(arguments, message):
         cryofem.ExtrudedMesh(
             cryofem.interval(6, 1), **{"layers": 2, "base": 0, "thickness": 1, **arguments}
         )
+
+
+@pytest.mark.mpi
+def test_each_rank_may_ask_for_its_own_points():
+    mesh = cryofem.ExtrudedMesh(cryofem.interval(1e3, 100), 1, base=0, thickness=lambda x: 1 + x[0])
+    sheet = cryofem.IceSheet(cryofem.ShallowIce(mesh))
+    points = np.linspace(1e3, 0, 3 + mesh.comm.rank)
+    assert sheet.thickness(points) == pytest.approx(1 + points)
+    with pytest.raises(cryofem.InputError, match="outside the footprint"):
+        sheet.thickness([2e3 if mesh.comm.rank == 0 else 0.0])
+    with pytest.raises(cryofem.InputError, match="a row of 1"):
+        sheet.thickness(np.zeros((2, 2)))
