@@ -11,7 +11,7 @@ demo: setup
 		--out runs/demo --overwrite
 
 test: setup
-	"$(BIN)/python" -m pytest
+	"$(BIN)/python" -m pytest -n 2 --dist loadfile
 	"$(BIN)/mpirun" -n 2 "$(BIN)/python" -m pytest -q -p no:cacheprovider -m "mpi and not verify"
 
 verify: setup

@@ -99,8 +99,6 @@ class Simulation:
             raise InputError(
                 f"a {type(model).__name__} does not evolve: give an IceSheet or SeaIce"
             )
-        if step is not None and step > max_step:
-            raise InputError(f"step, {step:g}, exceeds max_step, {max_step:g}")
         self.model = model
         step = step or (model._usual_step and min(model._usual_step, max_step))
         self._comm = model._comm

@@ -126,7 +126,7 @@ def _draw(
     concentration: FloatArray,
     features: list[FloatArray],
 ) -> None:
-    lowest = np.clip(np.nanmin(concentration), 0, 0.99)
+    lowest = np.clip(np.nanquantile(concentration, 0.01), 0, 0.99)
     panels, (x, y) = figure.subplots(1, 3, sharex=True, sharey=True), corners.transpose(2, 0, 1)
     logarithm = np.log10(np.maximum(shear, 1e-12))
     scale = {"vmin": -8, "vmax": -4}
@@ -135,7 +135,7 @@ def _draw(
     picture = panels[0].pcolormesh(x, y, logarithm, cmap="magma", **scale)
     figure.colorbar(picture, label="log₁₀ shear (1/s)", extend="both")
     picture = panels[1].pcolormesh(x, y, concentration, cmap="Blues_r", vmin=lowest, vmax=1)
-    figure.colorbar(picture, label="concentration")
+    figure.colorbar(picture, label="concentration", extend="min" if lowest > 0 else "neither")
     panels[2].pcolormesh(x, y, logarithm, cmap="Greys", vmin=-8, vmax=-1)
     for line in features:
         panels[2].plot(*line.T / 1e3, linewidth=1)

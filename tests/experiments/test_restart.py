@@ -202,7 +202,7 @@ def test_a_checkpoint_of_another_start_or_bed_is_refused(tmp_path):
 
 def test_a_failure_in_the_output_keeps_the_last_checkpoint(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("cryofem.experiments.land_ice._running.write_vtk", None)
+        patch.setattr("cryofem.experiments._fields.write_vtk", None)
         with pytest.raises(TypeError):
             run_here(tmp_path / "run", *DOME, "time.step=1yr", "time.duration=4yr")
     resume_briefly(tmp_path / "run")
