@@ -52,10 +52,11 @@ def test_reading_returns_what_was_written(tmp_path, dimension):
 
 
 @pytest.mark.mpi
-def test_no_rank_receives_more_than_its_share():
+def test_no_rank_receives_more_than_a_block(monkeypatch):
+    monkeypatch.setattr(_netcdf, "BLOCK_BYTES", 100 * 5 * 8)
     ids = np.arange(WORLD.rank, 1000, WORLD.size)
     sizes = [len(block) for block in _netcdf._blocks(WORLD, ids, np.ones((len(ids), 5)))]
-    assert max(sizes) <= len(ids) + 1
+    assert max(sizes) <= 100
     assert WORLD.allreduce(sum(sizes)) == 1000
 
 
