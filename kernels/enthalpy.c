@@ -11,7 +11,7 @@
 #define BAND (2 * DEGREE + 1)
 #define AT(band, i, j) band[i][(j) - (i) + DEGREE]
 #define MOST_SWITCHES 8
-#define FRESH_SOLVES 40   /* of a column; in further ones its switches add up */
+#define FRESH_SOLVES 200  /* of a column; in further ones its switches add up */
 #define SLACK 1e-7        /* J/kg by which a node may overstep its state */
 #define SIGNIFICANT 1e-4  /* J/kg of change that makes the columns downstream solve again */
 

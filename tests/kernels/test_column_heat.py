@@ -4,7 +4,7 @@ import basix
 import numpy as np
 import pytest
 import ufl
-from dolfinx import fem, la
+from dolfinx import fem
 
 import cryofem
 from cryofem.forms._enthalpy import column_balance
@@ -30,7 +30,8 @@ def lumped_measure(mesh, points):
         "quadrature_points": tensor_points(corners, heights),
         "quadrature_weights": share * np.tile(weights, len(corners)),
     }
-    return ufl.dx(domain=mesh.domain, metadata=rule)
+    with_ghosts = np.arange(len(mesh._nodes(1).cell_nodes) * LAYERS, dtype=np.int32)
+    return ufl.dx(1, domain=mesh.domain, metadata=rule, subdomain_data=[(1, with_ghosts)])
 
 
 def upwind_field(mesh, flux):
@@ -110,7 +111,6 @@ def test_the_kernels_solution_zeroes_the_form(dimension, degree):
         spacing=1 / LAYERS / degree,
     )
     vector = fem.assemble_vector(fem.form(balance * lumped_measure(mesh, degree + 2)))
-    vector.scatter_reverse(la.InsertMode.add)
     residual = (vector.array.reshape(values.shape) / nodes.areas[:, None])[own]
     assert np.abs(residual[:, 1:-1]).max() < 1e-8 * 4e5
     assert residual[:, 0] == pytest.approx(conducted, abs=1e-8 * 4e5)
