@@ -18,14 +18,19 @@ def _cell(value: object) -> str:
     return f"{float(f'{value:.3g}'):g}" if isinstance(value, float) else str(value)
 
 
+def _digits(value: float, limit: float) -> str:
+    """Enough to tell it from the limit."""
+    return f"{value:.5g}" if _cell(value) == _cell(float(limit)) else _cell(value)
+
+
 def at_most(value: float, limit: float) -> str:
     """A figure beside its target."""
-    return f"{_cell(value)} (≤ {limit:.3g}{'' if value <= limit else ': **missed**'})"
+    return f"{_digits(value, limit)} (≤ {limit:.4g}{'' if value <= limit else ': **missed**'})"
 
 
 def at_least(value: float, limit: float) -> str:
     """A figure beside its target."""
-    return f"{_cell(value)} (≥ {limit:.3g}{'' if value >= limit else ': **missed**'})"
+    return f"{_digits(value, limit)} (≥ {limit:.3g}{'' if value >= limit else ': **missed**'})"
 
 
 def publish(name: str, text: str) -> None:

@@ -36,7 +36,7 @@ def _enthalpy(cells: int) -> None:
     )
     thermal = cryofem.Enthalpy(mesh, surface_temperature=245.0, geothermal_flux=0.042)
     flow = cryofem.ShallowIce(mesh, cryofem.Glen(cryofem.paterson_budd(thermal.temperature)))
-    cryofem.Simulation(cryofem.IceSheet(flow, thermal), step=5).run(100)
+    cryofem.Simulation(cryofem.IceSheet(flow, thermal), step=5).run(250)
 
 
 def _ice_stream(cells: int) -> None:
@@ -52,11 +52,11 @@ def _ice_stream(cells: int) -> None:
 
 # The work, and the cells along a side for the smaller run.
 WORK = {
-    "Stokes": (lambda cells: cryofem.Stokes(_bumpy_slab(cells)).solve(), 25),
+    "Stokes": (lambda cells: cryofem.Stokes(_bumpy_slab(cells)).solve(), 31),
     "Blatter-Pattyn": (lambda cells: cryofem.BlatterPattyn(_bumpy_slab(cells)).solve(), 31),
-    "enthalpy, 20 steps": (_enthalpy, 80),
+    "enthalpy, 50 steps": (_enthalpy, 80),
     "shallow shelf": (_ice_stream, 128),
-    "sea ice, 5 steps": (lambda cells: cryofem.Simulation(sea_ice.model(cells)).run(600), 128),
+    "sea ice, 10 steps": (lambda cells: cryofem.Simulation(sea_ice.model(cells)).run(1200), 128),
 }
 
 

@@ -79,7 +79,10 @@ class Footprint:
 
     def _signed_sizes(self) -> FloatArray:
         corners = self.points[self.cells]
-        return np.asarray(np.linalg.det(corners[:, 1:] - corners[:, :1]) / self.dimension)
+        edges = (corners[:, 1:] - corners[:, :1]).T
+        if self.dimension == 1:
+            return np.asarray(edges[0, 0])
+        return np.asarray(edges[0, 0] * edges[1, 1] - edges[0, 1] * edges[1, 0]) / 2
 
     def _check_shapes(self) -> None:
         if self.points.ndim != 2 or self.dimension not in (1, 2):
@@ -93,5 +96,6 @@ class Footprint:
                 f"footprint: cells need {self.dimension + 1} columns and at least one row, "
                 f"not shape {self.cells.shape}"
             )
-        if not np.array_equal(np.unique(self.cells), np.arange(len(self.points))):
+        ends = self.cells.min(), self.cells.max()
+        if ends != (0, len(self.points) - 1) or not np.bincount(self.cells.ravel()).all():
             raise InputError("footprint: cells must use every point, and no index beyond them")

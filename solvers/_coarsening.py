@@ -60,12 +60,15 @@ def _vertex_weights(nodes: Nodes) -> sparse.csr_array:
 
 def _aggregate(graph: sparse.csr_array) -> tuple[IntArray, sparse.csr_array]:
     """Greedy aggregates of a node and its neighbours: their roots, and the membership matrix."""
-    neighbours = np.split(graph.indices, graph.indptr[1:-1])
-    aggregate = np.full(len(neighbours), -1)
+    starts, neighbours = graph.indptr.tolist(), graph.indices
+    aggregate = np.full(graph.shape[0], -1)
+    is_blocked = np.zeros(len(aggregate), dtype=bool)  # it, or a neighbour, has an aggregate
+    near = (graph @ graph).tocsr()
     roots: list[int] = []
-    for node in sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True):
-        if aggregate[node] < 0 and aggregate[neighbours[node]].max() < 0:
-            aggregate[neighbours[node]] = len(roots)
+    for node in sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True).tolist():
+        if not is_blocked[node]:
+            aggregate[neighbours[starts[node] : starts[node + 1]]] = len(roots)
+            is_blocked[near.indices[near.indptr[node] : near.indptr[node + 1]]] = True
             roots.append(node)
     nearby = np.maximum.reduceat(aggregate[graph.indices], graph.indptr[:-1])
     aggregate = np.where(aggregate < 0, nearby, aggregate)
