@@ -50,7 +50,7 @@ RUNS = {
     "taylor-hood": lambda: flow("taylor-hood"),
     "blatter-pattyn": lambda: flow("blatter-pattyn"),
     "ice at one end": ice_at_one_end,
-    "shallow shelf": lambda: floating(cryofem.ShallowShelf, 2),
+    "shallow shelf": lambda: floating(cryofem.ShallowShelf, 2, sides=marine.sides(2)),
     "marine Stokes": lambda: floating(cryofem.MarineStokes, 1),
     "coupled": lambda: floating(cryofem.Coupled, 2, coupling=cryofem.Coupling(distance=8e3)),
     "few cells": fewer_cells_than_ranks,

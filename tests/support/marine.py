@@ -42,7 +42,8 @@ def stream(model, dimension=1, resolution=2e3, layers=1, bed=None, **options):
     )
     options.setdefault("friction", cryofem.Weertman(1e4))
     options.setdefault("flow_law", cryofem.Glen(1e-17))
-    return model(mesh, sides=sides(dimension, 200), constants=CONSTANTS, **options)
+    options.setdefault("sides", sides(dimension, 200))
+    return model(mesh, constants=CONSTANTS, **options)
 
 
 def evolve(flow, duration, step=None, **forcing):
