@@ -1,7 +1,9 @@
 """Run the benchmarks, and write their tables and figures into docs/performance.md."""
 
 import argparse
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import accuracy
@@ -39,5 +41,7 @@ if __name__ == "__main__":
         parser.error(f"with these options the blocks are {', '.join(blocks)}; not {unknown.pop()}")
     for name in arguments.names or blocks:
         print(f"{name} ...", flush=True)
-        print(text := blocks[name](), flush=True)
+        # A child inherits its parent's peak memory, so each block starts from a fresh process.
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            print(text := pool.submit(blocks[name]).result(), flush=True)
         publish(name, text)

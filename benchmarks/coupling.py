@@ -21,8 +21,8 @@ def compare(name: str, case: tuple[str, ...], tiny: tuple[str, ...]) -> list[obj
     """`tiny` makes the case so small that only the compiling and the libraries count."""
     runs, memory = [], []
     for model in ("flow.model=stokes", "flow.model=coupled"):
-        least = min(measure(*case, model, *tiny).megabytes for _ in range(2))
-        runs.append(measure(*case, model))
+        least = min(measure(*case, model, "time.frames=0", *tiny).megabytes for _ in range(2))
+        runs.append(measure(*case, model, "time.frames=0"))
         memory.append(runs[-1].megabytes - least)
     share, times = runs[1].results["shelf_fraction"], [seconds(run) for run in runs]
     ratio = at_most(times[1] / times[0], 1.3 * (1 - share))

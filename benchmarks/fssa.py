@@ -2,7 +2,7 @@
 
 Haut Glacier d'Arolla evolves on a frozen bed under a mass balance that grows with elevation. The
 error is the root mean square difference in final thickness from a run with short steps. A step is
-stable if that stays under 25 m, a fifth of the ice's mean thickness, and accurate if under 5 m.
+usable if the run never has to shorten it, and that error stays under 5 m.
 """
 
 import logging
@@ -14,7 +14,7 @@ import cryofem
 from cryofem.experiments.ismip_hom import _arolla as arolla
 
 DURATION = 192.0
-STEPS = [2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64]
+STEPS = [1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24]
 POINTS = np.linspace(0, arolla.LENGTH, 101)
 
 
@@ -40,16 +40,14 @@ def run() -> str:
     """The longest steps."""
     logging.disable()
     reference = thickness_after(0.5, fssa=False)
-    errors: dict[bool, dict[float, float]] = {False: {}, True: {}}
-    for fssa, found in errors.items():
+    row: list[float] = []
+    for fssa in (False, True):
+        longest = [np.nan, np.nan]
         for step in STEPS:
-            found[step] = np.sqrt(np.mean((thickness_after(step, fssa=fssa) - reference) ** 2))
-            if not found[step] < 25:
+            error = np.sqrt(np.mean((thickness_after(step, fssa=fssa) - reference) ** 2))
+            if not error < 5:
                 break
-    rows = []
-    for name, limit in (("stable", 25), ("accurate", 5)):
-        plain, stabilised = (
-            max(s for s, e in found.items() if e < limit) for found in errors.values()
-        )
-        rows.append([name, plain, stabilised, stabilised / plain])
-    return table(["longest step (yr)", "without", "with FSSA", "gain"], rows)
+            longest = [step, error]
+        row += longest
+    header = "longest step without (yr)", "its error (m)", "with FSSA", "its error", "gain"
+    return table(header, [[*row, row[2] / row[0]]])

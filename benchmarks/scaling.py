@@ -70,14 +70,13 @@ def _cost(name: str, cells: int) -> tuple[float, float]:
 
 
 def run() -> str:
-    """Each run is a process of its own."""
+    """Each is the better of two processes."""
     rows = []
     for name, (_, cells) in WORK.items():
         more = round(cells * 10**0.5)
-        small, large, shared = (
-            np.array(python_output(__file__, name, str(count), ranks=ranks).split(), dtype=float)
-            for count, ranks in ((cells, 1), (more, 1), (more, 2))
-        )
+        runs = [(cells, 1), (more, 1), (more, 2)] * 2
+        costs = [python_output(__file__, name, str(n), ranks=ranks).split() for n, ranks in runs]
+        small, large, shared = np.array(costs, dtype=float).reshape(2, 3, 2).min(axis=0)
         (time_ratio, memory_ratio), gain = large / small, large[0] / shared[0]
         ratios = at_most(time_ratio, 14), at_most(memory_ratio, 11), at_least(gain, 1.7)
         rows.append([name, f"{cells}², {more}²", *large, *ratios])
