@@ -96,6 +96,6 @@ class Footprint:
                 f"footprint: cells need {self.dimension + 1} columns and at least one row, "
                 f"not shape {self.cells.shape}"
             )
-        ends = self.cells.min(), self.cells.max()
+        ends = int(self.cells.min()), int(self.cells.max())
         if ends != (0, len(self.points) - 1) or not np.bincount(self.cells.ravel()).all():
             raise InputError("footprint: cells must use every point, and no index beyond them")
