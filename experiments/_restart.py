@@ -30,10 +30,11 @@ class FormerSettings:
         return self.table
 
     def require_continued_by(self, case: Case[Any], settings: Section) -> None:
-        before = dict(_flatten(as_table(resolve(case.settings, self.inherited_by(case)))))
-        after = dict(_flatten(as_table(settings)))
+        former = resolve(case.settings, self.inherited_by(case))
+        before, after = dict(_flatten(as_table(former))), dict(_flatten(as_table(settings)))
+        movable = _path_keys(former) & _path_keys(settings)
         for key in before | after:
-            if before.get(key) != after.get(key) and not _may_change(key):
+            if before.get(key) != after.get(key) and not (key in movable or _may_change(key)):
                 raise InputError(
                     f"--restart: {key} is {after.get(key, 'unset')}, but the run in {self.folder} "
                     f"has {before.get(key, 'it unset')}. Other settings need a new "
@@ -52,15 +53,17 @@ def former_settings(comm: MPI.Comm, folder: Path) -> FormerSettings:
 
 
 def _may_change(key: str) -> bool:
-    """How the run is stepped, solved and saved, and where its files now are."""
-    section, name = key.partition(".")[0], key.rpartition(".")[2]
-    is_path = name in ("file", "data", "borehole", "initial", "source")
-    return is_path or (section in ("time", "solver", "checkpoint") and key != "time.start")
+    """How the run is stepped, solved and saved."""
+    return key.partition(".")[0] in ("time", "solver", "checkpoint") and key != "time.start"
 
 
-def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
-    for name, value in table.items():
-        if isinstance(value, dict):
+def _path_keys(settings: Section) -> set[str]:
+    return {key for key, value in _flatten(settings) if isinstance(value, Path)}
+
+
+def _flatten(table: Section | dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for name, value in dict(table).items():
+        if isinstance(value, Section | dict):
             yield from _flatten(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value

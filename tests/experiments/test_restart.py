@@ -10,7 +10,11 @@ import xarray
 
 import cryofem
 import support
+from cryofem.experiments._registry import load_case
+from cryofem.experiments._restart import FormerSettings
 from cryofem.experiments._runner import prepare, run_case
+from cryofem.experiments._settings import as_table
+from cryofem.experiments._settings_file import resolve
 from cryofem.files._checkpoint import Checkpoint
 from support import cases
 from support.sheets import FLOWS, gathered_state, ice_cap
@@ -229,3 +233,28 @@ def test_a_restart_takes_up_a_new_fixed_step_at_once(tmp_path):
     before = cases.run(tmp_path, *coarse, "time.duration=1yr").results["steps"]
     after = cases.run(tmp_path, "dome", "time.duration=21yr", "time.step=10yr", restart=True)
     assert after.results["steps"] == before + 2
+
+
+def continue_with(name, before, after):
+    case = load_case(name)
+    former = FormerSettings(support.REPOSITORY, name, as_table(resolve(case.settings, {}, before)))
+    former.require_continued_by(case, resolve(case.settings, {}, after))
+
+
+@pytest.mark.parametrize("key", ["initial", "inversion.source", "borehole"])
+def test_a_restart_may_move_a_file_but_not_add_or_drop_one(key):
+    name, needed = ("dome", []) if key == "initial" else ("greenland", ["data=maps"])
+    here, there = [*needed, f"{key}=here"], [*needed, f"{key}=there"]
+    continue_with(name, here, there)
+    with pytest.raises(cryofem.InputError, match=f"{key} is .*there, but .* has it unset"):
+        continue_with(name, needed, there)
+    with pytest.raises(cryofem.InputError, match=f"{key} is unset"):
+        continue_with(name, here, needed)
+
+
+def test_a_restart_does_not_take_a_setting_for_a_file_by_its_name():
+    sea = ["inputs.concentration=1", "inputs.thickness=1", "time.duration=1h"]
+    sea += ["mesh={x=[0, 9e3], y=[0, 9e3], resolution=3e3}"]
+    before, after = ([*sea, f"inputs.tracers.source={amount}"] for amount in (1, 2))
+    with pytest.raises(cryofem.InputError, match=r"inputs\.tracers\.source is 2"):
+        continue_with("seaice", before, after)
