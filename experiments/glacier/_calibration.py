@@ -13,10 +13,9 @@ from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.experiments.land_ice._inverting import best_uniform, fit
 from cryofem.forms._spaces import map_field
 from cryofem.meshes._arrays import FloatArray
-from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.models.flow._stress_balance import StressBalance
-from cryofem.models.inversion._misfit import Misfit
+from cryofem.models.inversion._misfit import Misfit, NothingObserved
 
 
 def fitted_fields(
@@ -60,7 +59,7 @@ def comparison(flow: StressBalance, glacier: Glacier) -> dict[str, object]:
         return {}
     try:
         misfit = Misfit(flow, partial(_observed, glacier), 0)
-    except InputError:  # no ice is left where it was observed
+    except NothingObserved:
         return {}
     return {"rms_misfit_m_per_yr": misfit.root_mean_square}
 

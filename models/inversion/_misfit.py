@@ -13,6 +13,10 @@ from cryofem.models.flow._stress_balance import StressBalance
 _SLOW = 1.0  # m/yr, below which a ratio of speeds means little
 
 
+class NothingObserved(InputError):
+    """No ice lies where a speed above zero was observed."""
+
+
 class Misfit:
     """½ mean[((u − u_obs)/U)² + w ln²((u + 1 m/yr)/(u_obs + 1 m/yr))], over the ice with data.
 
@@ -37,7 +41,7 @@ class Misfit:
         self._weights /= total or 1
         self._scale = math.sqrt(self._mean(self._known**2))
         if self._scale == 0:
-            raise InputError("observed_speed has no value above zero on the ice")
+            raise NothingObserved("observed_speed has no value above zero on the ice")
 
     @property
     def root_mean_square(self) -> float:

@@ -9,7 +9,7 @@ import support
 from cryofem import InputError
 from cryofem.experiments._runner import prepare, run_case
 from cryofem.experiments._settings_file import resolve
-from cryofem.experiments.glacier import _case, _geometry, _meshing
+from cryofem.experiments.glacier import _calibration, _case, _geometry, _meshing
 from cryofem.experiments.glacier._geometry import read_glacier
 from cryofem.experiments.glacier._maps import sample
 from cryofem.experiments.glacier._settings import GlacierSettings
@@ -223,4 +223,12 @@ def test_an_inversion_outlasts_checkpoints_a_restart_and_the_ice(folder):
     last = run_case(WORLD, _case.CASE, later, out, restart=True).results
     assert last["inverted_rms_misfit_m_per_yr"] == first["inverted_rms_misfit_m_per_yr"]
     assert last["volume_km3"] == 0
+    assert "rms_misfit_m_per_yr" in first.keys() - last.keys()
     assert {"inversion.csv", "fields.nc"} <= {path.name for path in out.iterdir()}
+
+
+@pytest.mark.mpi
+def test_the_comparison_hides_no_bad_observation(folder, no_report, monkeypatch):
+    monkeypatch.setattr(_calibration, "observed_at", lambda _, points: points[:, 0])
+    with pytest.raises(InputError, match="observed_speed is negative"):
+        run(folder, "mesh.resolution=3km", "flow.model=sia", surface_speed=5)
