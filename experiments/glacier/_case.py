@@ -13,7 +13,12 @@ from cryofem.experiments._maps import Map, sample
 from cryofem.experiments.glacier._calibration import calibrate, comparison, fitted_fields, keep_with
 from cryofem.experiments.glacier._climate import Climate
 from cryofem.experiments.glacier._domain import find_domain
-from cryofem.experiments.glacier._geometry import Glacier, base, is_afloat, read_glacier
+from cryofem.experiments.glacier._geometry import (
+    Glacier,
+    is_afloat,
+    read_glacier,
+    surface_elevation,
+)
 from cryofem.experiments.glacier._gridding import output_axes, write_grids
 from cryofem.experiments.glacier._inputs import Inputs
 from cryofem.experiments.glacier._meshing import create_footprint
@@ -85,11 +90,7 @@ def _sheet(
     mesh: ExtrudedMesh, glacier: Glacier, climate: Climate, settings: GlacierSettings
 ) -> IceSheet:
     inputs, points = settings.inputs, mesh._nodes(1).points
-    thickness, constants = sample(glacier.maps["thickness"], points), inputs.constants
-    afloat = (
-        constants.sea_level - constants._draught_ratio * thickness if inputs.shelves else -np.inf
-    )
-    surface = np.maximum(base(glacier.maps, points), afloat) + thickness
+    surface = surface_elevation(glacier.maps, points, inputs)
     fitted = fitted_fields(mesh, glacier, settings)
     sheet = create_sheet(
         mesh,
@@ -100,7 +101,7 @@ def _sheet(
         friction=_friction(mesh, glacier, inputs, fitted.get("friction_coefficient")),
         rate_factor=fitted.get("rate_factor"),
         sides=inputs.sides,
-        constants=constants,
+        constants=inputs.constants,
     )
     keep_with(sheet.flow, fitted, settings)
     return sheet

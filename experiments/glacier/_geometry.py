@@ -121,6 +121,15 @@ def base(maps: Mapping[str, Map], points: FloatArray) -> FloatArray:
     return sample(maps["surface"], points) - sample(maps["thickness"], points)
 
 
+def surface_elevation(maps: Mapping[str, Map], points: FloatArray, inputs: Inputs) -> FloatArray:
+    """In m, with the shelves afloat."""
+    thickness, bottom = sample(maps["thickness"], points), base(maps, points)
+    if inputs.shelves:
+        constants = inputs.constants
+        bottom = np.maximum(bottom, constants.sea_level - constants._draught_ratio * thickness)
+    return bottom + thickness
+
+
 def _read(inputs: Inputs, name: str, units: str, domain: Domain) -> Map:
     with blaming(f"inputs.{name}"):
         missing = 0 if name == "thickness" else np.nan

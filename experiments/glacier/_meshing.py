@@ -7,7 +7,7 @@ import numpy as np
 
 from cryofem.experiments._map_files import OutlineFile
 from cryofem.experiments._maps import blaming, sample
-from cryofem.experiments.glacier._geometry import Glacier, base
+from cryofem.experiments.glacier._geometry import Glacier, surface_elevation
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.experiments.land_ice._building import require_flow_memory
 from cryofem.files._footprints import fill_outline
@@ -43,7 +43,7 @@ def create_footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm
             footprint = _triangles(glacier, settings, comm)
         if mesh.refine:
             with blaming("mesh.refine"):
-                footprint = _refined(footprint, glacier, mesh.refine, comm)
+                footprint = _refined(footprint, glacier, settings, comm)
     require_memory(len(footprint.cells))
     if glacier.has_ice and not np.any(sample(glacier.maps["thickness"], footprint.points) > 0):
         raise InputError("mesh.resolution: no vertex of the mesh lies on the ice; use a finer one")
@@ -62,17 +62,19 @@ def _triangles(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> F
     return trace(mask.x, mask.y, mask.values, resolution, comm=comm)
 
 
-def _refined(even: Footprint, glacier: Glacier, kind: str, comm: MPI.Comm) -> Footprint:
+def _refined(
+    even: Footprint, glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm
+) -> Footprint:
     def thickness(x: FloatArray) -> FloatArray:
         return sample(glacier.maps["thickness"], x.T)
 
     count = len(even.cells)
-    if kind == "centroidal":
+    if settings.mesh.refine == "centroidal":
         most = max(thickness(even.points.T).max(), 1.0)
         return centroidal(
             even, lambda x: thickness(x).clip(most / 4) ** -4.0, triangles=count, comm=comm
         )
-    fields = [lambda x: base(glacier.maps, x.T) + thickness(x)]
+    fields = [lambda x: surface_elevation(glacier.maps, x.T, settings.inputs)]
     if (speed := glacier.speed) is not None:
         fields.append(lambda x: sample(speed, x.T))
     return adapted(even, fields, triangles=count, comm=comm)

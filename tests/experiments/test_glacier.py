@@ -45,6 +45,7 @@ def folder(shared_tmp_path):
         "pitted_bed": np.where(radius == 0, -88888, bed),
         "in_km": thickness / 1e3,
         "in_cm": thickness * 100,
+        "trough": -900 - 800 * np.exp(-(((x - 2e3) / 700) ** 2)),
         "nothing": 0 * thickness,
         "stream": 100 * np.exp(-((y / 1500) ** 2)),
     }
@@ -232,3 +233,13 @@ def test_the_comparison_hides_no_bad_observation(folder, no_report, monkeypatch)
     monkeypatch.setattr(_calibration, "observed_at", lambda _, points: points[:, 0])
     with pytest.raises(InputError, match="observed_speed is negative"):
         run(folder, "mesh.resolution=3km", "flow.model=sia", surface_speed=5)
+
+
+@pytest.mark.mpi
+def test_a_shelf_is_refined_by_its_surface_and_not_by_the_seabed(folder):
+    def points_over(bed):
+        shelf = "mesh.refine=adapted", "flow.model=ssa", SQUARE, "mesh.resolution=500m"
+        settings = settings_for(folder, *shelf, bed=bed)
+        return _meshing.create_footprint(read_glacier(settings, {}), settings, WORLD).points
+
+    np.testing.assert_array_equal(points_over(variable("trough")), points_over(-900))
