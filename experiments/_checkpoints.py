@@ -7,17 +7,15 @@ from typing import Any
 import numpy as np
 
 from cryofem.files._checkpoint import Checkpoint, write_checkpoint
+from cryofem.files._output_path import output_path
 from cryofem.meshes._errors import InputError
-from cryofem.meshes._parallel import together
+from cryofem.meshes._parallel import on_root, together
 from cryofem.models._simulation import Simulation, Stateful
 
 
 def save_checkpoint(simulation: Simulation, path: Path | str) -> None:
     """Write the whole state, atomically. Call it on every rank."""
-    path = Path(path).expanduser()
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}")
-    write_state(simulation, path, {})
+    write_state(simulation, on_root(simulation._comm, lambda: output_path(path)), {})
 
 
 def load_checkpoint(simulation: Simulation, path: Path | str) -> None:

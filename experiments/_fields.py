@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cryofem.files._output_path import output_path
 from cryofem.files._ugrid import write_ugrid
 from cryofem.files._vtk import write_vtk
-from cryofem.meshes._errors import InputError
+from cryofem.meshes._parallel import together
 from cryofem.meshes._snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -21,12 +22,8 @@ def save_fields(model: Model, path: Path | str) -> None:
 
     `view` and `open_results` read the first, and ParaView the second.
     """
-    path = Path(path).expanduser()
-    if path.suffix != ".nc":
-        raise InputError(f"{path}: the name must end in .nc")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}")
-    write_fields(path, snapshot_of(model))
+    snapshot = snapshot_of(model)
+    write_fields(together(snapshot.comm, lambda: output_path(path, [".nc"])), snapshot)
 
 
 def write_fields(path: Path, snapshot: Snapshot) -> None:

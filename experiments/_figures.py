@@ -16,8 +16,8 @@ import numpy as np
 
 from cryofem.experiments._collector import without_collection
 from cryofem.experiments._colours import colour_scale, find_field, label
+from cryofem.files._output_path import output_path
 from cryofem.meshes._arrays import FloatArray, IntArray
-from cryofem.meshes._errors import InputError
 from cryofem.meshes._parallel import on_root
 from cryofem.meshes._snapshot import Snapshot
 
@@ -67,13 +67,9 @@ def save_figure(
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=size, layout="compressed")
-        formats = figure.canvas.get_supported_filetypes()
-        if path.suffix[1:].lower() not in formats:
-            raise InputError(f"{path}: the name must end in one of .{', .'.join(formats)}")
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: there is no folder {path.parent}")
+        target = output_path(path, [f".{kind}" for kind in figure.canvas.get_supported_filetypes()])
         draw(figure)
-        figure.savefig(path, dpi=_DOTS_PER_INCH, bbox_inches="tight")
+        figure.savefig(target, dpi=_DOTS_PER_INCH, bbox_inches="tight")
 
     with without_collection():
         on_root(comm, save)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cryofem.experiments._colours import find_field
+from cryofem.files._output_path import output_path
 from cryofem.files._results import States
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
@@ -89,14 +90,7 @@ def _points(name: str, given: ArrayLike | None, shape: tuple[int, ...]) -> Float
 
 
 def _target(given: Path | str | None, suffixes: Sequence[str]) -> Path | None:
-    if given is None:
-        return None
-    path = Path(given).expanduser()
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}")
-    return path
+    return None if given is None else output_path(given, suffixes)
 
 
 @contextmanager
