@@ -105,7 +105,9 @@ class Enthalpy:
 
     def temperature_profile(self, point: ArrayLike, sigma: ArrayLike) -> FloatArray:
         """In K at a map point, at fractions `sigma` of the thickness above the base."""
-        position = np.array(point, dtype=float).reshape(1, self.mesh._dimension)
+        position = self.mesh._map_points(point)
+        if len(position) != 1:
+            raise InputError(f"a profile is at one map point, not at {len(position)}")
         heights = np.array(sigma, dtype=float, ndmin=1)
         if not np.all((heights >= 0) & (heights <= 1)):
             raise InputError("sigma must lie between 0 (the base) and 1 (the surface)")

@@ -152,3 +152,9 @@ def test_greenland_reaches_a_polythermal_steady_state(shared_data):
     sheet = cryofem.IceSheet(cryofem.ShallowIce(mesh, law), thermal)
     assert sheet.equilibrate() <= 60
     assert 0.2 < sheet.diagnostics()["melt_fraction"] < 0.9
+
+
+@pytest.mark.parametrize("point", [[500], [500, 500, 500], [[500, 500], [600, 600]]])
+def test_a_profile_needs_one_map_point(point):
+    with pytest.raises(cryofem.InputError, match="point"):
+        column(1000, 2, dimension=2).temperature_profile(point, SIGMA)
