@@ -31,9 +31,9 @@ def blaming(origin: object) -> Iterator[None]:
 
 def require_file(path: Path) -> bytes:
     """The first bytes of a file that can be read."""
-    if not path.is_file():
-        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'no such file'}")
     try:
+        if not path.is_file():
+            raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'no such file'}")
         with path.open("rb") as file:
             start = file.read(512)
     except PermissionError:

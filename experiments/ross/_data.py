@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cryofem.files._text import read_lines
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
 
@@ -63,7 +64,8 @@ def read_ross(folder: Path) -> Ross:
 
 def _grid(path: Path) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The edges of the rows and of the columns, in degrees of the RIGGS grid, and the fields."""
-    blocks = [_numbers(path, block) for block in re.split(r"#.*", _text(path))[1:]]
+    text = "\n".join(read_lines(path))
+    blocks = [_numbers(path, block) for block in re.split(r"#.*", text)[1:]]
     if len(blocks) != 3 + _FIELDS:
         raise InputError(f"{path} has {len(blocks)} blocks after a # line, not {3 + _FIELDS}")
     _, rows, columns, *fields = blocks
@@ -104,7 +106,7 @@ def _components(azimuth: FloatArray, speed: FloatArray) -> FloatArray:
 
 
 def _table(path: Path, width: int) -> FloatArray:
-    rows = [_numbers(path, line) for line in _text(path).splitlines()]
+    rows = [_numbers(path, line) for line in read_lines(path)]
     for number, row in enumerate(rows, start=1):
         if len(row) not in (0, width):
             raise InputError(f"{path}: line {number} has {len(row)} columns, not {width}")
@@ -121,12 +123,3 @@ def _numbers(path: Path, text: str) -> FloatArray:
     if not np.isfinite(numbers).all():
         raise InputError(f"{path} has a number that is not finite")
     return numbers
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not ASCII or UTF-8 text") from None

@@ -82,8 +82,10 @@ def test_a_bay_flows_seaward_and_faster_with_lighter_ice(bay):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("kbc.dat", None, "cannot read .*kbc.dat"),
-        ("kbc.dat", "", "kbc.dat is empty"),
+        ("kbc.dat", None, "kbc.dat: no such file"),
+        ("kbc.dat", "", "kbc.dat: the file is empty"),
+        ("kbc.dat", "\n", "kbc.dat is empty"),
+        ("kbc.dat", "version https://git-lfs.github.com/spec/v1\n", "run git lfs pull"),
         ("kbc.dat", "3 4\n0 4\n", "row 0, column 4 is not on the grid"),
         ("inlets.dat", "3 4 90 50\n3 5 90\n", "line 2 has 3 columns, not 4"),
         ("inlets.dat", "3 4 90 0,5\n", "inlets.dat: could not convert"),
