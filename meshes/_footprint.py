@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._errors import InputError
-from cryofem.meshes._triangles import angles, radius_ratios, side_lengths
+from cryofem.meshes._triangles import angles, areas, radius_ratios, side_lengths
 
 FACET_CORNERS = {1: np.array([[0], [1]]), 2: np.array([[1, 2], [0, 2], [0, 1]])}
 
@@ -79,10 +79,7 @@ class Footprint:
 
     def _signed_sizes(self) -> FloatArray:
         corners = self.points[self.cells]
-        edges = (corners[:, 1:] - corners[:, :1]).T
-        if self.dimension == 1:
-            return np.asarray(edges[0, 0])
-        return np.asarray(edges[0, 0] * edges[1, 1] - edges[0, 1] * edges[1, 0]) / 2
+        return areas(corners) if self.dimension == 2 else corners[:, 1, 0] - corners[:, 0, 0]
 
     def _check_shapes(self) -> None:
         if self.points.ndim != 2 or self.dimension not in (1, 2):

@@ -17,11 +17,10 @@ from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._centroidal import centroidal
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
+from cryofem.meshes._metrics import UNIT_TRIANGLE_AREA
 from cryofem.meshes._parallel import on_root
 from cryofem.meshes._shapes import interval, polygon
 from cryofem.meshes._tracing import trace
-
-_UNIT_TRIANGLE = np.sqrt(3) / 4
 
 
 def create_footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> Footprint:
@@ -38,7 +37,9 @@ def create_footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm
         line = interval(end - start, mesh.cell_size, comm=comm)
         footprint = Footprint(line.points + start, line.cells, line.boundaries)
     else:
-        require_memory(glacier.footprint.area / _UNIT_TRIANGLE / mesh.cell_size / mesh.cell_size)
+        require_memory(
+            glacier.footprint.area / UNIT_TRIANGLE_AREA / mesh.cell_size / mesh.cell_size
+        )
         with blaming("mesh.resolution"):
             footprint = _triangles(glacier, settings, comm)
         if mesh.refine:

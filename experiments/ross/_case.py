@@ -30,6 +30,7 @@ from cryofem.forms._spaces import map_field
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
+from cryofem.meshes._metrics import UNIT_TRIANGLE_AREA
 from cryofem.meshes._parallel import on_root
 from cryofem.meshes._snapshot import Snapshot
 from cryofem.meshes._year import SECONDS_PER_YEAR
@@ -86,7 +87,7 @@ def _run(settings: Settings, run: Run) -> Outcome:
         raise InputError("--restart: the shelf does not evolve, so there is nothing to continue")
     with blaming("data"):
         ross = on_root(run.comm, lambda: read_ross(settings.data))
-    cells = ross.is_shelf.sum() * (SPACING / settings.mesh.cell_size) ** 2 * 4 / math.sqrt(3)
+    cells = ross.is_shelf.sum() * (SPACING / settings.mesh.cell_size) ** 2 / UNIT_TRIANGLE_AREA
     require_flow_memory(run.comm, settings, cells, 2, floating=True)
     with run.timed("mesh"):
         footprint = shelf_footprint(ross, settings.mesh.cell_size, run.comm)
