@@ -6,7 +6,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from cryofem.files._netcdf import description
+from cryofem.files._netcdf import attributes_of, description
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._snapshot import Field
 
@@ -29,8 +29,6 @@ def write_cell_grid(path: Path, corners: FloatArray, fields: Mapping[str, Field]
             bounds[:] = around[..., axis]
         for name, field in fields.items():
             variable = dataset.createVariable(name, "f8", ("row", "column"), fill_value=np.nan)
-            variable.setncatts({"units": field.units, "long_name": field.long_name})
+            variable.setncatts(attributes_of(field))
             variable.setncatts({"coordinates": "x y", "cell_methods": "area: mean"})
-            if field.standard_name:
-                variable.standard_name = field.standard_name
             variable[:] = field.values

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cryofem.files._netcdf_variables import (
-    coordinate_of,
+    dimensions_of,
     is_angle,
     is_axis,
+    map_axes,
     metres,
     open_dataset,
     open_for,
+    require_map,
     units_of,
 )
 from cryofem.files._projections import (
@@ -54,10 +56,7 @@ def open_netcdf(
     variable = variable or only_map(path)
     with open_for(path, variable) as dataset:
         array = _one_map(dataset[variable], record)
-        along_y, along_x = (coordinate_of(array, str(name)) for name in array.dims)
-        is_transposed = is_axis(along_y, "x") or is_axis(along_x, "y")
-        if is_transposed:
-            along_x, along_y = along_y, along_x
+        along_x, along_y, is_transposed = map_axes(array)
         stated, crs = crs, crs or _declared_crs(dataset, array)
         if is_angle(str(along_x.name), axis_units or units_of(along_x)) and not stated:
             crs = crs if is_geographic(crs) else LONGITUDE_LATITUDE
@@ -84,8 +83,7 @@ def only_map(path: Path) -> str:
 
 
 def _one_map(array: "xarray.DataArray", record: int | None) -> "xarray.DataArray":
-    sizes = ", ".join(f"{name} = {size}" for name, size in array.sizes.items())
-    array = array.squeeze(drop=True)
+    sizes, array = dimensions_of(array), array.squeeze(drop=True)
     if array.ndim == 3 and record is not None:
         others = (d for d in array.dims if not any(is_axis(array[d], axis) for axis in "xy"))
         dimension = next(others, array.dims[0])
@@ -94,11 +92,7 @@ def _one_map(array: "xarray.DataArray", record: int | None) -> "xarray.DataArray
         array = array.isel({dimension: record}, drop=True)
     elif record not in (None, 0, -1):
         raise InputError(f"there is no record {record}, counted from 0, in ({sizes})")
-    if array.ndim != 2 or array.dtype.kind not in "biuf":
-        advice = "; choose one map, as in record = 0" * (array.ndim == 3)
-        raise InputError(
-            f"expected numbers on two map axes, but its dimensions are ({sizes}){advice}"
-        )
+    require_map(array, sizes, "; choose one map, as in record = 0" * (array.ndim == 3))
     return array
 
 

@@ -59,22 +59,35 @@ def open_dataset(path: Path) -> "xarray.Dataset":
         return xarray.decode_cf(raw, decode_times=False, decode_timedelta=False)
 
 
-def to_grid(
-    array: "xarray.DataArray", to_units: str | None, units: str | None, density: float | None = None
-) -> Grid:
+def to_grid(array: "xarray.DataArray", to_units: str | None, units: str | None) -> Grid:
     """Load a variable that has two map axes."""
-    sizes = ", ".join(f"{name} = {size}" for name, size in array.sizes.items())
-    array = array.squeeze(drop=True)
-    if array.ndim != 2 or array.dtype.kind not in "biuf":
-        raise InputError(f"expected numbers on two map axes, but its dimensions are ({sizes})")
-    first, second = (coordinate_of(array, str(name)) for name in array.dims)
-    transposed = is_axis(first, "x") or is_axis(second, "y")
-    along_x, along_y = (first, second) if transposed else (second, first)
+    sizes, array = dimensions_of(array), array.squeeze(drop=True)
+    require_map(array, sizes)
+    along_x, along_y, is_transposed = map_axes(array)
     x, y = _axis(along_x), _axis(along_y)
 
-    values = to_values(array.T if transposed else array, to_units, units, density)
+    values = to_values(array.T if is_transposed else array, to_units, units)
     values = values[:: 1 if y[0] < y[1] else -1, :: 1 if x[0] < x[1] else -1]
     return Grid(np.sort(x), np.sort(y), values)
+
+
+def dimensions_of(array: "xarray.DataArray") -> str:
+    return ", ".join(f"{name} = {size}" for name, size in array.sizes.items())
+
+
+def require_map(array: "xarray.DataArray", sizes: str, advice: str = "") -> None:
+    if array.ndim != 2 or array.dtype.kind not in "biuf":
+        raise InputError(
+            f"expected numbers on two map axes, but its dimensions are ({sizes}){advice}"
+        )
+
+
+def map_axes(array: "xarray.DataArray") -> tuple["xarray.DataArray", "xarray.DataArray", bool]:
+    """The coordinates x and y, and whether x is the first dimension."""
+    first, second = (_coordinate_of(array, str(name)) for name in array.dims)
+    if is_axis(first, "x") or is_axis(second, "y"):
+        return first, second, True
+    return second, first, False
 
 
 def to_values(
@@ -103,7 +116,7 @@ def in_units(
     return np.asarray(convert(values, units, to_units, density=density))
 
 
-def coordinate_of(array: "xarray.DataArray", dimension: str) -> "xarray.DataArray":
+def _coordinate_of(array: "xarray.DataArray", dimension: str) -> "xarray.DataArray":
     if dimension in array.coords:
         return array[dimension]
     for coordinate in array.coords.values():
