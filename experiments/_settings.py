@@ -134,7 +134,7 @@ def _check_options(given: object) -> object:
     for name, value in given.items():
         if not isinstance(value, bool | int | float | str):
             raise ValueError(f"option '{name}' needs one number, word or true/false")
-    return {name.lstrip("-"): value for name, value in given.items()}
+    return given
 
 
 Options = Annotated[dict[str, bool | int | float | str], BeforeValidator(_check_options)]

@@ -58,7 +58,7 @@ class Krylov:
         options: PetscOptions | None = None,
         precondition: Callable[[FloatArray], FloatArray] | None = None,
     ) -> None:
-        self._options = {name.lstrip("-"): value for name, value in (options or {}).items()}
+        self._options = options or {}
         self._defaults = defaults
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._ksp.setOptionsPrefix(f"cryofem{next(_serial_numbers)}_")

@@ -27,7 +27,8 @@ class SolverOptions:
         tolerance: Newton's method stops once a step changes the velocity by this fraction.
         max_iterations: It fails after this many steps.
         reference: Assemble with DOLFINx and solve with MUMPS, in place of the tuned path.
-        petsc: Options for PETSc's linear solver, such as ``{"ksp_monitor": None}``.
+        petsc: Options for PETSc's linear solver, such as ``{"ksp_monitor": None}``. A name's
+            leading dash is dropped.
     """
 
     tolerance: float = 1e-5
@@ -40,6 +41,8 @@ class SolverOptions:
             raise InputError(f"tolerance must lie between 0 and 1, not {self.tolerance}")
         if self.max_iterations < 1:
             raise InputError(f"max_iterations must be at least 1, not {self.max_iterations}")
+        undashed = {name.lstrip("-"): value for name, value in self.petsc.items()}
+        object.__setattr__(self, "petsc", undashed)
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def require_flow_memory(
         or flow.model == "ssa"
         or dimension == 1
         or settings.solver.reference
-        or "pc_type" in settings.solver.petsc
+        or "pc_type" in _solver_options(settings).petsc
     )
     bytes_per_entry = 16
     if is_direct:
@@ -101,7 +101,7 @@ def create_flow(
     )
     if flow.model == "sia":
         return ShallowIce(mesh, law, **physics)
-    solver = SolverOptions(**dict(settings.solver))
+    solver = _solver_options(settings)
     if flow.model == "ssa":
         return ShallowShelf(mesh, law, degree=flow.horizontal_degree, solver=solver, **physics)
     if flow.model == "coupled" and floating:
@@ -152,6 +152,10 @@ def create_sheet(
         calve=calve,
         fssa=settings.flow.fssa,
     )
+
+
+def _solver_options(settings: LandIce) -> SolverOptions:
+    return SolverOptions(**dict(settings.solver))
 
 
 def _rate_factor(flow: Flow, thermal: Enthalpy | None) -> Parameter:

@@ -2,6 +2,7 @@ import codecs
 import tomllib
 from pathlib import Path
 
+from mpi4py import MPI
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,6 +10,8 @@ from hypothesis import strategies as st
 from cryofem import InputError
 from cryofem.experiments._listing import describe
 from cryofem.experiments._settings_file import as_toml, read_toml, resolve
+from cryofem.experiments.land_ice._building import require_flow_memory
+from cryofem.experiments.land_ice._settings import LandIce
 from support.toy import CASE, Toy
 
 
@@ -36,7 +39,17 @@ def test_a_unit_follows_the_exponent():
 
 def test_options_are_free_form():
     options = toy("petsc.ksp_rtol=1e-3", "petsc.-pc_type=lu", "petsc.ksp_view=true").petsc
-    assert options == {"ksp_rtol": 1e-3, "pc_type": "lu", "ksp_view": True}
+    assert options == {"ksp_rtol": 1e-3, "-pc_type": "lu", "ksp_view": True}
+
+
+def test_a_dashed_option_counts_in_the_estimate_of_memory():
+    def refusal(*options):
+        settings = resolve(LandIce, {}, ["mesh.layers=4", *options])
+        with pytest.raises(InputError, match="GB of memory") as caught:
+            require_flow_memory(MPI.COMM_SELF, settings, 1e12, 2)
+        return str(caught.value)
+
+    assert refusal("solver.petsc.-pc_type=lu") == refusal("solver.petsc.pc_type=lu") != refusal()
 
 
 def test_paths_start_at_the_file_or_at_the_working_directory(tmp_path, monkeypatch):

@@ -87,3 +87,8 @@ def test_petsc_options_that_do_nothing_are_refused(options, message):
     model = cryofem.BlatterPattyn(slab(2), solver=cryofem.SolverOptions(petsc=options))
     with pytest.raises(cryofem.InputError, match=message):
         model.solve()
+
+
+def test_petsc_options_lose_their_dashes():
+    options = cryofem.SolverOptions(petsc={"-pc_type": "lu", "ksp_rtol": 1e-3})
+    assert options.petsc == {"pc_type": "lu", "ksp_rtol": 1e-3}
