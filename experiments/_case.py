@@ -92,6 +92,7 @@ class Run:
         folder: The output folder.
         restart: Whether to continue from what that holds.
         publish: Moves the case's files there now, as those of an unfinished run. Collective.
+        keep: Names a file or folder of the continued run that is to stay. Collective.
         timings: Wall-clock seconds by stage.
     """
 
@@ -100,6 +101,7 @@ class Run:
     folder: Path
     restart: bool
     publish: Callable[[Outcome], object]
+    keep: Callable[[str], None]
     timings: dict[str, float] = field(default_factory=dict)
 
     @contextmanager

@@ -56,6 +56,7 @@ class Recording:
         self.prepared: dict[str, object] = {}
         self._seconds, self._stepped_at = 0.0, math.nan
         if run.restart:
+            run.keep(FRAMES)
             attributes = read_state(simulation, run.folder / CHECKPOINT)
             self.rows = attributes.get("timeseries", [])
             self.prepared = attributes.get("prepared", {})
@@ -95,7 +96,8 @@ class Recording:
             lambda _: self._keep(checkpoint_interval),
         ]
         self._add_row()
-        self._keep_the_start(frames > 0 and 0 < simulation.elapsed < end)
+        if self._run.restart and frames > 0 and 0 < simulation.elapsed < end:
+            self._frame_the_former_end()
         with self._run.timed("evolve"), self._noting_signals():
             try:
                 for number, stop in enumerate(stops):
@@ -111,20 +113,25 @@ class Recording:
             self._publish()  # the output that follows may fail
         self._stage()
 
-    def _keep_the_start(self, as_frame: bool) -> None:
-        """The end of a run that is now extended; or an inversion, which is too long to lose."""
-        if not self._run.restart:
-            if "inversion_iterations" in self.prepared:
-                self._publish()
-        elif as_frame and on_root(self._run.comm, (self._run.folder / "fields.nc").exists):
-            self._add_frame()
+    def publish_start(self) -> None:
+        """Before `run`, save a state that took too long to lose. Collective."""
+        self._add_row()
+        self._publish()
 
     def snapshot(self) -> Snapshot:
-        """With the present time, once that has begun to pass. Collective."""
+        """Collective."""
+        return self.dated(self._snapshot())
+
+    def dated(self, snapshot: Snapshot) -> Snapshot:
+        """With the present time, once that has begun to pass."""
         simulation = self._simulation
         if simulation.steps == 0:
-            return self._snapshot()
-        return replace(self._snapshot(), time=(simulation.time, simulation.model._time_unit))
+            return snapshot
+        return replace(snapshot, time=(simulation.time, simulation.model._time_unit))
+
+    def _frame_the_former_end(self) -> None:
+        if on_root(self._run.comm, (self._run.folder / "fields.nc").exists):
+            self._add_frame()
 
     def _film(self, frames: int, end: float) -> None:
         """After the first step, and after each that passes a multiple of end/frames."""

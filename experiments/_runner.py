@@ -79,7 +79,10 @@ def run_case[S: Section](
         comm.barrier()
         return on_root(comm, on_disk)
 
-    run = Run(comm, folder.staging, directory.absolute(), restart, publish)
+    def keep(name: str) -> None:
+        on_root(comm, lambda: folder.keep(name))
+
+    run = Run(comm, folder.staging, directory.absolute(), restart, publish, keep)
     try:
         on_root(comm, lambda: folder.claim(overwrite=overwrite, restart=restart))
         _log.info("%s on %d rank%s", case.name, comm.size, "s" if comm.size > 1 else "")

@@ -14,7 +14,6 @@ from pathlib import Path
 from cryofem.meshes._errors import InputError
 
 SUMMARY, FRAMES = "summary.json", "frames"
-_HISTORY = f"{FRAMES}/", "inversion.csv"
 _STAGING = ".cryofem-incomplete"
 _LOCK = ".cryofem-lock"
 _SECONDS_TO_DIE = 2.0  # an aborted rank can outlive its mpirun
@@ -27,7 +26,7 @@ class OutputFolder:
 
     The run writes into `staging`, and `publish` moves that into the folder. summary.json marks a
     folder as holding a run, and its `files` says which files are the run's own. What a run
-    has published stays until it replaces it. Of a run that it continues, it keeps the history.
+    has published stays until it replaces it. A former run's files go, unless named to `keep`.
     """
 
     def __init__(self, path: Path) -> None:
@@ -51,12 +50,14 @@ class OutputFolder:
                 )
             shutil.rmtree(self.staging, ignore_errors=True)
             self.staging.mkdir()
-            if restart:
-                names = (path.relative_to(self.path).as_posix() for path in self._former_files())
-                self._kept = {name for name in names if name.startswith(_HISTORY)}
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise unwritable(self.path, cause) from None
+
+    def keep(self, name: str) -> None:
+        """Take over the former run's file or folder of this name. Call it before `publish`."""
+        paths = (path.relative_to(self.path) for path in self._former_files())
+        self._kept.update(path.as_posix() for path in paths if path.is_relative_to(name))
 
     def files(self) -> list[str]:
         """What the run has written so far, relative to the folder."""

@@ -18,6 +18,7 @@ from cryofem.models.flow._stress_balance import StressBalance
 from cryofem.models.inversion._inversion import invert
 from cryofem.models.inversion._misfit import Misfit
 
+MISFIT_TABLE = "inversion.csv"
 _HOPELESS = 1e9  # m/yr: the misfit of a trial that cannot be solved
 
 
@@ -72,7 +73,7 @@ def fit(
         )
     misfits = np.array(result.misfits)
     table = {"iteration": np.arange(len(misfits)), "rms_misfit_m_per_yr": misfits}
-    write_table(run.comm, run.directory / "inversion.csv", table)
+    write_table(run.comm, run.directory / MISFIT_TABLE, table)
     return {
         "inversion_converged": result.converged,
         "inversion_iterations": len(result.misfits) - 1,

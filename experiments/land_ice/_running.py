@@ -12,6 +12,7 @@ from cryofem.experiments._figures import gather
 from cryofem.experiments._recording import Recording, Row
 from cryofem.experiments._settings import as_table
 from cryofem.experiments.land_ice._initial import start_from
+from cryofem.experiments.land_ice._inverting import MISFIT_TABLE
 from cryofem.experiments.land_ice._settings import LandIce
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._snapshot import Snapshot
@@ -53,32 +54,33 @@ def evolve(
 
     Each of `stages` is a duration and a function that begins it. The last goes on to the end.
     `calibrate` changes the flow's parameters, and gives results. The temperature follows them.
+    If it gives any, the state is published before the first step.
     """
     time, thermal = settings.time, sheet.thermal
     simulation = time.simulation(sheet, lead=spin_up)
     results: dict[str, object] = {}
+    calibration: dict[str, object] = {}
 
     def equilibrate() -> None:
         if thermal is not None and settings.thermal.steady:
             with run.timed("thermal steady state"):
                 results["steady_state_iterations"] = sheet.equilibrate(time=simulation.time)
 
-    if not run.restart:
+    if run.restart:
+        run.keep(MISFIT_TABLE)
+    else:
         sheet._start_at(simulation.time)
         if settings.initial is not None:
             start_from(sheet, settings.initial)
         equilibrate()
         if calibrate is not None:
-            results |= calibrate()
+            calibration = calibrate()
             equilibrate()
 
-    def snapshot() -> Snapshot:
-        if isinstance(sheet.flow, ShallowIce):  # whose steps need no velocity
-            sheet.flow.solve()
-        return land_ice_snapshot(sheet)
-
-    recording = Recording(simulation, settings, run, snapshot, probes)
-    recording.prepared |= results
+    recording = Recording(simulation, settings, run, lambda: _frame(sheet), probes)
+    recording.prepared |= results | calibration
+    if calibration:
+        recording.publish_start()
     starts = np.cumsum([0, *(duration for duration, _ in stages)])[: len(stages)]
     begun = [
         stage
@@ -93,7 +95,14 @@ def evolve(
 
     recording.run(stops, time.output_interval, settings.checkpoint.interval, time.frames, begin)
     results = {**recording.rows[-1], **_solve(sheet.flow, run), **recording.prepared}
-    return Finished(results, recording.rows, _write_fields(recording.snapshot, run))
+    whole = _write_fields(lambda: recording.dated(land_ice_snapshot(sheet)), run)
+    return Finished(results, recording.rows, whole)
+
+
+def _frame(sheet: IceSheet) -> Snapshot:
+    if isinstance(sheet.flow, ShallowIce):  # whose steps need no velocity
+        sheet.flow.solve()
+    return land_ice_snapshot(sheet)
 
 
 def _solve(flow: StressBalance, run: Run) -> dict[str, object]:

@@ -38,3 +38,11 @@ def test_a_probe_gives_the_polynomials_of_the_model(shared_tmp_path):
     exact = sheet.thermal.temperature_profile(point, (z - z[0]) / np.ptp(z))
     assert values == pytest.approx(exact, abs=1e-9)
     assert "time" not in cryofem.open_results(shared_tmp_path / "cap.nc").dims
+
+
+def test_shallow_ice_is_solved_once_for_the_final_fields(shared_tmp_path, monkeypatch):
+    solved, solve = [], cryofem.ShallowIce.solve
+    monkeypatch.setattr(cryofem.ShallowIce, "solve", lambda flow: solved.append(1) or solve(flow))
+    run(shared_tmp_path / "run", *DOME, "time.duration=1kyr", "time.frames=0")
+    assert len(solved) == 1
+    assert cryofem.open_results(shared_tmp_path / "run").surface_speed.max() > 0

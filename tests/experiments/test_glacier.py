@@ -6,7 +6,7 @@ import pytest
 import xarray
 
 import support
-from cryofem import InputError
+from cryofem import InputError, Simulation
 from cryofem.experiments._runner import prepare, run_case
 from cryofem.experiments._settings_file import resolve
 from cryofem.experiments.glacier import _calibration, _case, _geometry, _meshing
@@ -243,3 +243,13 @@ def test_a_shelf_is_refined_by_its_surface_and_not_by_the_seabed(folder):
         return _meshing.create_footprint(read_glacier(settings, {}), settings, WORLD).points
 
     np.testing.assert_array_equal(points_over(variable("trough")), points_over(-900))
+
+
+@pytest.mark.mpi
+def test_an_inversion_is_saved_before_the_first_step(folder, monkeypatch):
+    monkeypatch.setattr(Simulation, "run", None)
+    given = "mesh.resolution=3km", "flow.horizontal_degree=1", "inversion.max_iterations=2"
+    with pytest.raises(TypeError):
+        run(folder, *given, "time.duration=1", friction_coefficient=3000, surface_speed=5)
+    saved = {path.name for path in (folder / "together").iterdir()}
+    assert {"inversion.csv", "checkpoint.nc"} <= saved
