@@ -24,15 +24,17 @@ class Probe:
         except InputError as error:
             raise InputError(f"probe: {error}") from None
 
-    def profile(self, snapshot: Snapshot, values: FloatArray, point: FloatArray) -> FloatArray:
-        """Two rows, elevations and values, from the base up and dense enough to draw."""
-        at_levels = np.column_stack(
-            [self.at_levels(field, point) for field in (snapshot.elevation, values)]
-        )
-        pieces = []
-        for first in range(0, len(snapshot.sigma) - 1, snapshot.degree):
-            layer = slice(first, first + snapshot.degree + 1)
-            sigma = snapshot.sigma[layer]
-            polynomial = BarycentricInterpolator(sigma, at_levels[layer])
-            pieces.append(polynomial(np.linspace(sigma[0], sigma[-1], _POINTS_IN_A_LAYER)))
-        return np.concatenate(pieces).T
+    def column(self, snapshot: Snapshot, values: FloatArray, point: FloatArray) -> FloatArray:
+        """Two rows, elevations and values, at the levels from the base up."""
+        return np.array([self.at_levels(field, point) for field in (snapshot.elevation, values)])
+
+
+def dense_profile(snapshot: Snapshot, column: FloatArray) -> FloatArray:
+    """A probe's `column`, with enough points between its levels to draw it."""
+    pieces = []
+    for first in range(0, len(snapshot.sigma) - 1, snapshot.degree):
+        layer = slice(first, first + snapshot.degree + 1)
+        sigma = snapshot.sigma[layer]
+        polynomial = BarycentricInterpolator(sigma, column.T[layer])
+        pieces.append(polynomial(np.linspace(sigma[0], sigma[-1], _POINTS_IN_A_LAYER)))
+    return np.concatenate(pieces).T

@@ -11,7 +11,7 @@ from cryofem.files._results import States
 from cryofem.files._vtk import vtk_cells, vtk_points
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
-from cryofem.meshes._probe import Probe
+from cryofem.meshes._probe import Probe, dense_profile
 from cryofem.meshes._snapshot import Snapshot
 from cryofem.viewer._profile import profile_chart
 
@@ -187,9 +187,9 @@ class Scene:
             return
         name = self.choice.field
         values, units = _in_columns(snapshot, name), find_field(snapshot, name).units
-        levels = [self._probe.at_levels(field, point) for field in (snapshot.elevation, values)]
-        profile = self._probe.profile(snapshot, values, point)
-        self._chart = profile_chart(profile, np.array(levels), label(name, units), point)
+        levels = self._probe.column(snapshot, values, point)
+        profile = dense_profile(snapshot, levels)
+        self._chart = profile_chart(profile, levels, label(name, units), point)
         self.plotter.add_chart(self._chart)
         heights = levels[0][0], levels[0][-1] + 0.15 * self.extent[2]
         ends = np.array([[*np.resize([*point, 0], 2), height] for height in heights])

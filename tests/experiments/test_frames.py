@@ -5,7 +5,7 @@ import pytest
 
 import cryofem
 from cryofem.files._results import States
-from cryofem.meshes._probe import Probe
+from cryofem.meshes._probe import Probe, dense_profile
 from support import sheets
 from support.cases import run
 
@@ -34,7 +34,8 @@ def test_a_probe_gives_the_polynomials_of_the_model(shared_tmp_path):
     sheet.thermal._values[:] += 1e4 * np.sin(9 * sheet.thermal._space.sigma) - 3e4
     cryofem.save_fields(sheet, shared_tmp_path / "cap.nc")
     saved, point = States(shared_tmp_path / "cap.nc")[0], np.array([140e3, 155e3])
-    z, values = Probe(saved).profile(saved, saved.volume_fields["temperature"].values, point)
+    column = Probe(saved).column(saved, saved.volume_fields["temperature"].values, point)
+    z, values = dense_profile(saved, column)
     exact = sheet.thermal.temperature_profile(point, (z - z[0]) / np.ptp(z))
     assert values == pytest.approx(exact, abs=1e-9)
     assert "time" not in cryofem.open_results(shared_tmp_path / "cap.nc").dims
