@@ -30,9 +30,7 @@ _KM = 1e3
 _MOST_CONTOURED_TRIANGLES = 20_000
 
 
-def plot_snapshot(
-    snapshot: Snapshot, path: Path | str, *, field: str = "surface_speed", title: str | None = None
-) -> None:
+def plot_snapshot(snapshot: Snapshot, path: Path | str, *, field: str = "surface_speed") -> None:
     """Save a picture of `field`, in the format that the suffix of `path` names. Collective.
 
     In 3D it is a map, which shows a volume field at the surface. On a flowline it is a vertical
@@ -52,8 +50,6 @@ def plot_snapshot(
             draw_section(below, whole)
         else:
             draw_field(figure.subplots(), whole, field)
-        if title:
-            figure.suptitle(title)
 
     save_figure(snapshot.comm, Path(path), (8, 5), draw)
 

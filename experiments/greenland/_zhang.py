@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 _CONSTANTS = Constants(ice_density=918, heat_capacity=2093, conductivity=2.2)
 _FIRST_BASAL_TEMPERATURE, _GEOTHERMAL_FLUX = 273.15 - 36, 0.055
 _CONSTANT_RATE = 1e-16
-_log = logging.getLogger("cryofem")
 
 
 def _sheet(
