@@ -36,7 +36,7 @@ class _Petsc:
     def __init__(self, numbering: Numbering, entries: Entries, options: PetscOptions) -> None:
         self._zeros = np.zeros(numbering.owned)
         self._matrix = coordinate_matrix(numbering.comm, numbering.own_numbers, entries)
-        is_direct = options.get("pc_type", options.get("-pc_type", "lu")) in ("lu", "cholesky")
+        is_direct = options.get("pc_type", "lu") == "lu"
         self._krylov = Krylov(self._matrix, MUMPS if is_direct else {"ksp_type": "gmres"}, options)
 
     def update(self, blocks: list[FloatArray]) -> None:

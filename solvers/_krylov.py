@@ -58,22 +58,30 @@ class Krylov:
         options: PetscOptions | None = None,
         precondition: Callable[[FloatArray], FloatArray] | None = None,
     ) -> None:
-        self._options = options or {}
-        self._defaults = defaults
-        self._ksp = PETSc.KSP().create(matrix.comm)
+        self._matrix, self._precondition = matrix, precondition
+        self._defaults, self._options = defaults, options or {}
+        self._create()
+
+    def _create(self) -> None:
+        # In parallel, PETSc frees dropped objects only when all ranks ask together.
+        PETSc.garbage_cleanup(self._matrix.comm)
+        self._ksp = PETSc.KSP().create(self._matrix.comm)
         self._ksp.setOptionsPrefix(f"cryofem{next(_serial_numbers)}_")
-        self._ksp.setOperators(matrix)
-        if precondition is not None:
+        self._ksp.setOperators(self._matrix)
+        if self._precondition is not None:
             self._ksp.pc.setType("python")
-            self._ksp.pc.setPythonContext(_Shell(precondition))
-        self._solution, self._right_side = matrix.createVecs()
-        self._is_configured = False
+            self._ksp.pc.setPythonContext(_Shell(self._precondition))
+        self._solution, self._right_side = self._matrix.createVecs()
+        self._is_configured = self._has_failed = False
 
     @property
     def iterations(self) -> int:
         return int(self._ksp.getIterationNumber())
 
     def solve(self, right_side: FloatArray, tolerance: float = 1e-10) -> FloatArray:
+        if self._has_failed:  # which leaves the preconditioner failed and the vectors locked
+            self._create()
+        self._has_failed = True
         if "ksp_rtol" not in self._options:
             self._ksp.setTolerances(rtol=tolerance)
         self._right_side.array_w[:] = right_side
@@ -91,6 +99,7 @@ class Krylov:
             raise SolverError(
                 f"the linear solver stopped after {self.iterations} iterations ({_REASONS[reason]})"
             )
+        self._has_failed = False
         return np.array(self._solution.array_r)
 
     @contextmanager

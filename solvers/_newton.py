@@ -42,6 +42,8 @@ class SolverOptions:
         if self.max_iterations < 1:
             raise InputError(f"max_iterations must be at least 1, not {self.max_iterations}")
         undashed = {name.lstrip("-"): value for name, value in self.petsc.items()}
+        if undashed.get("pc_type") == "cholesky":
+            raise InputError("pc_type=cholesky: the Jacobian is not symmetric, so use pc_type=lu")
         object.__setattr__(self, "petsc", undashed)
 
 
