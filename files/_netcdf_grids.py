@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cryofem.files._netcdf_validity import valid_values
 from cryofem.files._netcdf_variables import (
     dimensions_of,
     is_angle,
@@ -67,8 +68,8 @@ def open_netcdf(
             crs = _confirmed(crs, dataset, {along_x.dims[0]: x, along_y.dims[0]: y})
 
         def read(rows: slice, columns: slice) -> FloatArray:
-            part = array.variable[(columns, rows) if is_transposed else (rows, columns)].values
-            return np.asarray(part.T if is_transposed else part, dtype=np.float64)
+            part = array.variable[(columns, rows) if is_transposed else (rows, columns)]
+            return valid_values(part).T if is_transposed else valid_values(part)
 
         packing = array.encoding.get("scale_factor", 1.0), array.encoding.get("add_offset", 0.0)
         yield StoredGrid(x, y, read, crs, units_of(array), packing)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cryofem.files._map_grid import Grid
+from cryofem.files._netcdf_validity import declare_default_fills, valid_values
 from cryofem.files._text import require_file
 from cryofem.files._units import convert
 from cryofem.meshes._arrays import FloatArray
@@ -55,6 +56,7 @@ def open_dataset(path: Path) -> "xarray.Dataset":
     if is_netcdf3 and path.stat().st_size < raw.nbytes:  # the library would read zeros
         raw.close()
         raise InputError(f"{path}: the file is cut short; was its download interrupted?")
+    declare_default_fills(raw)
     with warnings.catch_warnings(action="ignore", category=xarray.SerializationWarning):
         return xarray.decode_cf(raw, decode_times=False, decode_timedelta=False)
 
@@ -96,7 +98,7 @@ def to_values(
     """Load a variable, with NaN where it is missing. Without `to_units` it is not converted."""
     if array.dtype.kind not in "biuf":
         raise InputError("it does not hold numbers")
-    values = np.array(array.values, dtype=np.float64)
+    values = valid_values(array.variable)
     values[np.abs(values) > _UNDECLARED_FILL] = np.nan
     if np.isnan(values).all():
         raise InputError("all its values are missing")
