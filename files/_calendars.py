@@ -17,6 +17,7 @@ from cryofem.meshes._year import SECONDS_PER_YEAR
 
 _DAYS_IN_YEAR = {"360_day": 360, "365_day": 365, "noleap": 365, "366_day": 366, "all_leap": 366}
 _WITH_LEAP_YEARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
+_AS_STANDARD = ("utc", "tai", "none")  # leap seconds are not counted
 
 
 @dataclass(frozen=True)
@@ -75,11 +76,12 @@ def decimal_years(values: FloatArray, units: str, calendar: str = "standard") ->
 def seconds_and_epoch(units: str, calendar: str = "standard") -> tuple[float, Epoch | None]:
     """The seconds in one of `units`, and the date that they count from, if they name one."""
     unit, origin, calendar = _parse(units, calendar)
-    is_30_days = unit in ("month", "months") and calendar == "360_day"
     try:
-        seconds = 30 * 86400.0 if is_30_days else convert(1.0, unit, "s")
+        seconds = convert(1.0, unit, "s")
     except InputError:
         seconds = math.inf
+    if unit in ("month", "months"):
+        seconds = 30 * 86400.0 if calendar == "360_day" else math.inf
     if seconds >= SECONDS_PER_YEAR:
         raise InputError(
             f"the units '{units}' give no exact time; expected seconds, minutes, hours or days, "
@@ -92,10 +94,10 @@ def _parse(units: str, calendar: str) -> tuple[str, str | None, str]:
     """The unit, the date that it counts from, and the calendar."""
     unit, *origin = re.split(r"\s+since\s+", units.strip(), maxsplit=1, flags=re.IGNORECASE)
     calendar = calendar.strip().lower()
-    if calendar not in (*_DAYS_IN_YEAR, *_WITH_LEAP_YEARS, "none"):
-        known = ", ".join([*_WITH_LEAP_YEARS, *_DAYS_IN_YEAR])
+    if calendar not in (*_DAYS_IN_YEAR, *_WITH_LEAP_YEARS, *_AS_STANDARD):
+        known = ", ".join([*_WITH_LEAP_YEARS, *_DAYS_IN_YEAR, *_AS_STANDARD])
         raise InputError(f"unknown calendar '{calendar}'; known are: {known}")
-    calendar = "standard" if calendar == "none" else calendar
+    calendar = "standard" if calendar in _AS_STANDARD else calendar
     unit = unit.lower().removeprefix("common_") if len(unit) > 3 else unit
     date = origin[0] + "-1-1" * bool(re.fullmatch(r"-?\d+", origin[0])) if origin else None
     return unit, date, calendar

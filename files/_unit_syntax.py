@@ -17,6 +17,7 @@ _EQUIVALENTS = {
 }
 _ABOVE_SEA_LEVEL = re.compile(r"(?i)(?<=[m\s])(a\.?\s?s\.?\s?l\.?|above sea[ -]level)\s*$")
 _CELSIUS = re.compile(r"(?i)(\bdeg(ree)?s?\.?|[°º])[ _]?c(elsius|entigrade)?\b|℃")
+_KELVIN = re.compile(r"(?i)(\bdeg(ree)?s?\.?|[°º])[ _]?k(elvin)?\b")
 _RATIO = r"[-+]?\d+(?:\.\d+)?(?:/\d+(?:\.\d+)?)?"
 _TOKEN = re.compile(
     rf"""[\s*·⋅.]*(?:
@@ -54,7 +55,7 @@ def unit_powers(text: str) -> dict[str, float]:
 
 def _tokens(text: str) -> Iterator[re.Match[str]]:
     plain = _ABOVE_SEA_LEVEL.sub("", text.translate(_SUPERSCRIPTS)).strip()
-    plain = _CELSIUS.sub("degC", plain)
+    plain = _KELVIN.sub("K", _CELSIUS.sub("degC", plain))
     for symbol, name in _SYMBOLS.items():
         plain = plain.replace(symbol, name)
     for name, spellings in _EQUIVALENTS.items():

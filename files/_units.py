@@ -32,12 +32,18 @@ mole = [substance] = mol
 radian = [] = rad
 degree = {math.pi / 180!r} * radian = deg
 percent = 0.01
+decimeter = 0.1 * meter = dm = decimetre
 foot = 0.3048 * meter = ft = feet
 hectare = 1e4 * meter ** 2 = ha
 minute = 60 * second = min
 hour = 3600 * second = h = hr
 day = 86400 * second = d
 year = {SECONDS_PER_YEAR} * second = yr = a = y = annum
+week = 7 * day
+month = year / 12
+common_year = 365 * day
+julian_year = 365.25 * day
+knot = 1852 * meter / hour
 tonne = 1000 * kilogram = t
 newton = kilogram * meter / second ** 2 = N
 pascal = newton / meter ** 2 = Pa
