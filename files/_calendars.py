@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cryofem.files._reference_dates import in_full
 from cryofem.files._units import convert
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
@@ -44,7 +45,7 @@ class Epoch:
 
         calendar: Any = self.calendar
         with _counting_since(origin):
-            return netCDF4.num2date(np.array(seconds), f"seconds since {origin}", calendar)
+            return netCDF4.num2date(np.array(seconds), f"seconds since {in_full(origin)}", calendar)
 
 
 def decimal_years(values: FloatArray, units: str, calendar: str = "standard") -> FloatArray:
@@ -99,8 +100,7 @@ def _parse(units: str, calendar: str) -> tuple[str, str | None, str]:
         raise InputError(f"unknown calendar '{calendar}'; known are: {known}")
     calendar = "standard" if calendar in _AS_STANDARD else calendar
     unit = unit.lower().removeprefix("common_") if len(unit) > 3 else unit
-    date = origin[0] + "-1-1" * bool(re.fullmatch(r"-?\d+", origin[0])) if origin else None
-    return unit, date, calendar
+    return unit, origin[0] if origin else None, calendar
 
 
 def _from_days(days: FloatArray, origin: str, calendar: str) -> FloatArray:
@@ -111,7 +111,9 @@ def _from_days(days: FloatArray, origin: str, calendar: str) -> FloatArray:
         return float(date.year + (date - first) / (first.replace(year=date.year + 1) - first))
 
     with _counting_since(origin):
-        dates = netCDF4.num2date(days, f"days since {origin}", calendar, has_year_zero=True)
+        dates = netCDF4.num2date(
+            days, f"days since {in_full(origin)}", calendar, has_year_zero=True
+        )
         return np.array([decimal(date) for date in np.asarray(dates).flat]).reshape(days.shape)
 
 

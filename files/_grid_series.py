@@ -127,6 +127,11 @@ def _timeline(
     if not units.strip():
         plain = "years" if time_unit == "yr" else "hours"
         raise InputError(f"it has no units attribute, such as '{plain}' or 'days since 2000-01-01'")
+    if "month_lengths" in time.attrs:
+        raise InputError(
+            "a calendar defined by month_lengths cannot be read; replace that attribute with a "
+            "named calendar, such as '360_day' or 'noleap'"
+        )
     seconds, epoch = seconds_and_epoch(units, calendar) if time_unit == "s" else (None, None)
 
     def counted(values: np.ndarray) -> FloatArray:

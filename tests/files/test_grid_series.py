@@ -3,7 +3,7 @@ import pytest
 import xarray
 
 from cryofem import InputError
-from cryofem.files._calendars import decimal_years
+from cryofem.files._calendars import decimal_years, seconds_and_epoch
 from cryofem.files._grid_series import open_series
 from cryofem.files._timelines import Interpolation, Timeline
 
@@ -93,6 +93,12 @@ def test_records_are_loaded_once_and_only_when_needed():
         (clean(units=""), "no units attribute"),
         (clean(units="years BP"), "cannot read the units 'years BP'"),
         (clean(units="days since Easter"), "cannot count time since 'Easter'"),
+        (clean(units="days since 01-02-2020"), "since '01-02-2020': expected a date like"),
+        (clean(units="days since 2020-01-01 1:00 PM"), "expected a date like"),
+        (clean(units="days since 2020-01-01 12:00 EST"), "expected a date like"),
+        (clean(units="days since 202001"), "expected a date like"),
+        (clean(units="days since 20201301"), "cannot count time since '20201301'"),
+        (clean(month_lengths=[30] * 12), "month_lengths cannot be read"),
         (clean(calendar="lunar"), "unknown calendar 'lunar'"),
         (clean([0, 10, 10]), "rise or fall"),
         (clean([0, 10, np.nan]), "none may be missing"),
@@ -103,3 +109,27 @@ def test_records_are_loaded_once_and_only_when_needed():
 def test_a_bad_time_axis_is_refused_by_name(tmp_path, data, message):
     with pytest.raises(InputError, match=rf"wind\.nc: variable 'wind': .*{message}"):
         opened(tmp_path, data)
+
+
+@pytest.mark.parametrize(
+    ("date", "hours"),
+    [
+        *((date, 0) for date in ("2020", "2020-01", "20200101", "2020-01-01Z", "2020-1-1 UTC")),
+        *((f"2020-01-01{time}", 12) for time in (" 12", "T12Z", "  12:00:00", "_12:00", " 1200")),
+        ("20200101T123000Z", 12.5),
+        ("2020010112", 12),
+        ("2020-1-1 12:0:4.5", 12.00125),
+        ("2020-01-01 12:00:00 0:00", 12),
+        ("2020-01-01 12:00:00.0 UTC", 12),
+        ("2020-01-01 12:00:00  -6", 18),
+        ("2020-01-01T12+0530", 6.5),
+        ("2020-01-01 12:00 -600", 18),
+        ("2020-01-01 12:00 +10", 2),
+        ("2020-01-01 -6:00", 6),
+    ],
+)
+def test_a_reference_date_is_read_whole(date, hours):
+    _, epoch = seconds_and_epoch(f"hours since {date}")
+    assert epoch.seconds_until("2020-01-01") == -3600 * hours
+    years = decimal_years(np.zeros(1), f"hours since {date}")
+    assert years == pytest.approx([2020 + hours / 24 / 366], abs=1e-9)
