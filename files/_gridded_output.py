@@ -1,8 +1,10 @@
 """A model's map fields on a grid, as NetCDF or GeoTIFF. Nothing here is collective."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -80,12 +82,25 @@ def write_netcdf_grid(path: Path, axes: Axes, fields: Iterator[tuple[str, Field]
             axis.setncatts({"standard_name": standard_name, "units": units, "axis": name.upper()})
             axis[:] = values / unit
         if axes.crs is not None:
-            file.createVariable("crs", "i4").setncatts(parse_crs(axes.crs).to_cf())
+            file.createVariable("crs", "i4").setncatts(_grid_mapping(axes.crs))
         for name, field in fields:
             variable = file.createVariable(name, "f4", ("y", "x"), zlib=True, fill_value=np.nan)
             mapping = {"grid_mapping": "crs"} if axes.crs else {}
             variable.setncatts(attributes_of(field) | mapping)
             variable[:] = field.values
+
+
+def _grid_mapping(crs: str) -> dict[str, Any]:
+    """Pyproj's attributes, mended where they differ from what CF requires."""
+    mapping = parse_crs(crs).to_cf()
+    kind, parallel = mapping.get("grid_mapping_name"), mapping.get("standard_parallel")
+    if kind == "polar_stereographic" and parallel is not None:
+        mapping.setdefault("latitude_of_projection_origin", math.copysign(90, parallel))
+    elif kind == "lambert_conformal_conic":
+        mapping.setdefault("latitude_of_projection_origin", parallel)
+    elif kind == "mercator" and "scale_factor_at_projection_origin" in mapping:
+        mapping.pop("standard_parallel", None)
+    return mapping
 
 
 def write_geotiffs(folder: Path, axes: Axes, fields: Iterator[tuple[str, Field]]) -> None:
