@@ -15,6 +15,7 @@ from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._snapshot import Field, Snapshot
 
 _UNEVEN = 0.01  # of a cell: axes are often in single precision
+_LENGTHS = ("m", "km", "ft", "US_survey_foot")
 
 
 @dataclass(frozen=True)
@@ -72,22 +73,40 @@ def _surface_velocity(whole: Snapshot, crs: str | None, target: str | None) -> d
 def write_netcdf_grid(path: Path, axes: Axes, fields: Iterator[tuple[str, Field]]) -> None:
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts(description("Maps of ice geometry and flow"))
-        unit = unit_length(axes.crs)
+        crs, length = _with_named_unit(axes.crs)
         angles = {"x": ("longitude", "degrees_east"), "y": ("latitude", "degrees_north")}
         for name, values in (("x", axes.x), ("y", axes.y)):
-            projected = f"projection_{name}_coordinate", "m" if unit == 1 else f"{unit!r} m"
+            projected = f"projection_{name}_coordinate", length
             standard_name, units = angles[name] if is_geographic(axes.crs) else projected
             file.createDimension(name, len(values))
             axis = file.createVariable(name, "f8", (name,))
             axis.setncatts({"standard_name": standard_name, "units": units, "axis": name.upper()})
-            axis[:] = values / unit
-        if axes.crs is not None:
-            file.createVariable("crs", "i4").setncatts(_grid_mapping(axes.crs))
+            axis[:] = values / unit_length(crs)
+        if crs is not None:
+            file.createVariable("crs", "i4").setncatts(_grid_mapping(crs))
         for name, field in fields:
             variable = file.createVariable(name, "f4", ("y", "x"), zlib=True, fill_value=np.nan)
             mapping = {"grid_mapping": "crs"} if axes.crs else {}
             variable.setncatts(attributes_of(field) | mapping)
             variable[:] = field.values
+
+
+def _with_named_unit(crs: str | None) -> tuple[str | None, str]:
+    """The projection and its unit. CF allows only a named one, so any other becomes the metre."""
+    import pyproj
+
+    for name in _LENGTHS:
+        if crs is None or math.isclose(unit_length(crs), unit_length(None, name), rel_tol=1e-12):
+            return crs, name
+    whole = parse_crs(str(crs)).to_json_dict()
+    projected = whole.get("source_crs", whole)
+    projected.pop("id", None)
+    for axis in projected["coordinate_system"]["axis"]:
+        axis["unit"] = "metre"
+    for parameter in projected["conversion"]["parameters"]:
+        if isinstance(unit := parameter.get("unit"), dict) and unit["type"] == "LinearUnit":
+            parameter.update(value=parameter["value"] * unit["conversion_factor"], unit="metre")
+    return pyproj.CRS.from_json_dict(whole).to_wkt(), "m"
 
 
 def _grid_mapping(crs: str) -> dict[str, Any]:

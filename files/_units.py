@@ -34,6 +34,7 @@ degree = {math.pi / 180!r} * radian = deg
 percent = 0.01
 decimeter = 0.1 * meter = dm = decimetre
 foot = 0.3048 * meter = ft = feet
+US_survey_foot = 1200 / 3937 * meter = US_survey_feet
 hectare = 1e4 * meter ** 2 = ha
 minute = 60 * second = min
 hour = 3600 * second = h = hr
