@@ -1,24 +1,30 @@
 """A footprint from a Gmsh mesh of format 2.2 or 4, as text or binary."""
 
+import re
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cryofem.files._gmsh_tags import with_a_curve_per_group
 from cryofem.files._text import blaming, read_lines, require_file
 from cryofem.meshes._arrays import IntArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._gmsh import gmsh_model
 
+_LEADING_COMMENTS = re.compile(rb"\A(?:\s*\$Comments\b.*?\$EndComments)*\s*", re.DOTALL)
 _SIMPLICES = {2: [[0, 1]], 3: [[0, 1, 2]], 4: [[0, 1, 2], [0, 2, 3]]}
 
 
 def read_gmsh(path: Path) -> Footprint:
     """Each physical curve is a boundary, under its name or else its number. Not collective."""
-    is_binary = require_file(path).split()[:3:2] == [b"$MeshFormat", b"1"]
-    data = path.read_bytes() if is_binary else "\n".join(read_lines(path)).lstrip().encode()
+    require_file(path)
+    data = _LEADING_COMMENTS.sub(b"", path.read_bytes())
+    is_binary = data[:512].split()[:3:2] == [b"$MeshFormat", b"1"]
+    if not is_binary:
+        data = _LEADING_COMMENTS.sub(b"", "\n".join(read_lines(path)).encode())
     with blaming(path), tempfile.TemporaryDirectory() as folder, gmsh_model() as model:
         import gmsh
 
@@ -26,6 +32,8 @@ def read_gmsh(path: Path) -> Footprint:
             raise InputError("not a Gmsh mesh: it does not start with $MeshFormat")
         if b"$EndElements" not in data:
             raise InputError("it has no elements, or is cut short")
+        if re.match(rb"\$MeshFormat\s+2", data):
+            data = with_a_curve_per_group(data, is_binary, model)
         (copy := Path(folder) / "footprint.msh").write_bytes(data)
         try:
             gmsh.merge(str(copy))
