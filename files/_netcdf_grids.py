@@ -53,7 +53,7 @@ def open_netcdf(
             crs = confirmed(readings, dataset, axes, f"{path}: variable '{variable}'")
 
         def read(rows: slice, columns: slice) -> FloatArray:
-            part = array.variable[(columns, rows) if is_transposed else (rows, columns)]
+            part = array[(columns, rows) if is_transposed else (rows, columns)]
             return valid_values(part).T if is_transposed else valid_values(part)
 
         packing = array.encoding.get("scale_factor", 1.0), array.encoding.get("add_offset", 0.0)

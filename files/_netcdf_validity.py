@@ -27,7 +27,7 @@ def declare_default_fills(raw: "xarray.Dataset") -> None:
             )
 
 
-def valid_values(variable: "xarray.Variable") -> FloatArray:
+def valid_values(variable: "xarray.DataArray") -> FloatArray:
     """Load a decoded variable, with NaN outside its valid range.
 
     CF gives the range of packed values in their stored type. In any other type it is often meant
@@ -53,7 +53,7 @@ def valid_values(variable: "xarray.Variable") -> FloatArray:
     return values
 
 
-def _limits(variable: "xarray.Variable") -> tuple[FloatArray, bool]:
+def _limits(variable: "xarray.DataArray") -> tuple[FloatArray, bool]:
     """The least and the greatest valid value, and whether they are given in the stored type."""
     limits, is_stored_type = np.array([-np.inf, np.inf]), True
     stored = np.dtype(variable.encoding.get("dtype", variable.dtype))

@@ -98,7 +98,7 @@ def to_values(
     """Load a variable, with NaN where it is missing. Without `to_units` it is not converted."""
     if array.dtype.kind not in "biuf":
         raise InputError("it does not hold numbers")
-    values = valid_values(array.variable)
+    values = valid_values(array)
     values[np.abs(values) > _UNDECLARED_FILL] = np.nan
     if np.isnan(values).all():
         raise InputError("all its values are missing")
