@@ -1,8 +1,10 @@
 """A model's map fields on a grid, as NetCDF or GeoTIFF. Nothing here is collective."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -13,6 +15,7 @@ from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._snapshot import Field, Snapshot
 
 _UNEVEN = 0.01  # of a cell: axes are often in single precision
+_LENGTHS = ("m", "km", "ft", "US_survey_foot")
 
 
 @dataclass(frozen=True)
@@ -70,22 +73,53 @@ def _surface_velocity(whole: Snapshot, crs: str | None, target: str | None) -> d
 def write_netcdf_grid(path: Path, axes: Axes, fields: Iterator[tuple[str, Field]]) -> None:
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts(description("Maps of ice geometry and flow"))
-        unit = unit_length(axes.crs)
+        crs, length = _with_named_unit(axes.crs)
         angles = {"x": ("longitude", "degrees_east"), "y": ("latitude", "degrees_north")}
         for name, values in (("x", axes.x), ("y", axes.y)):
-            projected = f"projection_{name}_coordinate", "m" if unit == 1 else f"{unit!r} m"
+            projected = f"projection_{name}_coordinate", length
             standard_name, units = angles[name] if is_geographic(axes.crs) else projected
             file.createDimension(name, len(values))
             axis = file.createVariable(name, "f8", (name,))
             axis.setncatts({"standard_name": standard_name, "units": units, "axis": name.upper()})
-            axis[:] = values / unit
-        if axes.crs is not None:
-            file.createVariable("crs", "i4").setncatts(parse_crs(axes.crs).to_cf())
+            axis[:] = values / unit_length(crs)
+        if crs is not None:
+            file.createVariable("crs", "i4").setncatts(_grid_mapping(crs))
         for name, field in fields:
             variable = file.createVariable(name, "f4", ("y", "x"), zlib=True, fill_value=np.nan)
             mapping = {"grid_mapping": "crs"} if axes.crs else {}
             variable.setncatts(attributes_of(field) | mapping)
             variable[:] = field.values
+
+
+def _with_named_unit(crs: str | None) -> tuple[str | None, str]:
+    """The projection and its unit. CF allows only a named one, so any other becomes the metre."""
+    import pyproj
+
+    for name in _LENGTHS:
+        if crs is None or math.isclose(unit_length(crs), unit_length(None, name), rel_tol=1e-12):
+            return crs, name
+    whole = parse_crs(str(crs)).to_json_dict()
+    projected = whole.get("source_crs", whole)
+    projected.pop("id", None)
+    for axis in projected["coordinate_system"]["axis"]:
+        axis["unit"] = "metre"
+    for parameter in projected["conversion"]["parameters"]:
+        if isinstance(unit := parameter.get("unit"), dict) and unit["type"] == "LinearUnit":
+            parameter.update(value=parameter["value"] * unit["conversion_factor"], unit="metre")
+    return pyproj.CRS.from_json_dict(whole).to_wkt(), "m"
+
+
+def _grid_mapping(crs: str) -> dict[str, Any]:
+    """Pyproj's attributes, mended where they differ from what CF requires."""
+    mapping = parse_crs(crs).to_cf()
+    kind, parallel = mapping.get("grid_mapping_name"), mapping.get("standard_parallel")
+    if kind == "polar_stereographic" and parallel is not None:
+        mapping.setdefault("latitude_of_projection_origin", math.copysign(90, parallel))
+    elif kind == "lambert_conformal_conic":
+        mapping.setdefault("latitude_of_projection_origin", parallel)
+    elif kind == "mercator" and "scale_factor_at_projection_origin" in mapping:
+        mapping.pop("standard_parallel", None)
+    return mapping
 
 
 def write_geotiffs(folder: Path, axes: Axes, fields: Iterator[tuple[str, Field]]) -> None:
