@@ -25,6 +25,18 @@ _NATIVE = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mc
 _FLAGS = ["-O2", "-ftree-vectorize", _NATIVE, "-ffp-contract=fast", "-fno-math-errno"]
 
 
+def _processor() -> str:
+    flags = ""
+    if (description := Path("/proc/cpuinfo")).exists():
+        with description.open() as lines:
+            flags = next((x for x in lines if x.startswith(("flags", "Features"))), "")
+    return platform.machine() + flags
+
+
+# How many cells a kernel works on at once. It may differ between ranks, and between restarts.
+LANES = 8 if "avx512f" in _processor().split() else 4
+
+
 class Library:
     """A loaded library. Its functions take arrays as pointers, ints as long, floats as double."""
 
@@ -96,7 +108,7 @@ def _compile(source: str, path: Path) -> None:
         code, library = Path(scratch, "kernel.c"), Path(scratch, "kernel.so")
         code.write_text(source)
         files = [f"-I{_FOLDER}", str(code), "-o", str(library), "-lm"]
-        command = [*_compiler(), *_FLAGS, "-shared", "-fPIC", *files]
+        command = [*_compiler(), *_FLAGS, f"-DLANES={LANES}", "-shared", "-fPIC", *files]
         try:
             result = subprocess.run(command, capture_output=True, text=True, check=False)
         except OSError as error:
@@ -133,8 +145,4 @@ def _build_identity() -> str:
     """What, beside its key, decides a library: this package's source, the compiler, the CPU."""
     sources = sorted(p for p in _FOLDER.rglob("*") if p.suffix in (".py", ".c", ".h"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    processor = platform.machine()
-    if (description := Path("/proc/cpuinfo")).exists():
-        with description.open() as lines:
-            processor += next((x for x in lines if x.startswith(("flags", "Features"))), "")
-    return digest + processor + " ".join(_compiler())
+    return f"{digest} {_processor()} {LANES} {_compiler()}"

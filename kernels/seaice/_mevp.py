@@ -11,7 +11,7 @@ from cryofem.forms._vertical import gauss
 from cryofem.forms.seaice._elements import gauss_square, modal_basis, nodal_basis
 from cryofem.forms.seaice._momentum import SeaIceConstants, fixed_terms, velocity_update
 from cryofem.forms.seaice._rheology import Rheology
-from cryofem.kernels._compiler import c_table, defines, load, pointers
+from cryofem.kernels._compiler import LANES, c_table, defines, load, pointers
 from cryofem.kernels.seaice import _layout as layout
 from cryofem.kernels.seaice._laws import inline_function
 from cryofem.meshes._arrays import FloatArray
@@ -25,7 +25,7 @@ class Mevp:
 
     Attributes:
         velocity: A `nodal_array` for each component, in m/s.
-        stress: σ11, σ12, σ22 at the Gauss points in N/m, shape (rows, batches, 3, points, lanes).
+        stress: σ11, σ12, σ22 at the Gauss points in N/m, shape (rows, blocks, 3, points, 8 cells).
     """
 
     def __init__(
@@ -67,15 +67,15 @@ class Mevp:
         ]
         rows, batches, pitch = grid._local_shape[0], layout.batches(grid), layout.pitch(grid)
         self.velocity = layout.nodal_array(grid, degree, 2)
-        self.stress = np.zeros((rows, batches, 3, len(points), layout.LANES))
-        self._seams = np.zeros((4, 2, degree, pitch))
+        self.stress = layout.zeros(rows, layout.blocks(grid), 3, len(points), layout.BLOCK)
+        self._seams = layout.zeros(4, 2, degree, pitch)
         self._numbers = np.zeros(3)
         self._arrays = [
             self.velocity,
             self.stress,
-            np.zeros_like(self.stress[:, :, 0]),
-            np.zeros((nodes.shape[0], degree, batches, 7, layout.LANES)),
-            np.zeros((2, len(points), pitch)),
+            layout.zeros(rows, batches, len(points), LANES),
+            layout.zeros(nodes.shape[0], degree, batches, 7, LANES),
+            layout.zeros(2, len(points), pitch),
             self._seams,
             layout.cell_constants(grid, np.dstack(parts)),
             self._numbers,

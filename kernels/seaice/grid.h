@@ -11,7 +11,10 @@ typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
 #define ZERO all(-0.0) /* adding to this one is free */
 
 #define BATCHES ((columns + LANES - 1) / LANES)
-#define PITCH (LANES * (BATCHES + 1))
+/* What ranks exchange and checkpoints hold is laid out in blocks of 8 cells, whatever LANES is. */
+#define BLOCK 8
+#define BLOCKS ((columns + BLOCK - 1) / BLOCK)
+#define PITCH (BLOCK * (BLOCKS + 1))
 
 /* A cell's constants begin with its shape: dx/dxi and dx/deta at its centre, and its twist. */
 INLINE const unaligned *cell_constants(const double *all_cells, long batch, long count) {

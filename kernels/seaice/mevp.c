@@ -83,7 +83,8 @@ static void stress_row(const struct problem *p, long rows, long columns, long ro
   for (long batch = 0; batch < BATCHES; batch++) {
     long index = row * BATCHES + batch, column = batch * LANES;
     const unaligned *cell = cell_constants(p->constants, index, CONSTANTS);
-    unaligned *restrict stress = (unaligned *)p->stress + index * 3 * Q;
+    double *restrict stress =
+        p->stress + (row * BLOCKS + column / BLOCK) * 3 * Q * BLOCK + column % BLOCK;
     const unaligned *strength = (const unaligned *)p->strength + index * Q;
     lanes nodes[N][N], by_xi[2][Q], by_eta[2][Q], tensor[3][Q];
     UNROLLED(c, 2) {
@@ -115,8 +116,8 @@ static void stress_row(const struct problem *p, long rows, long columns, long ro
     UNROLLED(c, 3) {
       project(cell, tensor[c]);
       UNROLLED(q, Q) {
-        lanes old = stress[c * Q + q];
-        stress[c * Q + q] = tensor[c][q] = old + relaxation * (tensor[c][q] - old);
+        lanes old = AT(stress + (c * Q + q) * BLOCK);
+        AT(stress + (c * Q + q) * BLOCK) = tensor[c][q] = old + relaxation * (tensor[c][q] - old);
       }
     }
     UNROLLED(c, 2) {
