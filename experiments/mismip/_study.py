@@ -21,12 +21,13 @@ type Pair = dict[str, Any]
 
 _WAYS = {"advance": "-", "retreat": "--"}
 _PUBLISHED_GAP = 6.0  # km
+_SETTLED_CELLS, _SETTLED_SHIFT = 500.0, 1.0  # m, km
 
 
 class Settings(Section):
     model: Literal["stokes", "ssa"] = Field("stokes", description="Stress balance.")
     resolutions: list[Annotated[float, Field(gt=0), Unit("m")]] = Field(
-        [4e3, 2e3, 1e3, 500.0], min_length=1, description="Each a mesh.resolution."
+        [4e3, 2e3, 1e3, 500.0, 250.0], min_length=1, description="Each a mesh.resolution."
     )
     node_based: bool = Field(True, description="Also run each pair with subgrid=false.")
     duration: Years = Field(10e3, gt=0, description="Of each run.")
@@ -59,7 +60,28 @@ def _run(settings: Settings, run: Run) -> Outcome:
         for pair in pairs
         if pair["subgrid"]
     ]
-    return Outcome({"greatest_gap_km": max(abs(check.value) for check in checks)}, checks)
+    results = {"greatest_gap_km": max(abs(check.value) for check in checks)}
+    return Outcome(results, checks + _settling(pairs, settings))
+
+
+def _settling(pairs: list[Pair], settings: Settings) -> list[Check]:
+    """Once the cells are shorter than the ice is thick, finer ones must leave the line alone."""
+    lines = {
+        pair["resolution_m"]: (pair["advance_km"] + pair["retreat_km"]) / 2
+        for pair in pairs
+        if pair["subgrid"] and pair["resolution_m"] <= _SETTLED_CELLS
+    }
+    return [
+        Check(
+            f"shift of the line from {coarse:g} m to {fine:g} m (km)",
+            lines[fine] - lines[coarse],
+            0.0,
+            "itself",
+            _SETTLED_SHIFT,
+            settings.duration >= 10e3 and settings.model == "stokes" and fine >= coarse / 2,
+        )
+        for coarse, fine in itertools.pairwise(sorted(lines, reverse=True))
+    ]
 
 
 def _name(pair: Pair, way: str) -> str:

@@ -83,11 +83,11 @@ def test_mismip(tmp_path, experiment, count):
 
 @verify
 def test_the_study_of_cheng(tmp_path):
-    require_passes(tmp_path, "mismip-study", count=4)
+    require_passes(tmp_path, "mismip-study", count=6)
     rows = np.genfromtxt(tmp_path / "study.csv", delimiter=",", names=True)
-    changes = np.abs(np.diff(rows["advance_km"][:4] + rows["retreat_km"][:4]))
-    assert changes[-1] < changes[0]
-    assert rows["gap_km"][4:].min() > 2 * rows["gap_km"][:4].max()
+    subgrid = rows[rows["subgrid"] == 1]
+    assert np.all(np.diff(subgrid["advance_km"] + subgrid["retreat_km"]) < 0)
+    assert rows["gap_km"][rows["subgrid"] == 0].min() > 2 * subgrid["gap_km"].max()
 
 
 @verify
