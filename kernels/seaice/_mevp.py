@@ -19,6 +19,8 @@ from cryofem.meshes._errors import InputError
 from cryofem.meshes._grid_nodes import GridNodes
 from cryofem.meshes._quad_grid import determinants
 
+_DEEPEST_SWEEP = 10  # subcycles
+
 
 class Mevp:
     """Holds the velocity and the stress.
@@ -38,6 +40,7 @@ class Mevp:
     ) -> None:
         grid, degree = nodes.grid, nodes.degree
         self._grid = grid
+        self._depth = min(_DEEPEST_SWEEP, (grid.shape[0] // grid.comm.size + 1) // 2)
         points, weights = gauss_square(degree + 1)
         absent = modal_basis(len(points), points)[:, stress_functions:]
         values, slopes, _ = vertical_basis(degree, gauss(degree + 1)[0])
@@ -68,7 +71,7 @@ class Mevp:
         rows, batches, pitch = grid._local_shape[0], layout.batches(grid), layout.pitch(grid)
         self.velocity = layout.nodal_array(grid, degree, 2)
         self.stress = layout.zeros(rows, layout.blocks(grid), 3, len(points), layout.BLOCK)
-        self._seams = layout.zeros(4, 2, degree, pitch)
+        self._seams = layout.zeros(2 * _DEEPEST_SWEEP + 2, 2, degree, pitch)
         self._numbers = np.zeros(3)
         self._arrays = [
             self.velocity,
@@ -106,14 +109,16 @@ class Mevp:
         self._library("set_fixed", *self._problem, self._given)
 
     def subcycle(self, count: int) -> None:
-        sweep, close = (
-            self._library.bind(name, *self._problem) for name in ("sweep", "close_seams")
-        )
-        seams = list(self._seams)
-        for _ in range(count):
-            sweep()
-            self._grid._exchange(*seams)
-            close()
+        close, seams = self._library.bind("close_seams", *self._problem), list(self._seams[:4])
+        ends = [self._library.bind("sweep_ends", *self._problem, s) for s in range(self._depth)]
+        for done in range(0, count, self._depth):
+            depth = min(self._depth, count - done)
+            self._library("sweep", *self._problem, depth)
+            for subcycle in range(depth):
+                if subcycle:
+                    ends[subcycle]()
+                self._grid._exchange(*seams)
+                close()
 
 
 def _laws(rheology: Rheology, constants: SeaIceConstants) -> str:

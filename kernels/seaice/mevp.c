@@ -167,18 +167,39 @@ INLINE void velocity_row(const struct problem *p, long rows, long columns, long 
   if (PERIODIC) u[columns] = u[0], v[columns] = v[0];
 }
 
-/* `seams` holds four rows of forces: this strip's on its lowest and highest nodes, then those of the
- * strips below and above on the same nodes. `sweep` fills the first two and updates all other nodes. */
-#define SEAM(n) (p->seams + (n) * 2 * DEGREE * PITCH)
+/* `seams` holds rows of forces: this strip's on its lowest and highest nodes, those of the strips below
+ * and above on the same nodes, and then a pair like the first for each later subcycle of a sweep. */
+#define SEAM_SIZE (2 * DEGREE * PITCH)
+#define SEAM(n) (p->seams + (n) * SEAM_SIZE)
+#define INNER_SEAM(subcycle, side) SEAM(2 * (subcycle) + 2 * ((subcycle) > 0) + (side))
 
-void sweep(const struct problem *p, long rows, long columns) {
-  for (long row = 0; row < rows; row++) {
-    stress_row(p, rows, columns, row);
-    if (row == 0) keep_forces(p, columns, 0, SEAM(0));
-    else velocity_row(p, rows, columns, row * DEGREE, 0, SEAM(1), 0);
-    if (DEGREE == 2) velocity_row(p, rows, columns, row * DEGREE + 1, 1, 0, 0);
-    keep_forces(p, columns, DEGREE, SEAM(1));
+/* One row's subcycle. `above` has the forces of the row before, and gets this one's. The first row of a
+ * range leaves its lowest nodes alone, and keeps its forces on them in `below`. */
+static void advance_row(const struct problem *p, long rows, long columns, long row, double *below,
+                        double *above) {
+  stress_row(p, rows, columns, row);
+  if (below) keep_forces(p, columns, 0, below);
+  else velocity_row(p, rows, columns, row * DEGREE, 0, above, 0);
+  if (DEGREE == 2) velocity_row(p, rows, columns, row * DEGREE + 1, 1, 0, 0);
+  keep_forces(p, columns, DEGREE, above);
+}
+
+/* `depth` subcycles follow each other one row apart, so that a row is fetched from memory once for all.
+ * Subcycle s leaves out the s rows at each end, which wait for the neighbours' forces. */
+void sweep(const struct problem *p, long rows, long columns, long depth) {
+  EACH(front, rows) EACH(s, depth) {
+    long row = front - s;
+    if (row >= s)
+      advance_row(p, rows, columns, row, row == s ? INNER_SEAM(s, 0) : 0, INNER_SEAM(s, 1));
   }
+}
+
+/* The rows that subcycle s > 0 left out, once the seams of the one before are closed. */
+void sweep_ends(const struct problem *p, long rows, long columns, long s) {
+  EACH(row, s) advance_row(p, rows, columns, row, row ? 0 : SEAM(0), SEAM(1));
+  velocity_row(p, rows, columns, s * DEGREE, -1, SEAM(1), INNER_SEAM(s, 0));
+  memcpy(SEAM(1), INNER_SEAM(s, 1), SEAM_SIZE * sizeof(double));
+  EACH(row, s) advance_row(p, rows, columns, rows - s + row, 0, SEAM(1));
 }
 
 void close_seams(const struct problem *p, long rows, long columns) {

@@ -18,7 +18,7 @@ from cryofem.kernels.seaice import _layout as layout
 from cryofem.kernels.seaice._mevp import Mevp
 from cryofem.kernels.seaice._transport import Transport
 from cryofem.meshes._grid_nodes import GridNodes
-from support.floes import box
+from support.floes import box, stormy
 
 PAIRS = [(1, 3), (2, 8), (1, 1), (2, 3), (2, 6)]
 
@@ -216,3 +216,21 @@ def test_only_the_default_pairs_keep_their_inf_sup_constant(degree, functions):
         assert 1 / np.sqrt(2) - 1e-12 <= fine <= coarse  # Korn's constant
     else:
         assert fine < 0.6 * coarse + 1e-6
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("rows", "periodic"), [(2, False), (7, True), (12, False), (43, True)])
+@pytest.mark.parametrize("degree", [1, 2])
+def test_subcycles_in_one_sweep_equal_those_taken_singly(rows, periodic, degree):
+    together, singly = (
+        stormy(box(rows, 11, periodic=periodic), velocity_degree=degree) for _ in range(2)
+    )
+    for ice in (together, singly):
+        cryofem.Simulation(ice).run(120)
+    before = together._velocity.copy()
+    together._mevp.subcycle(23)
+    for _ in range(23):
+        singly._mevp.subcycle(1)
+    assert np.abs(together._velocity - before).max() > 1e-6
+    assert together._velocity == pytest.approx(singly._velocity, rel=1e-12, abs=1e-16)
+    assert together._mevp.stress == pytest.approx(singly._mevp.stress, rel=1e-11, abs=1e-9)
