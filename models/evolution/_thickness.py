@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from cryofem.kernels._column_matrix import ColumnGraph
-from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._dual import DualMesh
 from cryofem.models.flow._flux import MassFlux
 from cryofem.solvers._bounded import BoundedNewton
@@ -38,10 +39,21 @@ class ThicknessSolver:
         rows, corners = np.broadcast_arrays(ends[..., None], dual.vertices.cell_nodes[dual.cell])
         is_owned = rows < nodes.owned
         self._graph, links = ColumnGraph.from_pairs(nodes, nodes, rows[is_owned], corners[is_owned])
-        self._links = np.full(rows.shape, len(self._graph.neighbours))
-        self._links[is_owned] = links
         self._areas = dual.areas[: nodes.owned]
+        self._links, self._per_area = np.zeros(rows.shape, dtype=np.int32), np.zeros(rows.shape)
+        self._links[is_owned], self._per_area[is_owned] = links, 1 / self._areas[rows[is_owned]]
+        self._per_area[1] *= -1
+        self._scatter = np.full(1, -1), sparse.csc_array((0, 0))
         self._newton = BoundedNewton(self._graph)
+
+    def _to_links(self, halves: IntArray) -> sparse.csc_array:
+        """From the derivatives of these halves' fluxes, corner by corner, to the divergence's."""
+        if not np.array_equal(halves, self._scatter[0]):
+            weights, links = (array[:, halves].T.ravel() for array in (self._per_area, self._links))
+            shape = len(self._graph.neighbours), len(links) // 2
+            starts = np.arange(0, len(links) + 1, 2)
+            self._scatter = halves, sparse.csc_array((weights, links, starts), shape=shape)
+        return self._scatter[1]
 
     def step(
         self,
@@ -68,14 +80,7 @@ class ThicknessSolver:
             last[:] = [supply - loss - leaving * thickness[:owned]]
 
             def jacobian() -> FloatArray:
-                derivatives = fluxes.derivatives().ravel()
-                at_tail, at_head = (
-                    np.bincount(
-                        links[fluxes.halves].ravel(), derivatives, len(graph.neighbours) + 1
-                    )
-                    for links in self._links
-                )
-                entries = (at_tail - at_head)[:-1] * (step / self._areas)[graph.link_rows]
+                entries = step * (self._to_links(fluxes.halves) @ fluxes.derivatives().T.ravel())
                 entries[graph.diagonal] += 1 + leaving
                 return entries
 

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from cryofem.forms._vertical import Profile
 from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._dual import DualMesh
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.models.flow._flux import HalfFluxes, Heat, MassFlux, Transport
 
@@ -19,6 +21,41 @@ class Mobility:
     coefficient: FloatArray
     thickness_power: float
     slope_power: float
+
+
+class IcyHalves:
+    """The geometry of the halves that have ice beside them, kept while the margin stays.
+
+    The last axis of each array is the half.
+    """
+
+    def __init__(self, dual: DualMesh) -> None:
+        self._dual, self._has_ice = dual, np.zeros(0, dtype=bool)
+
+    def follow(self, thickness: FloatArray) -> None:
+        dual, has_ice = self._dual, thickness > 0
+        if np.array_equal(has_ice, self._has_ice):
+            return
+        self._has_ice = has_ice
+        is_icy = (has_ice[dual.tail] | has_ice[dual.head])[dual.edge]
+        self.halves = halves = np.flatnonzero(is_icy & (dual.conductance != 0))
+        self.edge, self.conductance = dual.edge[halves], dual.conductance[halves]
+        self.tail, self.head = dual.tail[self.edge], dual.head[self.edge]
+        cell = dual.cell[halves]
+        self.slopes = np.ascontiguousarray(dual.slopes[cell].T)
+        dimension, corners, _ = self.slopes.shape
+        self.is_tail, self.is_head = (
+            1.0 * (np.arange(corners)[:, None] == corner[halves])
+            for corner in (dual.tail_corner, dual.head_corner)
+        )
+        self.gradient = sparse.csr_array(
+            (
+                self.slopes.swapaxes(1, 2).ravel(),
+                np.tile(dual.vertices.cell_nodes[cell].ravel(), dimension),
+                corners * np.arange(dimension * len(halves) + 1),
+            ),
+            shape=(dimension * len(halves), len(thickness)),
+        )
 
 
 class ShallowFlux(MassFlux):
@@ -41,11 +78,12 @@ class ShallowFlux(MassFlux):
         profile: Profile,
         weight: float,
         drained: BoolArray,
+        icy: IcyHalves,
     ) -> None:
         dual = mesh._dual
         super().__init__(dual, np.zeros(len(drained)), drained)
         self._mobilities, self._shear, self._profile = mobilities, shear, profile
-        self._weight, self._tilt = weight, mesh._tilt
+        self._weight, self._tilt, self._icy = weight, mesh._tilt, icy
         self._plane_drop = -dual.span @ mesh._tilt
         at_tail, at_head = (mesh._thickness[end] + _TRACE_OF_ICE for end in (dual.tail, dual.head))
         self._tail_share = at_tail / (at_tail + at_head)
@@ -101,20 +139,15 @@ class ShallowFlux(MassFlux):
         return at_head + (self._tail_share[edges] * (at_tail - at_head).T).T
 
     def __call__(self, thickness: FloatArray, ground: FloatArray, /) -> HalfFluxes:
-        dual, surface = self.dual, thickness + ground
-        has_ice = thickness[dual.tail] + thickness[dual.head] > 0
-        halves = np.flatnonzero(has_ice[dual.edge] & (dual.conductance != 0))
-        edge, cell, conductance = dual.edge[halves], dual.cell[halves], dual.conductance[halves]
-        slopes = dual.slopes[cell]
-        slope = (
-            np.einsum("hc,hcd->hd", surface[dual.vertices.cell_nodes[cell]], slopes) + self._tilt
-        )
-        steepness = np.einsum("hd,hd->h", slope, slope) + 1e-20
+        dual, icy, surface = self.dual, self._icy, thickness + ground
+        icy.follow(thickness)
+        halves, edge, conductance = icy.halves, icy.edge, icy.conductance
+        slopes, is_tail, is_head = icy.slopes, icy.is_tail, icy.is_head
+        slope = (icy.gradient @ surface).reshape(len(slopes), len(halves)) + self._tilt[:, None]
+        steepness = np.sum(slope * slope, axis=0) + 1e-20
         self._drop = surface[dual.tail] - surface[dual.head] + self._plane_drop
         push = conductance * self._drop[edge]
-        face, by_tail, by_head = _face_thickness(
-            thickness[dual.tail[edge]], thickness[dual.head[edge]], push > 0
-        )
+        face, by_tail, by_head = _face_thickness(thickness[icy.tail], thickness[icy.head], push > 0)
         # Each is a diffusivity over the face's thickness.
         factors = [
             k[edge] * face ** (m.thickness_power - 1) * steepness ** ((m.slope_power - 1) / 2)
@@ -127,11 +160,10 @@ class ShallowFlux(MassFlux):
             by_slope = sum((m.slope_power - 1) * part for m, _, part in terms) / steepness
             by_face = sum(m.thickness_power * factor for m, factor, _ in terms) * push
             by_drop = sum(factors) * face * conductance
-            result = np.einsum("hcd,hd->hc", slopes, slope) * by_slope[:, None]
-            rows = np.arange(len(halves))
-            result[rows, dual.tail_corner[halves]] += by_face * by_tail + by_drop
-            result[rows, dual.head_corner[halves]] += by_face * by_head - by_drop
-            return result
+            result = np.einsum("dch,dh->ch", slopes, slope * by_slope)
+            result += is_tail * (by_face * by_tail + by_drop)
+            result += is_head * (by_face * by_head - by_drop)
+            return result.T
 
         self._halves, self._parts = halves, parts
         return HalfFluxes(halves, np.sum(parts, axis=0), derivatives)

@@ -16,7 +16,7 @@ from cryofem.meshes._errors import InputError, SolverError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
 from cryofem.models.flow._linearisation import invert
-from cryofem.models.flow._shallow_flux import Mobility, ShallowFlux
+from cryofem.models.flow._shallow_flux import IcyHalves, Mobility, ShallowFlux
 from cryofem.models.flow._stress_balance import Step, StressBalance
 from cryofem.solvers._newton import Convergence
 
@@ -56,6 +56,7 @@ class ShallowIce(StressBalance):
         self._weight = self._constants._ice_weight
         self._exponent = getattr(self._flow_law, "exponent", 3.0)
         self._sliding_exponent = getattr(friction, "exponent", 1.0)
+        self._icy = IcyHalves(mesh._dual)
         self._driving_stress = fem.Function(ColumnSpace(mesh, 1, 0))
 
         geometry = self._geometry
@@ -116,4 +117,4 @@ class ShallowIce(StressBalance):
         if self._friction is not None:
             mobilities.append(Mobility(slipperiness * self._weight**m, m + 1, m))
         drained = self._boundary.free[: self._space.nodes.owned]
-        return ShallowFlux(self.mesh, mobilities, shear, profile, self._weight, drained)
+        return ShallowFlux(self.mesh, mobilities, shear, profile, self._weight, drained, self._icy)
