@@ -43,7 +43,7 @@ def fill(
             geo.addPlaneSurface([geo.addCurveLoop(along(ring)) for ring in rings])
         boundaries = {name: along(np.flatnonzero(on)) for name, on in region.names.items()}
         with _sized_by(model, background, sizes):
-            return generate(model, 2, boundaries)
+            return generate(model, boundaries)
 
 
 def _divide(sides: FloatArray, background: Background, metrics: FloatArray) -> list[FloatArray]:

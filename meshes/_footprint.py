@@ -78,7 +78,7 @@ class Footprint:
         }
 
     def _signed_sizes(self) -> FloatArray:
-        corners = self.points[self.cells]
+        corners = self.points.take(self.cells, axis=0)
         return areas(corners) if self.dimension == 2 else corners[:, 1, 0] - corners[:, 0, 0]
 
     def _check_shapes(self) -> None:

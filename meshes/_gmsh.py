@@ -30,7 +30,7 @@ _OPTIONS = {
     "Mesh.Smoothing": 1,
     "Mesh.SubdivisionAlgorithm": 0,
 }
-_ELEMENT_TYPE = {0: 15, 1: 1, 2: 2}
+_ELEMENT_TYPE = {1: 1, 2: 2}
 _ROOM_FOR_SIGACTION = 512
 
 
@@ -54,10 +54,10 @@ def gmsh_model(options: Mapping[str, float] | None = None) -> Iterator[Any]:
         yield gmsh.model
 
 
-def generate(model: Any, dimension: int, boundaries: Mapping[str, Sequence[int]]) -> Footprint:
-    """Mesh the model. `boundaries` names groups of its end points (1D) or curves (2D)."""
+def generate(model: Any, boundaries: Mapping[str, Sequence[int]]) -> Footprint:
+    """Mesh the model. `boundaries` names groups of its curves."""
     model.geo.synchronize()
-    model.mesh.generate(dimension)
+    model.mesh.generate(2)
     tags, coordinates, _ = model.mesh.getNodes()
     index_of = np.zeros(int(tags.max()) + 1, dtype=np.int64)
     index_of[tags] = np.arange(len(tags))
@@ -67,11 +67,11 @@ def generate(model: Any, dimension: int, boundaries: Mapping[str, Sequence[int]]
         return index_of[nodes].reshape(-1, of_dimension + 1)
 
     facets = {
-        name: np.concatenate([elements(dimension - 1, entity) for entity in entities])
+        name: np.concatenate([elements(1, entity) for entity in entities])
         for name, entities in boundaries.items()
         if entities
     }
-    return Footprint(coordinates.reshape(-1, 3)[:, :dimension], elements(dimension), facets)
+    return Footprint(coordinates.reshape(-1, 3)[:, :2], elements(2), facets)
 
 
 @contextmanager

@@ -41,7 +41,9 @@ class Nodes:
         if degree == 2:
             ends = cell_nodes[:, EDGE_CORNERS[self.dimension]]
             owner[cell_nodes[:, corners:]] = partition.vertex_owner[ends].min(axis=2)
-        _, first_use = np.unique(cell_nodes[partition.cell_order], return_index=True)
+        first_use = np.full(len(owner), cell_nodes.size)
+        uses = cell_nodes.take(partition.cell_order, axis=0).ravel()
+        np.minimum.at(first_use, uses, np.arange(len(uses)))
         self.number_of_id, id_of_number = number_by_rank(owner, np.argsort(first_use))
 
         needed = self.number_of_id[cell_nodes[partition.cell_ids]]

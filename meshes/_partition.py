@@ -1,6 +1,7 @@
 """The split of a footprint's cells among ranks."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
 
 from mpi4py import MPI
 import numpy as np
@@ -44,6 +45,7 @@ class Partition:
     Attributes:
         cell_ids: Index in the footprint of each local cell.
         cell_order: All cells, in an order that keeps neighbours close in memory.
+        adjacency: For each pair of the footprint's vertices, the number of cells that hold both.
     """
 
     def __init__(
@@ -56,7 +58,8 @@ class Partition:
         self.comm = comm
         self.vertices = Lattice(footprint, 1)
         cell_vertices = self.vertices.cell_nodes
-        centres = footprint.points[footprint.cells].mean(axis=1)
+        corners = [footprint.points.take(corner, axis=0) for corner in footprint.cells.T]
+        centres = np.mean(corners, axis=0)
         costs = np.ones(len(centres)) if work is None else np.asarray(work(centres.T), dtype=float)
         if costs.shape != (len(centres),) or not np.all((costs > 0) & (costs < np.inf)):
             raise InputError("work must give a positive, finite number for each point")
@@ -65,8 +68,9 @@ class Partition:
         np.minimum.at(self.vertex_owner, cell_vertices, cell_owner[:, None])
 
         touches = incidence(cell_vertices, len(self.vertex_owner))
-        vertex_order = reverse_cuthill_mckee((touches.T @ touches).tocsr(), symmetric_mode=True)
-        earliest = np.argsort(vertex_order)[cell_vertices].min(axis=1)
+        self.adjacency: sparse.csr_array = (touches.T @ touches).tocsr()
+        vertex_order = reverse_cuthill_mckee(self.adjacency, symmetric_mode=True)
+        earliest = reduce(np.minimum, np.argsort(vertex_order)[cell_vertices.T])
         self.cell_order: IntArray = np.argsort(earliest, kind="stable")
 
         numbers, cells = number_by_rank(cell_owner, self.cell_order)
@@ -77,14 +81,20 @@ class Partition:
     def boundary_facets(self, names: Sequence[str] | None = None) -> tuple[IntArray, IntArray]:
         """Local cell and its facet, for the named parts of the boundary or for all of it."""
         footprint = self.footprint
-        keys = pair_keys(self.vertices.cell_nodes[:, FACET_CORNERS[footprint.dimension]])
-        distinct, uses = np.unique(keys, return_counts=True)
-        wanted = distinct[uses == 1]
-        if names is not None:
-            for name in set(names) - set(footprint.boundaries):
-                known = ", ".join(footprint.boundaries) or "none"
-                raise InputError(f"the footprint has no boundary '{name}'; it has: {known}")
-            named = [pair_keys(self.vertices.point_nodes[footprint.boundaries[n]]) for n in names]
-            wanted = np.intersect1d(wanted, np.concatenate([wanted[:0], *named]))
-        cells, facets = np.nonzero(np.isin(keys[self.cell_ids], wanted))
-        return cells, facets
+        cells, facets, keys = self._boundary
+        if names is None:
+            return cells, facets
+        for name in set(names) - set(footprint.boundaries):
+            known = ", ".join(footprint.boundaries) or "none"
+            raise InputError(f"the footprint has no boundary '{name}'; it has: {known}")
+        named = [pair_keys(self.vertices.point_nodes[footprint.boundaries[n]]) for n in names]
+        is_named = np.isin(keys, np.concatenate([keys[:0], *named]))
+        return cells[is_named], facets[is_named]
+
+    @cached_property
+    def _boundary(self) -> tuple[IntArray, IntArray, IntArray]:
+        """The local cell, facet and key of each facet that one cell alone holds."""
+        ends = self.vertices.cell_nodes[self.cell_ids][:, FACET_CORNERS[self.footprint.dimension]]
+        shared = self.adjacency[ends[..., 0].ravel(), ends[..., -1].ravel()] if len(ends) else []
+        cells, facets = np.nonzero(np.reshape(shared, ends.shape[:2]) == 1)
+        return cells, facets, pair_keys(ends[cells, facets])

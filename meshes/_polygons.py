@@ -43,7 +43,7 @@ def triangulate(polygons: Sequence[shapely.Polygon], resolution: float) -> Footp
             boundaries["outline"] += exterior
             boundaries["holes"] += [line for lines in interiors for line in lines]
         _grade_from(model, boundaries["outline"] + boundaries["holes"], resolution)
-        shifted = generate(model, 2, boundaries)
+        shifted = generate(model, boundaries)
     return Footprint(shifted.points + origin, shifted.cells, shifted.boundaries)
 
 

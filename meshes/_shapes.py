@@ -8,9 +8,9 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cryofem.meshes._arrays import IntArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
-from cryofem.meshes._gmsh import generate, gmsh_model
 from cryofem.meshes._parallel import on_root
 
 _FEWEST_CELLS_PER_PERIOD = 3
@@ -29,11 +29,10 @@ def interval(
     count = cell_count(length, resolution, periodic=periodic)
 
     def build() -> Footprint:
-        with gmsh_model() as model:
-            left, right = (model.geo.addPoint(x, 0, 0) for x in (0, count))
-            model.geo.mesh.setTransfiniteCurve(model.geo.addLine(left, right), count + 1)
-            lattice = generate(model, 1, {} if periodic else {"left": [left], "right": [right]})
-        return _stretch(lattice, [length], [periodic])
+        n = np.arange(count + 1)
+        ends = {} if periodic else {"left": [0], "right": [count]}
+        same_as = n % count if periodic else n
+        return Footprint((n / count * length)[:, None], _segments(n), ends, same_as)
 
     return on_root(comm, build)
 
@@ -60,18 +59,17 @@ def rectangle(
     ny = cell_count(width, resolution, periodic=along_y)
 
     def build() -> Footprint:
-        with gmsh_model() as model:
-            geo = model.geo
-            corners = [geo.addPoint(x, y, 0) for x, y in [(0, 0), (nx, 0), (nx, ny), (0, ny)]]
-            sides = [geo.addLine(corners[i], corners[(i + 1) % 4]) for i in range(4)]
-            for side, count in zip(sides, (nx, ny, nx, ny), strict=True):
-                geo.mesh.setTransfiniteCurve(side, count + 1)
-            geo.mesh.setTransfiniteSurface(geo.addPlaneSurface([geo.addCurveLoop(sides)]), "Right")
-            front, right, back, left = sides
-            boundaries = {} if along_x else {"left": [left], "right": [right]}
-            boundaries |= {} if along_y else {"front": [front], "back": [back]}
-            lattice = generate(model, 2, boundaries)
-        return _stretch(lattice, [length, width], [along_x, along_y])
+        column, row = np.meshgrid(np.arange(nx + 1), np.arange(ny + 1))
+        n = (column + (nx + 1) * row).T
+        squares = np.stack([n[:-1, :-1], n[1:, :-1], n[1:, 1:], n[:-1, 1:]], axis=-1)
+        lines = {} if along_x else {"left": n[0, ::-1], "right": n[-1]}
+        lines |= {} if along_y else {"front": n[:, 0], "back": n[::-1, -1]}
+        return Footprint(
+            np.column_stack([column.ravel() / nx * length, row.ravel() / ny * width]),
+            squares[..., [0, 1, 2, 2, 3, 0]].reshape(-1, 3),
+            {name: _segments(line) for name, line in lines.items()},
+            n[column % nx if along_x else column, row % ny if along_y else row].ravel(),
+        )
 
     return on_root(comm, build)
 
@@ -113,7 +111,7 @@ def widened(flowline: Footprint, width: float, cells: int) -> Footprint:
     return Footprint(
         np.column_stack([x.ravel(), y.ravel()]),
         corners[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3),
-        {name: np.column_stack([line[:-1], line[1:]]) for name, line in lines.items()},
+        {name: _segments(line) for name, line in lines.items()},
     )
 
 
@@ -130,16 +128,5 @@ def require_lengths(shape: str, **lengths: float) -> None:
             raise InputError(f"{shape}: {name} must be a positive number of metres, not {value!r}")
 
 
-def _stretch(lattice: Footprint, extent: list[float], periodic: list[bool]) -> Footprint:
-    """Scale a mesh of unit cells to `extent`, with exact coordinates, numbered along x first."""
-    nodes = np.rint(lattice.points).astype(np.int64)
-    counts = nodes.max(axis=0)
-    strides = np.cumprod([1, *(counts[:-1] + 1)])
-    number = nodes @ strides
-    nodes = nodes[np.argsort(number)]
-    return Footprint(
-        nodes / counts * extent,
-        number[lattice.cells],
-        {name: number[facets] for name, facets in lattice.boundaries.items()},
-        same_as=np.where(periodic, nodes % counts, nodes) @ strides,
-    )
+def _segments(line: IntArray) -> IntArray:
+    return np.column_stack([line[:-1], line[1:]])

@@ -28,9 +28,7 @@ class Coarsening:
 def coarsenings(nodes: Nodes, fewest: int) -> Iterator[Coarsening]:
     """Successive levels down to `fewest` columns. They do not depend on the rank count."""
     partition = nodes.partition
-    owner, numbers = partition.vertex_owner, nodes.number_of_id
-    touches = incidence(partition.vertices.cell_nodes, len(owner))
-    graph = (touches.T @ touches).tocsr()
+    owner, numbers, graph = partition.vertex_owner, nodes.number_of_id, partition.adjacency
     is_quadratic = nodes.degree == 2
     while len(numbers) > fewest:
         if is_quadratic:

@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from dolfinx import fem
+from scipy import sparse
 
 from cryofem.kernels._column_matrix import ColumnGraph, ColumnMatrix, Layout
 from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
-from cryofem.meshes._lattice import Lattice
-from cryofem.meshes._partition import incidence
 
 _NUDGE = 1e-4  # m
 
@@ -19,7 +18,7 @@ class Differences:
     def __init__(self, field: fem.Function) -> None:
         self._values, self._vertices = field.x.array, (vertices := field.function_space.nodes)
         self._matrices: list[ColumnMatrix] = []
-        colours = _colours(vertices.lattice)
+        colours = _colours(vertices.partition.adjacency)
         self._groups = [colours[vertices.ids] == colour for colour in range(colours.max() + 1)]
 
     def lay_out(
@@ -51,10 +50,8 @@ class Differences:
         self._values[:] = original
 
 
-def _colours(vertices: Lattice) -> IntArray:
+def _colours(adjacent: sparse.csr_array) -> IntArray:
     """Two vertices of one colour never lie in cells that touch."""
-    touches = incidence(vertices.cell_nodes, len(vertices.node_points))
-    adjacent = touches.T @ touches
     near = (adjacent @ adjacent).tocsr()
     colours = np.full(near.shape[0], -1)
     for vertex, others in enumerate(np.split(near.indices, near.indptr[1:-1])):

@@ -124,9 +124,9 @@ def test_a_gmsh_session_of_the_user_is_left_alone():
 def test_meshing_is_silent_and_keeps_signal_handlers_and_the_path():
     script = """
 import os, signal, subprocess
-from cryofem.meshes._shapes import rectangle
+from cryofem.meshes._shapes import polygon
 signal.signal(signal.SIGTERM, lambda *_: print("caught"))
-rectangle(1, 1, 1)
+polygon([(0, 0), (1, 0), (0, 1)], 1)
 signal.raise_signal(signal.SIGTERM)
 print(subprocess.getoutput("echo $PATH") == os.environ["PATH"])
 """
