@@ -64,8 +64,11 @@ def save_figure(
 
         figure = Figure(figsize=size, layout="compressed")
         target = output_path(path, [f".{kind}" for kind in figure.canvas.get_supported_filetypes()])
+        compressed = figure.get_layout_engine()
         draw(figure)
-        figure.savefig(target, dpi=_DOTS_PER_INCH, bbox_inches="tight")
+        # Trimming the margins takes a further layout, and only a compressed figure has any.
+        is_trimmed = figure.get_layout_engine() is compressed
+        figure.savefig(target, dpi=_DOTS_PER_INCH, bbox_inches="tight" if is_trimmed else None)
 
     with without_collection():
         on_root(comm, save)
