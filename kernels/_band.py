@@ -1,12 +1,13 @@
-"""Blocks of column matrices, gathered into LAPACK's storage for a banded matrix."""
+"""Blocks of column matrices, gathered into a banded matrix and solved directly."""
 
 from collections.abc import Sequence
 
 from mpi4py import MPI
 import numpy as np
 
-from cryofem.kernels._compiler import load_template
+from cryofem.kernels._compiler import aligned_zeros, load_template
 from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.meshes._errors import SolverError
 
 
 class Band:
@@ -14,9 +15,6 @@ class Band:
 
     Args:
         entries: For each block, what `ColumnMatrix.entry_numbers` gives; -1 leaves an entry out.
-
-    Attributes:
-        width: The greatest distance of an entry from the diagonal.
     """
 
     def __init__(
@@ -32,19 +30,33 @@ class Band:
             )
             for rows, columns in entries
         ]
-        widths = [self._library("half_width", *entry) for entry in self._entries]
-        self.width = int(comm.allreduce(max(widths), op=MPI.MAX))
-        self._storage = np.zeros((size, 3 * self.width + 1))
+        diagonal = np.arange(size, dtype=np.int32)
+        outline = np.array([diagonal, diagonal])
+        for entry in self._entries:
+            self._library("outline", *entry, *outline)
+        comm.Allreduce(MPI.IN_PLACE, outline, op=MPI.MAX)
+        # With room for a panel, and such that a row has the same place in every column's vectors.
+        self._size, self._width = size, 8 * (int((outline - diagonal).max(initial=0)) // 8 + 2)
+        self._last_row, self._last_column = np.maximum.accumulate(outline[0]), outline[1]
+        self._storage = aligned_zeros(size * (3 * self._width + 1))
+        self._factors = self._storage, *np.zeros_like(outline)
 
-    def fill(self, blocks: Sequence[FloatArray]) -> tuple[FloatArray, FloatArray]:
-        """The band with its rows scaled to a like size, for the pivoting; and their factors."""
-        sums, pairs = np.zeros(len(self._storage)), list(zip(self._entries, blocks, strict=True))
+    def factorise(self, blocks: Sequence[FloatArray]) -> None:
+        """The rows are first scaled to a like size, for the pivoting."""
+        sums, pairs = np.zeros(self._size), list(zip(self._entries, blocks, strict=True))
         for entry, block in pairs:
             self._library("add_magnitudes", *entry, block, sums)
-        scale = 1 / (self._comm.allreduce(sums) + 1e-300)
+        self._scale = 1 / (self._comm.allreduce(sums) + 1e-300)
         self._storage.fill(0)
         for entry, block in pairs:
-            self._library("add_to_band", *entry, block, scale, self.width, self._storage)
+            self._library("add_to_band", *entry, block, self._scale, self._width, self._storage)
         if self._comm.size > 1:
             self._comm.Allreduce(MPI.IN_PLACE, self._storage)
-        return self._storage.T, scale
+        outline = self._size, self._width, self._last_row, self._last_column
+        if self._library("factorise", *outline, *self._factors):
+            raise SolverError("the equations are singular")
+
+    def solve(self, right_side: FloatArray) -> FloatArray:
+        values = right_side * self._scale
+        self._library("solve", self._size, self._width, self._last_row, *self._factors, values)
+        return values

@@ -3,6 +3,7 @@
 import ctypes
 import hashlib
 import logging
+import math
 import os
 import platform
 import shlex
@@ -20,6 +21,7 @@ from cryofem.meshes._errors import InputError
 from cryofem.meshes._parallel import together
 
 _log = logging.getLogger("cryofem")
+_CACHE_LINE = 64  # bytes
 _FOLDER = Path(__file__).parent
 _NATIVE = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mcpu=native"
 _FLAGS = ["-O2", "-ftree-vectorize", _NATIVE, "-ffp-contract=fast", "-fno-math-errno"]
@@ -91,6 +93,13 @@ def c_table(name: str, values: np.ndarray) -> str:
     entries = str(np.where(is_whole, np.round(values) + 0.0, values).tolist())
     shape = "".join(f"[{size}]" for size in values.shape)
     return f"static const double {name}{shape} = {entries.replace('[', '{').replace(']', '}')};\n"
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """They start on a cache line, so that no vector lies across two."""
+    size, spare = math.prod(shape), _CACHE_LINE // 8
+    values = np.zeros(size + spare)
+    return values[-values.ctypes.data % _CACHE_LINE // 8 :][:size].reshape(shape)
 
 
 def pointers(arrays: Iterable[np.ndarray]) -> np.ndarray:

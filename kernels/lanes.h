@@ -5,8 +5,10 @@
 #include <string.h>
 
 typedef double lanes __attribute__((vector_size(8 * LANES)));
+typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
 typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 
+#define AT(pointer) (*(unaligned *)(pointer))
 #define EACH(i, count) for (int i = 0; i < (count); i++)
 #define UNROLLED(i, count) _Pragma("GCC unroll 32") EACH(i, count)
 

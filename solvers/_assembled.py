@@ -1,11 +1,9 @@
-"""Solvers that need the whole matrix: LAPACK's banded one for flowlines, and PETSc's."""
+"""Solvers that need the whole matrix: a banded one for flowlines, and PETSc's."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from cryofem.kernels._band import Band
 from cryofem.meshes._arrays import FloatArray
-from cryofem.meshes._errors import SolverError
 from cryofem.solvers._krylov import MUMPS, Krylov, PetscOptions
 from cryofem.solvers._numbering import Blocks, Numbering
 from cryofem.solvers._problem import Problem
@@ -55,19 +53,12 @@ class _Banded:
         self._place = np.append(np.argsort(self._order), -1).astype(np.int32)
         placed = [(self._place[rows], self._place[columns]) for rows, columns in entries]
         self._band = Band(self._comm, len(self._order), placed)
-        self._width = self._band.width
 
     def update(self, blocks: list[FloatArray]) -> None:
-        band, self._scale = self._band.fill(blocks)
-        self._factors, self._pivots, status = lapack.dgbtrf(
-            band, self._width, self._width, overwrite_ab=True
-        )
-        if status:
-            raise SolverError("the equations are singular")
+        self._band.factorise(blocks)
 
     def solve(self, right_side: FloatArray, _tolerance: float) -> tuple[FloatArray, int]:
-        scaled = self._gather(right_side)[self._order] * self._scale
-        solution, _ = lapack.dgbtrs(self._factors, self._width, self._width, scaled, self._pivots)
+        solution = self._band.solve(self._gather(right_side)[self._order])
         return solution[self._place[self._own]], 1
 
     def _gather(self, values: np.ndarray) -> np.ndarray:

@@ -1,22 +1,12 @@
 """How the kernels hold the grid's cells and nodes, several columns at a time."""
 
-import math
-
 import numpy as np
 
-from cryofem.kernels._compiler import LANES
+from cryofem.kernels._compiler import LANES, aligned_zeros
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._quad_grid import SeaIceGrid
 
 BLOCK = 8
-_CACHE_LINE = 64  # bytes
-
-
-def zeros(*shape: int) -> FloatArray:
-    """They start on a cache line, so that no vector lies across two."""
-    size, spare = math.prod(shape), _CACHE_LINE // 8
-    values = np.zeros(size + spare)
-    return values[-values.ctypes.data % _CACHE_LINE // 8 :][:size].reshape(shape)
 
 
 def blocks(grid: SeaIceGrid) -> int:
@@ -37,7 +27,7 @@ def cell_constants(grid: SeaIceGrid, values: FloatArray) -> FloatArray:
     padding = (0, 0), (0, -values.shape[1] % LANES), (0, 0)
     padded = np.pad(values, padding, mode="edge").reshape(len(values), -1, LANES, values.shape[2])
     needed = padded.swapaxes(2, 3)[: 1 if grid._is_uniform else None]
-    aligned = zeros(*needed.shape)
+    aligned = aligned_zeros(*needed.shape)
     aligned[:] = needed
     return aligned
 
@@ -49,7 +39,7 @@ def distinct_shapes(grid: SeaIceGrid) -> FloatArray:
 
 def nodal_array(grid: SeaIceGrid, degree: int, *leading: int) -> FloatArray:
     """Zeros of shape (*leading, node rows, degree, pitch): each node of a cell has its own line."""
-    return zeros(*leading, degree * grid._local_shape[0] + 1, degree, pitch(grid))
+    return aligned_zeros(*leading, degree * grid._local_shape[0] + 1, degree, pitch(grid))
 
 
 def store_nodal(lines: FloatArray, values: FloatArray) -> None:

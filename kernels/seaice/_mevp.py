@@ -11,7 +11,7 @@ from cryofem.forms._vertical import gauss
 from cryofem.forms.seaice._elements import gauss_square, modal_basis, nodal_basis
 from cryofem.forms.seaice._momentum import SeaIceConstants, fixed_terms, velocity_update
 from cryofem.forms.seaice._rheology import Rheology
-from cryofem.kernels._compiler import LANES, c_table, defines, load, pointers
+from cryofem.kernels._compiler import LANES, aligned_zeros, c_table, defines, load, pointers
 from cryofem.kernels.seaice import _layout as layout
 from cryofem.kernels.seaice._laws import inline_function
 from cryofem.meshes._arrays import FloatArray
@@ -70,15 +70,15 @@ class Mevp:
         ]
         rows, batches, pitch = grid._local_shape[0], layout.batches(grid), layout.pitch(grid)
         self.velocity = layout.nodal_array(grid, degree, 2)
-        self.stress = layout.zeros(rows, layout.blocks(grid), 3, len(points), layout.BLOCK)
-        self._seams = layout.zeros(2 * _DEEPEST_SWEEP + 2, 2, degree, pitch)
+        self.stress = aligned_zeros(rows, layout.blocks(grid), 3, len(points), layout.BLOCK)
+        self._seams = aligned_zeros(2 * _DEEPEST_SWEEP + 2, 2, degree, pitch)
         self._numbers = np.zeros(3)
         self._arrays = [
             self.velocity,
             self.stress,
-            layout.zeros(rows, batches, len(points), LANES),
-            layout.zeros(nodes.shape[0], degree, batches, 7, LANES),
-            layout.zeros(2, len(points), pitch),
+            aligned_zeros(rows, batches, len(points), LANES),
+            aligned_zeros(nodes.shape[0], degree, batches, 7, LANES),
+            aligned_zeros(2, len(points), pitch),
             self._seams,
             layout.cell_constants(grid, np.dstack(parts)),
             self._numbers,

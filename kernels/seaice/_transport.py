@@ -8,7 +8,7 @@ import numpy as np
 
 from cryofem.forms._vertical import gauss
 from cryofem.forms.seaice._elements import TRACER_FUNCTIONS, gauss_square, modal_basis, nodal_basis
-from cryofem.kernels._compiler import LANES, c_table, defines, load
+from cryofem.kernels._compiler import LANES, aligned_zeros, c_table, defines, load
 from cryofem.kernels.seaice import _layout as layout
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import SolverError
@@ -71,7 +71,7 @@ class Transport:
         self.modes = self.storage[:, 1:-1, :, 1 : columns + 1].swapaxes(2, 3)
         self._stages = np.zeros((2, *self.storage.shape[1:]))
         count = len(inside) + len(self.points)
-        self._fluxes = layout.zeros(rows, layout.batches(grid), count, LANES)
+        self._fluxes = aligned_zeros(rows, layout.batches(grid), count, LANES)
         self._outflow = 0.0
 
     def set_velocity(self, velocity: FloatArray) -> None:

@@ -2,8 +2,6 @@
 #include "lanes.h"
 
 #define INLINE static inline __attribute__((always_inline))
-typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
-#define AT(pointer) (*(unaligned *)(pointer))
 
 /* sum += factor * value, for a factor that the compiler knows and that may be zero. */
 #define ADD(sum, factor, value) \
