@@ -59,12 +59,11 @@ def _ismip_hom(named: list[Peer]) -> tuple[list[Row], str]:
     """Each beside our quickest run that is as close to the published peak."""
     runs = {"{}² × {}".format(*mesh): best(*on_mesh(*mesh), repeats=3) for mesh in MESHES}
     ours = [(run.cpu_seconds, error_of(peak(run)), mesh) for mesh, run in runs.items()]
-    plain = {
-        mesh: measure(*on_mesh(*mesh), "solver.reference=true") for mesh in MESHES[:1] + MESHES[:5]
-    }
+    measure(*on_mesh(*MESHES[0]), "solver.reference=true")  # compiles
+    plain = [measure(*on_mesh(*mesh), "solver.reference=true") for mesh in MESHES[:5]]
     curves = {
         "cryofem": ours,
-        "its reference path": [(r.cpu_seconds, error_of(peak(r)), "") for r in plain.values()],
+        "its reference path": [(r.cpu_seconds, error_of(peak(r)), "") for r in plain],
     }
     rows = []
     for peer in named:

@@ -68,11 +68,12 @@ def run() -> str:
     ]
     one, two, large = fresh(256), fresh(256, ranks=2), fresh(512)
     per_cell = (large[2] - one[2]) / (512**2 - 256**2)
-    moved, limit = BYTES_PER_SUBCYCLE / large[0], bandwidth()
+    moved = BYTES_PER_SUBCYCLE / large[0]
     rows += [
         ["2 ranks over 1 at 256²", at_least(one[1] / two[1], 1.7)],
         ["peak bytes a cell", at_most(per_cell, 2000)],
-        ["GB/s moved at 512²", f"{moved:.1f}: {moved / limit:.0%} of a core's {limit:.1f}"],
+        ["GB/s read and written at 512², mostly in the cache", moved],
+        ["GB/s that a core gets from memory", bandwidth()],
     ]
     return table(["", "measured"], rows)
 

@@ -79,7 +79,13 @@ class SeaIceGrid:
 
     def _determinants(self, reference: FloatArray) -> FloatArray:
         """Shape (rows, columns, points)."""
-        return determinants(self._shapes, reference)
+        values = determinants(self._distinct_shapes, reference)
+        return np.broadcast_to(values, (*self._local_shape, len(reference)))
+
+    @property
+    def _distinct_shapes(self) -> FloatArray:
+        """On a uniform grid, the first cell stands for all."""
+        return self._shapes[:1, :1] if self._is_uniform else self._shapes
 
     def _exchange(
         self, first: FloatArray, last: FloatArray, below: FloatArray, above: FloatArray

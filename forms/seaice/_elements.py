@@ -27,12 +27,16 @@ def gauss_square(points: int) -> tuple[FloatArray, FloatArray]:
 
 def modal_basis(functions: int, points: FloatArray, along: int = 0, across: int = 0) -> FloatArray:
     """The first modes, or their derivatives by ξ and η, shape (points, functions)."""
-    return np.column_stack(
-        [
-            _LEGENDRE[i].deriv(along)(points[:, 0]) * _LEGENDRE[j].deriv(across)(points[:, 1])
-            for i, j in _MODES[:functions]
-        ]
+    in_xi, in_eta = (
+        [polynomial(points[:, axis]) for polynomial in _legendre_derivatives(order)]
+        for axis, order in enumerate((along, across))
     )
+    return np.column_stack([in_xi[i] * in_eta[j] for i, j in _MODES[:functions]])
+
+
+@cache
+def _legendre_derivatives(order: int) -> list[np.polynomial.Polynomial]:
+    return [polynomial.deriv(order) for polynomial in _LEGENDRE]
 
 
 def nodal_basis(degree: int, points: FloatArray, along: int = 0, across: int = 0) -> FloatArray:

@@ -32,11 +32,6 @@ def cell_constants(grid: SeaIceGrid, values: FloatArray) -> FloatArray:
     return aligned
 
 
-def distinct_shapes(grid: SeaIceGrid) -> FloatArray:
-    """The cells' shapes; on a uniform grid, the first stands for all."""
-    return grid._shapes[:1, :1] if grid._is_uniform else grid._shapes
-
-
 def nodal_array(grid: SeaIceGrid, degree: int, *leading: int) -> FloatArray:
     """Zeros of shape (*leading, node rows, degree, pitch): each node of a cell has its own line."""
     return aligned_zeros(*leading, degree * grid._local_shape[0] + 1, degree, pitch(grid))

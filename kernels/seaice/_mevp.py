@@ -62,7 +62,7 @@ class Mevp:
         )
         self._library = load(grid.comm, source, lambda: source)
 
-        shapes = layout.distinct_shapes(grid)
+        shapes = grid._distinct_shapes
         inverse = 1 / determinants(shapes, points)
         gram = np.einsum("rcq,qm,qn->rcmn", inverse * weights, absent, absent)
         parts = [

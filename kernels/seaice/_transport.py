@@ -56,7 +56,7 @@ class Transport:
         )
         self._library = load(grid.comm, source, lambda: source)
 
-        shapes, basis = layout.distinct_shapes(grid), modal_basis(functions, inside)
+        shapes, basis = grid._distinct_shapes, modal_basis(functions, inside)
         mass = np.einsum("rcq,qm,qn->rcmn", determinants(shapes, inside) * weights, basis, basis)
         self.inverse_mass, area = np.linalg.inv(mass), mass[..., 0, :1]
         self.mean_weights = mass[..., 0, :] / area

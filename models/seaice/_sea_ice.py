@@ -170,7 +170,7 @@ class SeaIce:
         if name not in ("shear", "divergence"):
             u, v = values()
             return {"velocity_x": u, "velocity_y": v}.get(name, np.hypot(u, v))
-        along, across = tangents(self.grid._shapes, reference)
+        along, across = tangents(self.grid._distinct_shapes, reference)
         (ux, uy), (vx, vy) = (
             (
                 across[..., 1] * by_xi - along[..., 1] * by_eta,
