@@ -30,6 +30,7 @@ class Profile:
     heights: FloatArray
     step: int
     _integrations: dict["Profile", FloatArray] = field(default_factory=dict)
+    _interpolations: dict["Profile", FloatArray] = field(default_factory=dict)
 
     @classmethod
     def of_element(cls, interfaces: FloatArray, degree: int) -> Self:
@@ -64,6 +65,12 @@ class Profile:
         matrix = np.zeros((len(sigma), len(self.sigma)))
         np.put_along_axis(matrix, layer[:, None] * self.step + np.arange(degree + 1), basis, axis=1)
         return matrix
+
+    def interpolation_to(self, other: "Profile") -> FloatArray:
+        """The transpose of `interpolation` for the points of another profile; it is kept."""
+        if other not in self._interpolations:
+            self._interpolations[other] = self.interpolation(other.sigma).T
+        return self._interpolations[other]
 
     def integration_to(self, other: "Profile") -> FloatArray:
         """The transpose of `integration` for the points of another profile; it is kept."""

@@ -61,7 +61,7 @@ class AdvectiveFlux(MassFlux):
         return HalfFluxes(np.arange(len(values)), values, lambda: self._derivatives)
 
     def transport(self, rule: Profile) -> Transport:
-        thickness, to_rule = self._thickness, self._profile.interpolation(rule.sigma).T
+        thickness, to_rule = self._thickness, self._profile.interpolation_to(rule)
         density = (self._ratio * thickness[self._upstream])[:, None] * (self._edge_speeds @ to_rule)
         per_area = (thickness / self.dual.areas)[: len(self._leaving), None]
         spreading = self.dual.divergence(density) + per_area * (self._leaving @ to_rule)

@@ -25,7 +25,7 @@ class ColumnHeating:
         self._strain = VectorAssembler(strain * ufl.TestFunction(space) * measures.volume)
         on_bed = ufl.TestFunction(ColumnSpace(mesh, 1, 0))
         self._friction = VectorAssembler(friction * on_bed * measures.bed)
-        basis = space.profile.interpolation(rule.sigma).T
+        basis = space.profile.interpolation_to(rule)
         self._projection = np.linalg.solve((basis * rule.weights) @ basis.T, basis)
         self._areas = space.nodes.areas[: space.nodes.owned, None]
 

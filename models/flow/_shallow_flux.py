@@ -103,7 +103,7 @@ class ShallowFlux(MassFlux):
             self.dual.share(self._weight * self._drop * f) for f in self._edge_fluxes()
         )
         shape = self._shear[: len(strain)] * (1 - self._profile.sigma)
-        shape = _normalised(shape @ self._profile.interpolation(rule.sigma).T, rule)
+        shape = _normalised(shape @ self._profile.interpolation_to(rule), rule)
         return Heat(strain[:, None] * shape, friction)
 
     def velocity(self, thickness: FloatArray, sigma: FloatArray) -> FloatArray:
