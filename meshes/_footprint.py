@@ -41,7 +41,7 @@ class Footprint:
         self.same_as: IntArray = np.array(
             range(len(self.points)) if same_as is None else same_as, dtype=np.int64
         )
-        sizes = self._signed_sizes()
+        sizes = self._signed_sizes(self.cells)
         if not np.all(np.abs(sizes) > 0):
             raise InputError(f"footprint: cell {np.argmin(np.abs(sizes))} has no extent")
         self.cells[sizes < 0, -2:] = self.cells[sizes < 0, :-3:-1]
@@ -54,7 +54,7 @@ class Footprint:
     @property
     def cell_sizes(self) -> FloatArray:
         """Length (m) or area (m²) of each cell."""
-        return self._signed_sizes()
+        return self._signed_sizes(self.cells)
 
     def quality(self) -> dict[str, float]:
         """The number of triangles, their quality, and the range of their angles and edges.
@@ -77,8 +77,8 @@ class Footprint:
             "max_edge_m": float(edges.max()),
         }
 
-    def _signed_sizes(self) -> FloatArray:
-        corners = self.points.take(self.cells, axis=0)
+    def _signed_sizes(self, cells: IntArray) -> FloatArray:
+        corners = self.points.take(cells, axis=0)
         return areas(corners) if self.dimension == 2 else corners[:, 1, 0] - corners[:, 0, 0]
 
     def _check_shapes(self) -> None:

@@ -138,7 +138,8 @@ class Nodes:
 
     @cached_property
     def _cell_sizes(self) -> FloatArray:
-        return self.partition.footprint.cell_sizes[self.partition.cell_ids]
+        footprint = self.partition.footprint
+        return footprint._signed_sizes(footprint.cells[self.partition.cell_ids])
 
     @cached_property
     def _inverse_edges(self) -> FloatArray:

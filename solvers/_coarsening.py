@@ -58,16 +58,16 @@ def _vertex_weights(nodes: Nodes) -> sparse.csr_array:
 
 def _aggregate(graph: sparse.csr_array) -> tuple[IntArray, sparse.csr_array]:
     """Greedy aggregates of a node and its neighbours: their roots, and the membership matrix."""
-    starts, neighbours = graph.indptr.tolist(), graph.indices
-    aggregate = np.full(graph.shape[0], -1)
-    is_blocked = np.zeros(len(aggregate), dtype=bool)  # it, or a neighbour, has an aggregate
     near = (graph @ graph).tocsr()
-    roots: list[int] = []
+    starts, roots = memoryview(near.indptr), []
+    is_blocked = np.zeros(graph.shape[0], dtype=bool)  # it, or a neighbour, has an aggregate
+    flags, reached = memoryview(is_blocked), near.indices.astype(np.intp, copy=False)
     for node in sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True).tolist():
-        if not is_blocked[node]:
-            aggregate[neighbours[starts[node] : starts[node + 1]]] = len(roots)
-            is_blocked[near.indices[near.indptr[node] : near.indptr[node + 1]]] = True
+        if not flags[node]:
+            is_blocked[reached[starts[node] : starts[node + 1]]] = True
             roots.append(node)
+    aggregate, around_roots = np.full(len(is_blocked), -1), graph[roots].tocoo()
+    aggregate[around_roots.col] = around_roots.row
     nearby = np.maximum.reduceat(aggregate[graph.indices], graph.indptr[:-1])
     aggregate = np.where(aggregate < 0, nearby, aggregate)
     return np.array(roots), incidence(aggregate[:, None], len(roots))
