@@ -16,7 +16,7 @@ test: setup
 
 verify: setup
 	rm -rf build/verify
-	"$(BIN)/python" -m pytest tests --ledger -m "verify or published"; status=$$?; \
+	"$(BIN)/python" -m pytest tests -n 2 --ledger -m "verify or published"; status=$$?; \
 		"$(BIN)/python" tests/support/ledger.py && exit $$status
 
 bench: setup

@@ -9,6 +9,7 @@ from pathlib import Path
 from measure import Measurement, measure, python_output
 from report import at_most, table
 
+ROUNDS = 3  # the median one counts
 PAPER = "flow.element=stabilised", "mesh.layers=10"
 
 
@@ -19,11 +20,11 @@ def seconds(run: Measurement) -> float:
 
 def compare(name: str, case: tuple[str, ...], tiny: tuple[str, ...]) -> list[object]:
     """`tiny` makes the case so small that only the compiling and the libraries count."""
-    runs, memory = [], []
-    for model in ("flow.model=stokes", "flow.model=coupled"):
-        least = min(measure(*case, model, "time.frames=0", *tiny).megabytes for _ in range(2))
-        runs.append(measure(*case, model, "time.frames=0"))
-        memory.append(runs[-1].megabytes - least)
+    models = [(*case, f"flow.model={model}", "time.frames=0") for model in ("stokes", "coupled")]
+    least = [min(measure(*model, *tiny).megabytes for _ in range(2)) for model in models]
+    rounds = [[measure(*model) for model in models] for _ in range(ROUNDS)]
+    runs = sorted(rounds, key=lambda both: seconds(both[1]) / seconds(both[0]))[ROUNDS // 2]
+    memory = [run.megabytes - floor for run, floor in zip(runs, least, strict=True)]
     share, times = runs[1].results["shelf_fraction"], [seconds(run) for run in runs]
     ratio = at_most(times[1] / times[0], 1.3 * (1 - share))
     return [name, share, *times, ratio, memory[1] / memory[0]]

@@ -15,6 +15,8 @@ from report import at_least, at_most, table
 
 import cryofem
 
+ROUNDS = 5
+
 
 def _bumpy_slab(cells: int) -> cryofem.ExtrudedMesh:
     length, slope = 80e3, -np.tan(np.radians(0.5))
@@ -70,17 +72,19 @@ def _cost(name: str, cells: int) -> tuple[float, float]:
 
 
 def run() -> str:
-    """Each is the better of two processes."""
+    """Medians over the rounds. A round's runs follow each other, so a busy host slows them alike."""
     rows = []
     for name, (_, cells) in WORK.items():
         more = round(cells * 10**0.5)
-        runs = [(cells, 1), (more, 1), (more, 2)] * 2
+        runs = [(cells, 1), (more, 1), (more, 2)] * ROUNDS
         costs = [python_output(__file__, name, str(n), ranks=ranks).split() for n, ranks in runs]
-        small, large, shared = np.array(costs, dtype=float).reshape(2, 3, 2).min(axis=0)
-        (time_ratio, memory_ratio), gain = large / small, large[0] / shared[0]
-        ratios = at_most(time_ratio, 14), at_most(memory_ratio, 11), at_least(gain, 1.7)
-        rows.append([name, f"{cells}², {more}²", *large, *ratios])
-    header = "model", "cells", "larger: s", "MB", "ratio of times", "of memory", "2 ranks over 1"
+        small, large, shared = np.array(costs, dtype=float).reshape(ROUNDS, 3, 2).swapaxes(0, 1)
+        (time_ratio, memory_ratio), gains = np.median(large / small, axis=0), (large / shared)[:, 0]
+        ratios = at_most(time_ratio, 14), at_most(memory_ratio, 11), at_least(np.median(gains), 1.7)
+        spread = f"{gains.min():.2f} to {gains.max():.2f}"
+        rows.append([name, f"{cells}², {more}²", *np.median(large, axis=0), *ratios, spread])
+    header = ["model", "cells", "larger: s", "MB", "ratio of times", "of memory"]
+    header += ["2 ranks over 1", "its range"]
     return table(header, rows)
 
 
