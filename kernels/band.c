@@ -16,6 +16,7 @@
 #define VALUE values[(b * length + c) * height + r]
 
 #define PANEL 4 /* divides LANES */
+#define THRESHOLD 0.1
 #define COLUMN(j) (band + 3 * width * (j) + 2 * width) /* indexed by the row */
 
 /* Raise the last row of each column, and the last column of each row, to cover the blocks. */
@@ -69,6 +70,8 @@ int factorise(long size, long width, const int32_t *last_row, const int32_t *las
       for (long i = j; i <= last_row[j]; i++)
         if (fabs(own[i]) > largest) largest = fabs(own[i]), pivot = i;
       if (largest == 0) return 1;
+      for (long i = j; i < pivot; i++) /* a nearer pivot fills less of the band */
+        if (fabs(own[i]) >= THRESHOLD * largest) pivot = i;
       pivots[j] = swaps[j - first] = pivot;
       while (reach < last_column[j] || reach < last_column[pivot]) first_row[++reach] = j;
       double inverse = 1 / own[pivot];
