@@ -72,7 +72,7 @@ def _cost(name: str, cells: int) -> tuple[float, float]:
 
 
 def run() -> str:
-    """Medians over the rounds. A round's runs follow each other, so a busy host slows them alike."""
+    """Medians of rounds, whose runs follow each other so that a busy host slows them alike."""
     rows = []
     for name, (_, cells) in WORK.items():
         more = round(cells * 10**0.5)

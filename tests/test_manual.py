@@ -89,7 +89,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_settings_page_is_current():
-    writer = runpy.run_path(ROOT / "scripts/settings_page.py")
+    writer = runpy.run_path(str(ROOT / "scripts/settings_page.py"))
     assert writer["page"]() == writer["PAGE"].read_text()
 
 
