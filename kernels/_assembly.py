@@ -25,8 +25,9 @@ class Integral:
             return integral_source(form, sample=sample)
 
         first = form.integrals()[0]
+        anywhere = ufl.Form([integral.reconstruct(subdomain_id=0) for integral in form.integrals()])
         self._mesh = form.ufl_domain().ufl_cargo()
-        self._library = load(self._mesh.comm, f"{form.signature()} {sample}", write_source)
+        self._library = load(self._mesh.comm, f"{anywhere.signature()} {sample}", write_source)
         self._regions, self._region = first.subdomain_data(), first.subdomain_id()
         self._needs_ghosts = bool(form.arguments())
         self._constants = [np.zeros(0), *(c.value.reshape(-1) for c in form.constants())]  # views

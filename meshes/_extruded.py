@@ -8,12 +8,12 @@ import numpy as np
 from dolfinx import la
 from numpy.typing import ArrayLike
 
-from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._dual import DualMesh
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._lattice import EDGE_CORNERS
-from cryofem.meshes._measures import Measures, Regions
+from cryofem.meshes._measures import Measures, Parts, Regions
 from cryofem.meshes._nodes import MapValues, Nodes
 from cryofem.meshes._partition import Partition
 from cryofem.meshes._prisms import Prisms
@@ -123,14 +123,18 @@ class ExtrudedMesh:
 
     def measures(self, horizontal_degree: int = 4, vertical_degree: int = 5) -> Measures:
         """UFL measures, exact for polynomials of these degrees on the reference cell."""
-        return self._measures(horizontal_degree, vertical_degree, None)
+        return self._measures(horizontal_degree, vertical_degree, ())
 
     def _measures(
-        self, horizontal: int, vertical: int, part: object, *, lowest_for_all: bool = False
+        self, horizontal: int, vertical: int, parts: Parts, *, lowest_for_all: bool = False
     ) -> Measures:
         domain, share = self.domain.ufl_domain(), self._interfaces[1] if lowest_for_all else None
         degrees = horizontal, vertical
-        return Measures(domain, self._partition, self.layers, self._regions, degrees, part, share)
+        return Measures(domain, self._partition, self.layers, self._regions, degrees, parts, share)
+
+    def _restrict(self, part: object, cells: BoolArray) -> None:
+        """Confine the measures of a part to the columns over these local cells."""
+        self._regions.restrict(part, np.repeat(cells, self.layers))
 
     def _nodes(self, degree: int, name: str = "the horizontal degree") -> Nodes:
         if degree not in (1, 2):

@@ -5,7 +5,7 @@ quadrature points lie on the reference face: with N = J⁻ᵀ n_ref, the unit no
 the area element is |N| times the volume element.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,7 @@ from cryofem.meshes._lattice import CELL_TYPES
 from cryofem.meshes._partition import Partition
 
 type Rule = tuple[FloatArray, FloatArray]
+type Parts = tuple[object, ...]
 
 # Scaled by the facet's length on the reference cell, which the edge rule leaves out.
 _FACET_NORMALS: dict[int, list[tuple[float, ...]]] = {
@@ -33,7 +34,7 @@ _FACET_NORMALS: dict[int, list[tuple[float, ...]]] = {
 class Regions(list[tuple[int, IntArray]]):
     """Numbered sets of owned cells, as DOLFINx takes them for subdomain data.
 
-    A set may belong to a *part* of the mesh, whose cells can change while its forms stay.
+    A set may be confined to *parts* of the mesh, whose cells can change while its forms stay.
 
     Attributes:
         with_ghosts: The same sets with their ghost cells.
@@ -45,26 +46,26 @@ class Regions(list[tuple[int, IntArray]]):
         self.with_ghosts: list[IntArray] = []
         self.version = 0
         self._owned_cells = owned_cells
-        self._sets: dict[tuple[object, object], tuple[int, IntArray]] = {}
+        self._sets: dict[tuple[object, Parts], tuple[int, IntArray]] = {}
         self._parts: dict[object, BoolArray] = {}
 
-    def number(self, key: object, cells: IntArray, part: object = None) -> int:
-        if (key, part) not in self._sets:
-            self._sets[key, part] = len(self), np.asarray(cells, dtype=np.int32)
+    def number(self, key: object, cells: IntArray, parts: Parts = ()) -> int:
+        if (key, parts) not in self._sets:
+            self._sets[key, parts] = len(self), np.asarray(cells, dtype=np.int32)
             self.append((len(self), cells))
             self.with_ghosts.append(cells)
-            self._select(*self._sets[key, part], part)
-        return self._sets[key, part][0]
+            self._select(*self._sets[key, parts], parts)
+        return self._sets[key, parts][0]
 
     def restrict(self, part: object, cells: BoolArray) -> None:
         self._parts[part] = cells
         self.version += 1
-        for (_, owner), (number, candidates) in self._sets.items():
-            if owner is part:
-                self._select(number, candidates, part)
+        for (_, parts), (number, candidates) in self._sets.items():
+            if part in parts:
+                self._select(number, candidates, parts)
 
-    def _select(self, number: int, cells: IntArray, part: object) -> None:
-        if part in self._parts:
+    def _select(self, number: int, cells: IntArray, parts: Parts) -> None:
+        for part in self._parts.keys() & parts:
             cells = cells[self._parts[part][cells]]
         self[number], self.with_ghosts[number] = (number, cells[cells < self._owned_cells]), cells
 
@@ -115,11 +116,11 @@ class Measures:
         layers: int,
         regions: Regions,
         degrees: tuple[int, int],
-        part: object = None,
+        parts: Parts = (),
         lowest_share: float | None = None,
     ) -> None:
         self._domain, self._partition, self._regions = domain, partition, regions
-        self._part, self._layers = part, slice(None if lowest_share is None else 1)
+        self._parts, self._layers = parts, slice(None if lowest_share is None else 1)
         self._dimension = partition.footprint.dimension
         self._horizontal_degree = degrees[0]
         heights, weights = _gauss(1, degrees[1])
@@ -135,6 +136,16 @@ class Measures:
     def sides(self, *names: str) -> FaceMeasure:
         """Over the named parts of the lateral boundary; with no name, over all of it."""
         columns, facets = self._partition.boundary_facets(names or None)
+        return self._upright(names, lambda facet: (columns[facets == facet], ()))
+
+    def _fronts(self, parts: Parts) -> FaceMeasure:
+        """Over facet i of the cells in part i."""
+        return self._upright("fronts", lambda facet: (slice(None), (parts[facet],)))
+
+    def _upright(
+        self, key: object, choose: Callable[[int], tuple[IntArray | slice, Parts]]
+    ) -> FaceMeasure:
+        """`choose` gives the columns whose facet of that number counts, and their parts."""
         corners = basix.geometry(CELL_TYPES[self._dimension])[FACET_CORNERS[self._dimension]]
         along, weights = (
             _gauss(1, self._horizontal_degree)
@@ -144,9 +155,10 @@ class Measures:
         faces = []
         for facet, normal in enumerate(_FACET_NORMALS[self._dimension]):
             start, end = corners[facet, 0], corners[facet, -1]
-            cells = self._cells[columns[facets == facet], self._layers]
+            columns, parts = choose(facet)
+            cells = self._cells[columns, self._layers]
             rule = start + along * (end - start), weights
-            measure = self._over((names, facet), cells, rule, self._vertical)
+            measure = self._over((key, facet), cells, rule, self._vertical, parts)
             faces.append((measure, self._scaled_normal((*normal, 0.0))))
         return FaceMeasure(faces)
 
@@ -163,11 +175,13 @@ class Measures:
     def _scaled_normal(self, reference_normal: Sequence[float]) -> Expr:
         return ufl.JacobianInverse(self._domain).T * ufl.as_vector(reference_normal)
 
-    def _over(self, key: object, cells: IntArray, horizontal: Rule, vertical: Rule) -> ufl.Measure:
+    def _over(
+        self, key: object, cells: IntArray, horizontal: Rule, vertical: Rule, parts: Parts = ()
+    ) -> ufl.Measure:
         return ufl.Measure(
             "dx",
             domain=self._domain,
-            subdomain_id=self._regions.number(key, cells.ravel(), self._part),
+            subdomain_id=self._regions.number(key, cells.ravel(), self._parts + parts),
             subdomain_data=self._regions,
             metadata={
                 "quadrature_rule": "custom",

@@ -103,9 +103,20 @@ class Nodes:
         return self.on_facets(*self.partition.boundary_facets(names))
 
     def on_facets(self, cells: IntArray, facets: IntArray) -> BoolArray:
+        return self._marked(self.of_facets(cells, facets))
+
+    def in_cells(self, cells: BoolArray) -> BoolArray:
+        """The nodes of these local cells, which all ranks must have chosen alike."""
+        return self._marked(self.cell_nodes[cells])
+
+    def of_facets(self, cells: IntArray, facets: IntArray) -> IntArray:
+        """A row of nodes for each."""
         facet_nodes = np.array(self.lattice.element.entity_closure_dofs[self.dimension - 1])
+        return np.asarray(self.cell_nodes[cells[:, None], facet_nodes[facets]])
+
+    def _marked(self, nodes: IntArray) -> BoolArray:
         marked = np.zeros(self.size)
-        marked[self.cell_nodes[cells[:, None], facet_nodes[facets]]] = 1
+        marked[nodes] = 1
         self.distribution.update_ghosts(marked)
         return marked > 0
 

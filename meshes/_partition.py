@@ -91,6 +91,15 @@ class Partition:
         is_named = np.isin(keys, np.concatenate([keys[:0], *named]))
         return cells[is_named], facets[is_named]
 
+    def facet_vectors(self, cells: IntArray, facets: IntArray) -> FloatArray:
+        """The outward normals of facets of local cells, times their lengths."""
+        footprint = self.footprint
+        if footprint.dimension == 1:
+            return 2.0 * facets[:, None] - 1
+        ends = footprint.cells[self.cell_ids[cells, None], (facets[:, None] + np.arange(1, 3)) % 3]
+        along = footprint.points[ends[:, 1]] - footprint.points[ends[:, 0]]
+        return np.column_stack([along[:, 1], -along[:, 0]])
+
     @cached_property
     def _boundary(self) -> tuple[IntArray, IntArray, IntArray]:
         """The local cell, facet and key of each facet that one cell alone holds."""

@@ -9,7 +9,7 @@ import numpy as np
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError, SolverError
 from cryofem.solvers._krylov import PetscOptions
-from cryofem.solvers._problem import EVERYWHERE, Discretisation, Problem
+from cryofem.solvers._problem import Discretisation, Problem
 
 _log = logging.getLogger("cryofem")
 _NEGLIGIBLE_SPEED = 1e-6  # m/yr
@@ -81,7 +81,6 @@ class Newton:
             part[:] = bool(unknown.ufl_shape)
         self.load = np.zeros(0)
         self._points = space.nodes.distribution.total * space.levels
-        self._fixed = np.flatnonzero(problem.fixed[: space.nodes.owned])
         self._equations = _discretise(problem, options)
 
     def linear_step(self) -> int:
@@ -136,7 +135,7 @@ class Newton:
 
     def solve_linear(self, right_side: FloatArray) -> FloatArray:
         """Inexactly, with the last Jacobian. Prescribed values stay zero."""
-        right_side[self._fixed] = 0
+        self.problem.constrain(right_side)
         return self._direction(-right_side, linearise=False)[0]
 
     def reactions(self) -> FloatArray:
@@ -146,7 +145,7 @@ class Newton:
     def _residual(self) -> FloatArray:
         residual = self._equations.residual()
         residual[: len(self.load)] += self.load
-        residual[self._fixed] = 0
+        self.problem.constrain(residual)
         return residual
 
     def _direction(self, residual: FloatArray, *, linearise: bool = True) -> tuple[FloatArray, int]:
@@ -157,7 +156,7 @@ class Newton:
         step, iterations = self._equations.solve(-residual, _LINEAR_TOLERANCE)
         if iterations == 0 and self._comm.allreduce(np.count_nonzero(residual)):
             raise SolverError("the linear solver stopped before its first iteration")
-        step[self._fixed] = 0
+        self.problem.constrain(step)
         return step, iterations
 
     def _search(self, values: FloatArray, step: FloatArray) -> FloatArray:
@@ -201,7 +200,8 @@ def _next_length(lower: tuple[float, float], upper: tuple[float, float]) -> floa
 
 
 def _discretise(problem: Problem, options: SolverOptions) -> Discretisation:
-    if problem.shape is not None or problem.extent() is not EVERYWHERE:
+    has_own_conditions = problem.extent().held is not None or (options.reference and problem.walls)
+    if problem.shape is not None or has_own_conditions:
         from cryofem.solvers._shaped import ShapedDiscretisation
 
         return ShapedDiscretisation(problem, options.petsc, reference=options.reference)

@@ -54,6 +54,11 @@ class Numbering:
     def own_numbers(self) -> IntArray:
         return self._first + np.arange(self.owned)
 
+    @property
+    def left_out(self) -> IntArray:
+        """The places without a number, in a vector of all the problem's owned values."""
+        return np.flatnonzero(self._local < 0)
+
     def select(self, values: FloatArray) -> FloatArray:
         """One for each number, from a vector of all the problem's owned values."""
         return values[self._solved]

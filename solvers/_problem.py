@@ -11,6 +11,7 @@ from dolfinx import fem
 
 from cryofem.kernels._column_matrix import ColumnMatrix
 from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.solvers._walls import Walls
 
 
 class Shape(Protocol):
@@ -71,6 +72,7 @@ class Problem:
         residuals: A linear form for each unknown; the shape's last field need not have one.
         jacobian: Rows of bilinear forms, without the columns of the shape's fields.
         fixed: Velocity values that are prescribed, shape (nodes, column size), ghosts included.
+        walls: Further conditions on every velocity.
         schur: A positive bilinear form that is close to the pressure's Schur complement.
         extent: Gives the same object for as long as the extent stays the same.
         seconds: Where a direct solve adds up its time, by stage.
@@ -80,6 +82,7 @@ class Problem:
     residuals: Sequence[ufl.Form]
     jacobian: Sequence[Sequence[ufl.Form]]
     fixed: BoolArray
+    walls: Walls | None = None
     schur: ufl.Form | None = None
     shape: Shape | None = None
     extent: Callable[[], Extent] = _everywhere
@@ -91,6 +94,15 @@ class Problem:
         ends = np.cumsum([space.nodes.owned * space.column_size for space in spaces])
         parts = np.split(values, ends[:-1])
         return [part.reshape(-1, s.column_size) for part, s in zip(parts, spaces, strict=True)]
+
+    def constrain(self, values: FloatArray) -> None:
+        """Remove from a residual or a step its parts in the directions that are prescribed."""
+        parts = self.split(values)
+        parts[0][self.fixed[: len(parts[0])]] = 0
+        for unknown, part in zip(self.unknowns, parts, strict=True):
+            if self.walls is not None and unknown.ufl_shape:
+                space = unknown.function_space
+                self.walls.project(part.reshape(len(part), space.levels, space.width))
 
     def get(self) -> FloatArray:
         owned = [u.x.array[: u.x.index_map.size_local * u.x.block_size] for u in self.unknowns]

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from cryofem.meshes._arrays import FloatArray
 from cryofem.solvers._krylov import MUMPS, Krylov, PetscOptions
+from cryofem.solvers._numbering import Numbering
 from cryofem.solvers._problem import Problem
 
 _JIT_OPTIONS = {"timeout": 600}
@@ -37,20 +38,30 @@ class ReferenceDiscretisation:
         if blocks[-1][-1] is None:  # PETSc needs a stored diagonal
             pressure = problem.unknowns[-1]
             blocks[-1][-1] = fem.Constant(pressure.function_space.mesh, 0.0) * problem.schur
-        self._jacobian = fem.form(blocks, jit_options=_JIT_OPTIONS)
+        self._problem, self._blocks, self._options = problem, blocks, options
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        self._extent = self._problem.extent()
+        self._jacobian = fem.form(self._blocks, jit_options=_JIT_OPTIONS)
         self._matrix = petsc.create_matrix(self._jacobian)
         self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
-        owned = problem.fixed[: problem.unknowns[0].function_space.nodes.owned]
+        self._matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
         first = self._matrix.getOwnershipRange()[0]
-        self._fixed = (first + np.flatnonzero(owned)).astype(PETSc.IntType)
-        self._krylov = Krylov(self._matrix, MUMPS, options)
+        left_out = Numbering(self._problem, self._extent).left_out
+        self._fixed = (first + left_out).astype(PETSc.IntType)
+        self._krylov = Krylov(self._matrix, MUMPS, self._options)
 
     def residual(self) -> FloatArray:
         return np.concatenate([vector.assemble().ravel() for vector in self._residuals])
 
     def linearise(self) -> None:
+        if self._problem.extent() is not self._extent:
+            self._lay_out()
         self._matrix.zeroEntries()
         petsc.assemble_matrix(self._matrix, self._jacobian)
+        zeros = np.zeros((len(self._fixed), 1))  # so that each of these rows has a diagonal
+        self._matrix.setValuesRCV(self._fixed[:, None], self._fixed[:, None], zeros, addv=True)
         self._matrix.assemble()
         self._matrix.zeroRowsColumns(self._fixed)
 

@@ -50,6 +50,8 @@ class ShapedDiscretisation:
         self._shape.linearise()
         for differences in self._differences:
             differences.update(self._residuals, self._present)
+        if (walls := self._problem.walls) is not None:
+            walls.constrain(self._blocks, self._problem.unknowns)
         self._timed("linear solve", self._solver.update)
 
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
@@ -67,7 +69,7 @@ class ShapedDiscretisation:
             blocks |= {(row, column): matrix for row, matrix in enumerate(matrices)}
         for matrix in self._shape.by_velocity:
             blocks[len(problem.unknowns) - 1, 0] = matrix
-        self._solver = AssembledSolver(problem, blocks, self._options)
+        self._blocks, self._solver = blocks, AssembledSolver(problem, blocks, self._options)
 
     def _residuals(self) -> list[FloatArray]:
         terms = self._shape.apply()

@@ -42,6 +42,10 @@ class SparseMatrix:
         self.matrix = coordinate_matrix(nodes.comm, numbers[: nodes.owned].ravel(), entries)
 
     def update(self) -> None:
-        """Rows that were constrained get a unit diagonal."""
-        is_empty = self._source.diagonal().ravel() == 0
-        self.matrix.setValuesCOO(np.concatenate([is_empty, self._source.blocks.ravel()]))
+        """Empty rows get a unit diagonal.
+
+        The others get a trace more, since coarse columns that share a sliver of ice are dependent.
+        """
+        diagonal = self._source.diagonal().ravel()
+        added = np.where(diagonal == 0, 1, 1e-12 * diagonal)
+        self.matrix.setValuesCOO(np.concatenate([added, self._source.blocks.ravel()]))

@@ -199,7 +199,7 @@ class IceSheet:
             ground=np.where(calves, self._flotation.sea_surface, self._bed),
             gain=gain[own] - melting,
             inflow_thickness=self._inflow_thickness[own],
-            held=flux.drained | calves[own],
+            held=calves[own],
             step=step,
         )
         self._thickness[:] = result.thickness

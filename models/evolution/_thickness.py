@@ -69,19 +69,21 @@ class ThicknessSolver:
     ) -> ThicknessStep:
         """`gain` is a in m/yr. All arrays but `ground` are for the owned vertices."""
         graph, owned = self._graph, len(self._areas)
-        leaving = step * np.maximum(flux.leaving, 0) / self._areas
-        entering = step * np.maximum(-flux.leaving, 0) / self._areas * inflow_thickness
+        per_area = step / self._areas
+        entering = per_area * np.maximum(-flux.leaving, 0) * inflow_thickness
         supply = previous + step * gain + entering
         last: list[FloatArray] = []
 
         def equations(thickness: FloatArray) -> tuple[FloatArray, Callable[[], FloatArray]]:
             fluxes = flux(thickness, ground)
+            leaving = per_area * np.maximum(flux.leaving, 0)
             loss = step * self._dual.divergence(flux.on_edges(fluxes.halves, fluxes.values))
-            last[:] = [supply - loss - leaving * thickness[:owned]]
+            last[:] = supply - loss - leaving * thickness[:owned], leaving
 
             def jacobian() -> FloatArray:
                 entries = step * (self._to_links(fluxes.halves) @ fluxes.derivatives().T.ravel())
                 entries[graph.diagonal] += 1 + leaving
+                entries[graph.diagonal] += per_area * flux.leaving_slope * thickness[:owned]
                 return entries
 
             return thickness[:owned] - last[0], jacobian
@@ -90,7 +92,7 @@ class ThicknessSolver:
 
         # The converged fluxes, applied once more, conserve mass to round-off. Only ablation is
         # allowed to explain a deficit, so any ice that the bound created would show in the budget.
-        (balance,) = last
+        balance, leaving = last
         remaining = np.maximum(balance, 0)
         return ThicknessStep(
             thickness=self._dual.vertices.distribution.with_ghosts(np.where(held, 0, remaining)),

@@ -37,7 +37,7 @@ class AdvectiveFlux(MassFlux):
         at_vertices = vertices.interpolate(space.nodes, horizontal)
         self._leaving = np.einsum("nld,nd->nl", at_vertices, dual.outward)[: vertices.owned]
         weights = self._profile.weights
-        super().__init__(dual, self._leaving @ weights, np.zeros(vertices.owned, dtype=bool))
+        super().__init__(dual, self._leaving @ weights)
 
         is_forward = self._edge_speeds @ weights > 0
         self._upstream = np.where(is_forward, dual.tail, dual.head)

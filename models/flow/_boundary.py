@@ -1,6 +1,7 @@
 """Prescribed velocities: the frozen part of the bed, and the sides."""
 
 from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
 from typing import Literal
 
 import numpy as np
@@ -8,60 +9,109 @@ from dolfinx import fem
 from numpy.typing import ArrayLike
 
 from cryofem.forms._spaces import ColumnSpace, columns
-from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._errors import InputError
-from cryofem.meshes._footprint import FACET_CORNERS
 from cryofem.meshes._nodes import MapValues, Nodes
 from cryofem.meshes._parallel import together
+from cryofem.meshes._partition import Partition
+from cryofem.solvers._walls import Walls
 
 type Function = Callable[[FloatArray], Iterable[ArrayLike | None]]
-type Side = Literal["free", "no-slip", "free-slip"] | Function
+type Side = Literal["free", "no-slip", "free-slip"] | float | Function
 type Sides = Side | Mapping[str, Side]
+
+_CORNER = np.radians(50)  # ice cannot slip round a sharper turn of a wall
+_ALONG_AN_AXIS = 1e-9
 
 
 class Boundary:
-    """The conditions at each node.
+    """The conditions at each node. Where named sides overlap, the shorter one holds.
 
     Attributes:
         fixed: The velocity values that are prescribed, shape (nodes, column size).
-        frozen, free, inflow: Nodes on a frozen bed, on a free side, and where a function gives
-            the velocity.
+        walls: The free-slip sides that run along neither axis, if there are any.
+        frozen, inflow: Nodes on a frozen bed, and where a side's velocity is given.
+        free, loaded: For each local cell and facet, whether it is on a free side; and whether it
+            bears the pressure of a front, as a side does in the components that it leaves free.
     """
 
     def __init__(self, space: ColumnSpace, frozen: MapValues | None, sides: Sides) -> None:
-        self._space = space
-        nodes = space.nodes
+        self._space, nodes = space, space.nodes
+        named: Mapping[str | None, Side] = (
+            dict(sides.items()) if isinstance(sides, Mapping) else {None: sides}
+        )
         self.frozen = nodes.sample(False if frozen is None else frozen, "frozen") != 0
-        self._held: list[tuple[BoolArray, Side]] = []
-        self.free, self.inflow = nodes.on_boundary(), np.zeros(nodes.size, dtype=bool)
-        fixed = np.zeros((nodes.size, space.levels, space.width), dtype=bool)
-        for name, side in sides.items() if isinstance(sides, Mapping) else [(None, sides)]:
-            on_side = nodes.on_boundary(None if name is None else [name])
-            if not callable(side) and side not in ("free", "no-slip", "free-slip"):
-                raise InputError(
-                    f"a side is 'free', 'no-slip', 'free-slip' or a function, not {side!r}"
-                )
+        self.inflow = np.zeros(nodes.size, dtype=bool)
+        self._held: list[tuple[BoolArray, Function]] = []
+        self.free = _facets(nodes.partition, None)
+        slipping, given = np.zeros_like(self.free), np.zeros_like(self.free)
+        for name, facets in _without_overlaps(nodes.partition, list(named)).items():
+            side = _checked(named[name])
             if side == "free-slip":
-                fixed[..., : nodes.dimension] |= _across_walls(nodes, name)[:, None]
+                slipping |= facets
             elif side != "free":
-                self._held.append((on_side, side))
-            if side != "free":
-                self.free &= ~on_side
-                self.inflow |= on_side & callable(side)
+                on_side = nodes.on_facets(*np.nonzero(facets))
+                self._held.append((on_side, self._as_function(side, facets, on_side)))
+                self.inflow |= on_side & (side != "no-slip")
+                given |= facets & callable(side)
+            self.free &= ~facets | (side == "free")
         self.has_free_side = bool(nodes.comm.allreduce(int(self.free.sum())))
+        self.loaded = self.free | (given & self.has_free_side)
 
+        fixed = np.zeros((nodes.size, space.levels, space.width), dtype=bool)
+        for on_side, function in self._held:
+            fixed[on_side] |= self._evaluate(function, on_side)[1]
+        self.walls = self._close(slipping, fixed) if "free-slip" in named.values() else None
         fixed[self.frozen, 0] = True
-        for on_side, side in self._held:
-            fixed[on_side] |= self._evaluate(side, on_side)[1] if callable(side) else True
         self.fixed = fixed.reshape(nodes.size, space.column_size)
+
+    @property
+    def restraints(self) -> FloatArray:
+        """At each node, Σ d dᵀ over the horizontal directions d in which it is not free to move."""
+        space, dimension = self._space, self._space.nodes.dimension
+        held = self.fixed.reshape(-1, space.levels, space.width)[..., :dimension].any(axis=1)
+        result = held[:, :, None] * np.eye(dimension)
+        if self.walls is not None:
+            result += self.walls.normals[:, :, None] * self.walls.normals[:, None]
+        return np.asarray(result)
 
     def impose(self, velocity: fem.Function) -> None:
         values = columns(velocity)
         values[self.fixed.reshape(values.shape)] = 0
-        for on_side, side in self._held:
-            given, is_given = self._evaluate(side, on_side) if callable(side) else (0, True)
+        if self.walls is not None:
+            self.walls.project(values)
+        for on_side, function in self._held:
+            given, is_given = self._evaluate(function, on_side)
             values[on_side] = np.where(is_given, given, values[on_side])
         values[self.frozen, 0] = 0
+
+    def _as_function(self, side: Side, facets: BoolArray, on_side: BoolArray) -> Function:
+        space = self._space
+        if callable(side):
+            return side
+        if isinstance(side, str):
+            return lambda _: [0.0] * space.width
+        normals, straightness = _normals(space.nodes, facets)
+        # At a corner this gives the speed across both edges.
+        velocity = -side * normals[on_side] / np.maximum(straightness[on_side, None], 0.5)
+        components = [*np.repeat(velocity, space.levels, axis=0).T, None]
+        return lambda _: components[: space.width]
+
+    def _close(self, slipping: BoolArray, fixed: BoolArray) -> Walls | None:
+        """Fix what a component can, and return the other nodes of the free-slip sides."""
+        nodes = self._space.nodes
+        normals, straightness = _normals(nodes, slipping)
+        is_across = np.abs(normals) > _ALONG_AN_AXIS
+        is_oblique = is_across.sum(axis=1) > 1
+        horizontal = fixed[..., : nodes.dimension]
+        is_corner = (straightness < np.cos(_CORNER / 2)) | (
+            is_oblique & horizontal.any(axis=(1, 2))
+        )
+        is_oblique &= ~is_corner
+        horizontal |= (is_corner[:, None] | (is_across & ~is_oblique[:, None]))[:, None]
+        if not nodes.comm.allreduce(int(is_oblique.sum())):
+            return None
+        return Walls(normals * is_oblique[:, None])
 
     def _evaluate(self, side: Function, where: BoolArray) -> tuple[FloatArray, BoolArray]:
         """The velocity, and the components that are not left free."""
@@ -85,15 +135,47 @@ class Boundary:
         return together(mesh.comm, evaluate)
 
 
-def _across_walls(nodes: Nodes, name: str | None) -> BoolArray:
-    """For each node and horizontal axis, whether a wall across that axis passes through it."""
-    footprint = nodes.partition.footprint
-    cells, facets = nodes.partition.boundary_facets(None if name is None else [name])
-    corners = footprint.cells[
-        nodes.partition.cell_ids[cells, None], FACET_CORNERS[nodes.dimension][facets]
-    ]
-    extent = np.ptp(footprint.points[corners], axis=1)
-    is_across = extent <= 1e-9 * extent.max(axis=1, keepdims=True)
-    if nodes.comm.allreduce(np.count_nonzero(~is_across.any(axis=1))):
-        raise InputError("a free-slip side must run along x or along y")
-    return np.column_stack([nodes.on_facets(cells[wall], facets[wall]) for wall in is_across.T])
+def _checked(side: Side) -> Side:
+    is_speed = isinstance(side, Real) and not isinstance(side, bool) and np.isfinite(float(side))
+    is_word = isinstance(side, str) and side in ("free", "no-slip", "free-slip")
+    if not (is_speed or is_word or callable(side)):
+        raise InputError(
+            "a side is an inflow in m/yr, 'free', 'no-slip', 'free-slip' or a function, "
+            f"not {side!r}"
+        )
+    return side
+
+
+def _facets(partition: Partition, name: str | None) -> BoolArray:
+    """For each local cell and facet, whether it lies on this part of the boundary, or on any."""
+    marked = np.zeros((len(partition.cell_ids), partition.footprint.dimension + 1), dtype=bool)
+    marked[partition.boundary_facets(None if name is None else [name])] = True
+    return marked
+
+
+def _without_overlaps(partition: Partition, names: list[str | None]) -> dict[str | None, BoolArray]:
+    facets = {name: _facets(partition, name) for name in names}
+    edges: Mapping[str, IntArray] = partition.footprint.boundaries
+    taken, latest_first = np.zeros(1, dtype=bool), names[::-1]
+    for name in sorted(latest_first, key=lambda n: 0 if n is None else len(edges[n])):
+        facets[name], taken = facets[name] & ~taken, facets[name] | taken
+    return facets
+
+
+def _normals(nodes: Nodes, facets: BoolArray) -> tuple[FloatArray, FloatArray]:
+    """The outward unit normal at the nodes of these facets, and the cosine of half their turn.
+
+    The facets count by their lengths, so that a velocity along the side carries no ice across it.
+    Elsewhere the normal is 0, and the cosine 1.
+    """
+    cells, sides = np.nonzero(facets)
+    vectors = nodes.partition.facet_vectors(cells, sides)
+    units = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    sums = np.zeros((nodes.size, 2 * nodes.dimension + 1))
+    rows = np.column_stack([vectors, units, np.ones(len(cells))])
+    np.add.at(sums, nodes.of_facets(cells, sides), rows[:, None])
+    nodes.distribution.update_ghosts(sums)
+    total, unit, count = np.split(sums, [nodes.dimension, -1], axis=1)
+    normals = total / (np.linalg.norm(total, axis=1, keepdims=True) + 1e-300)
+    cosine = np.linalg.norm(unit, axis=1) / np.maximum(count[:, 0], 1)
+    return normals, np.where(count[:, 0] > 0, cosine, 1.0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cryofem.forms._vertical import Profile
-from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
+from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._dual import DualMesh
 
 
@@ -52,11 +52,12 @@ class MassFlux(ABC):
 
     Attributes:
         leaving: The flux out of the footprint per unit thickness, in m²/yr at owned vertices.
-        drained: Owned vertices where all arriving ice leaves the footprint.
+            A call may change it.
+        leaving_slope: Its derivative by the thickness there.
     """
 
-    def __init__(self, dual: DualMesh, leaving: FloatArray, drained: BoolArray) -> None:
-        self.dual, self.leaving, self.drained = dual, leaving, drained
+    def __init__(self, dual: DualMesh, leaving: FloatArray) -> None:
+        self.dual, self.leaving, self.leaving_slope = dual, leaving, np.zeros_like(leaving)
 
     @abstractmethod
     def __call__(self, thickness: FloatArray, ground: FloatArray, /) -> HalfFluxes:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cryofem.forms._vertical import Profile
-from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._dual import DualMesh
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.models.flow._flux import HalfFluxes, Heat, MassFlux, Transport
@@ -21,6 +21,22 @@ class Mobility:
     coefficient: FloatArray
     thickness_power: float
     slope_power: float
+
+
+@dataclass(frozen=True)
+class Rim:
+    """What crosses the footprint's outline, at owned vertices.
+
+    Attributes:
+        given: The flux out per unit thickness where a side's velocity is given, in m²/yr.
+        vertices, lengths: Those on a free side, and their shares of it.
+        descent: There, (−∇z · n, |∇z|) of the bed or the surface, whichever falls less outwards.
+    """
+
+    given: FloatArray
+    vertices: IntArray
+    lengths: FloatArray
+    descent: tuple[FloatArray, FloatArray]
 
 
 class IcyHalves:
@@ -64,6 +80,8 @@ class ShallowFlux(MassFlux):
     The thickness on a face is the mean of the two, or their harmonic mean where the upstream
     one is the thinner. It thus vanishes with the upstream thickness, as above a cliff.
 
+    Ice crosses a free side as if bare ground lay one cell beyond it, and goes on down any slope.
+
     Args:
         mobilities: Deformation and, if there is any, sliding.
         shear: ∂u/∂σ at each vertex, up to a factor, at the points of `profile`.
@@ -77,11 +95,12 @@ class ShallowFlux(MassFlux):
         shear: FloatArray,
         profile: Profile,
         weight: float,
-        drained: BoolArray,
+        rim: Rim,
         icy: IcyHalves,
     ) -> None:
         dual = mesh._dual
-        super().__init__(dual, np.zeros(len(drained)), drained)
+        super().__init__(dual, rim.given.copy())
+        self._rim = rim
         self._mobilities, self._shear, self._profile = mobilities, shear, profile
         self._weight, self._tilt, self._icy = weight, mesh._tilt, icy
         self._plane_drop = -dual.span @ mesh._tilt
@@ -95,7 +114,10 @@ class ShallowFlux(MassFlux):
         edges = np.flatnonzero((deformation != 0) | (plug != 0))
         density = np.zeros((len(deformation), len(rule.sigma)))
         density[edges] = deformation[edges, None] * self._between(speeds, edges) + plug[edges, None]
-        return Transport(density, self.dual.divergence(density))
+        spreading, rim = self.dual.divergence(density), np.flatnonzero(self.leaving)
+        crossing = (self.leaving[rim] * self._thickness[rim] / self.dual.areas[rim])[:, None]
+        spreading[rim] += crossing * speeds[rim]
+        return Transport(density, spreading)
 
     def heat(self, rule: Profile) -> Heat:
         """The potential energy that the flux releases."""
@@ -111,7 +133,7 @@ class ShallowFlux(MassFlux):
 
         The formula at a vertex itself would overshoot at a margin, where the slope is singular.
         """
-        dual, own = self.dual, slice(len(self.drained))
+        dual, own = self.dual, slice(len(self.leaving))
         conductance = self.on_edges(np.arange(len(dual.edge)), dual.conductance)
         section = conductance * (thickness[dual.tail] + thickness[dual.head]) / 2
         outer = np.einsum("e,ei,ej->eij", section, dual.span, dual.span)
@@ -138,7 +160,24 @@ class ShallowFlux(MassFlux):
         at_tail, at_head = values[self.dual.tail[edges]], values[self.dual.head[edges]]
         return at_head + (self._tail_share[edges] * (at_tail - at_head).T).T
 
+    def _cross_the_rim(self, thickness: FloatArray) -> None:
+        rim, self._thickness = self._rim, thickness
+        own, (outwards, steepness) = thickness[rim.vertices], rim.descent
+        if not (own.any() or self.leaving[rim.vertices].any()):
+            return
+        cliff = own * rim.lengths / (2 * self.dual.areas[rim.vertices])
+        speed, by_logarithm = np.zeros((2, len(own)))
+        for mobility in self._mobilities:
+            p, n = mobility.thickness_power, mobility.slope_power
+            factor = rim.lengths * mobility.coefficient[rim.vertices] * own ** (p - 1)
+            over, down = factor * cliff**n / 2**p, factor * outwards * steepness ** (n - 1)
+            speed += over + down
+            by_logarithm += (p + n - 1) * over + (p - 1) * down
+        self.leaving[rim.vertices] = speed
+        self.leaving_slope[rim.vertices] = by_logarithm / np.maximum(own, _TRACE_OF_ICE)
+
     def __call__(self, thickness: FloatArray, ground: FloatArray, /) -> HalfFluxes:
+        self._cross_the_rim(thickness)
         dual, icy, surface = self.dual, self._icy, thickness + ground
         icy.follow(thickness)
         halves, edge, conductance = icy.halves, icy.edge, icy.conductance

@@ -1,6 +1,6 @@
 """The shallow-ice model."""
 
-from typing import Literal
+from functools import cached_property
 
 import numpy as np
 import ufl
@@ -11,16 +11,15 @@ from cryofem.forms._constants import Constants
 from cryofem.forms._laws import FlowLaw, FrictionLaw, Glen, constant
 from cryofem.forms._spaces import ColumnSpace, columns
 from cryofem.kernels._sampling import ColumnSampler
-from cryofem.meshes._arrays import FloatArray
-from cryofem.meshes._errors import InputError, SolverError
+from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.meshes._errors import SolverError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
+from cryofem.models.flow._boundary import Sides
 from cryofem.models.flow._linearisation import invert
-from cryofem.models.flow._shallow_flux import IcyHalves, Mobility, ShallowFlux
+from cryofem.models.flow._shallow_flux import IcyHalves, Mobility, Rim, ShallowFlux
 from cryofem.models.flow._stress_balance import Step, StressBalance
 from cryofem.solvers._newton import Convergence
-
-type Wall = Literal["free", "no-slip", "free-slip"]
 
 _LEAST_STRESS = 100.0  # Pa: where the ice is level, laws are linearised about this
 
@@ -33,7 +32,8 @@ class ShallowIce(StressBalance):
     has none).
 
     Args:
-        sides: As for `Stokes`. Ice that reaches a free side leaves; the others are walls.
+        sides: As for `Stokes`. Ice flows over a free side, and "no-slip" is the same wall as
+            "free-slip". A given velocity sets the flux across its side.
 
     The other arguments are those of `Stokes`.
     """
@@ -45,18 +45,17 @@ class ShallowIce(StressBalance):
         *,
         friction: FrictionLaw | None = None,
         frozen: MapValues | None = None,
-        sides: Wall | dict[str, Wall] = "free",
+        sides: Sides = "free",
         constants: Constants | None = None,
     ) -> None:
         mesh._require_flat_faces("the shallow-ice model")
         space = ColumnSpace(mesh, 1, 2, mesh._dimension)
         super().__init__(space, flow_law, friction, frozen, sides, constants)
-        if any(map(callable, sides.values() if isinstance(sides, dict) else [sides])):
-            raise InputError("the shallow-ice model takes no prescribed velocity on its sides")
         self._weight = self._constants._ice_weight
         self._exponent = getattr(self._flow_law, "exponent", 3.0)
         self._sliding_exponent = getattr(friction, "exponent", 1.0)
         self._icy = IcyHalves(mesh._dual)
+        self._has_inflow = bool(mesh.comm.allreduce(int(self._boundary.inflow.sum())))
         self._driving_stress = fem.Function(ColumnSpace(mesh, 1, 0))
 
         geometry = self._geometry
@@ -82,6 +81,9 @@ class ShallowIce(StressBalance):
                 "ShallowIce: the speed has no bound; check the rate factor and the friction"
             )
         columns(self.velocity)[:] = self._space.nodes.distribution.with_ghosts(velocity)
+        if self._has_inflow:
+            given = self._boundary.inflow
+            columns(self.velocity)[given] = self._given_velocity()[given]
         return Convergence(0, 0)
 
     @property
@@ -96,7 +98,7 @@ class ShallowIce(StressBalance):
     def _laws(self) -> tuple[FloatArray, FloatArray]:
         """At the vertices: (∂u/∂σ)/(H τ_b^n) up the column, and u_b/τ_b^m."""
         mesh = self.mesh
-        slope = self._space.nodes.gradient(mesh._surface.array) + mesh._tilt
+        self._surface_slope = slope = self._space.nodes.gradient(mesh._surface.array) + mesh._tilt
         stress = self._weight * mesh._thickness * np.linalg.norm(slope, axis=1)
         self._driving_stress.x.array[:] = np.maximum(stress, _LEAST_STRESS)
         fluidity = self._sample_fluidity(mesh._thickness > 0)
@@ -116,5 +118,35 @@ class ShallowIce(StressBalance):
         ]
         if self._friction is not None:
             mobilities.append(Mobility(slipperiness * self._weight**m, m + 1, m))
-        drained = self._boundary.free[: self._space.nodes.owned]
-        return ShallowFlux(self.mesh, mobilities, shear, profile, self._weight, drained, self._icy)
+        rim = self._rim()
+        return ShallowFlux(self.mesh, mobilities, shear, profile, self._weight, rim, self._icy)
+
+    def _given_velocity(self) -> FloatArray:
+        velocity = fem.Function(self._space)
+        self._boundary.impose(velocity)
+        return columns(velocity)
+
+    @cached_property
+    def _free_side(self) -> tuple[IntArray, FloatArray, FloatArray]:
+        """Its owned vertices, but for those with a given velocity; their lengths and normals."""
+        nodes, (cells, facets) = self._space.nodes, np.nonzero(self._boundary.free)
+        vectors = nodes.partition.facet_vectors(cells, facets) / nodes.dimension
+        sums = np.zeros((nodes.size, nodes.dimension + 1))
+        rows = np.column_stack([np.linalg.norm(vectors, axis=1), vectors])
+        np.add.at(sums, nodes.of_facets(cells, facets), rows[:, None])
+        vertices = np.flatnonzero(((sums[:, 0] > 0) & ~self._boundary.inflow)[: nodes.owned])
+        return vertices, sums[vertices, 0], sums[vertices, 1:] / sums[vertices, :1]
+
+    def _rim(self) -> Rim:
+        mesh, nodes = self.mesh, self._space.nodes
+        given = np.zeros(nodes.size)
+        if self._has_inflow:
+            mean = self._space.profile.weights @ self._given_velocity()
+            given = np.sum(mean * mesh._dual.outward, axis=1)
+        vertices, lengths, normals = self._free_side
+        bed = mesh._base_slope.array.reshape(-1, nodes.dimension)
+        slopes = np.array([bed[vertices], self._surface_slope[vertices]])
+        falls = np.maximum(-np.sum(slopes * normals, axis=2), 0)
+        gentler = falls.argmin(axis=0), np.arange(len(vertices))
+        descent = falls[gentler], np.linalg.norm(slopes[gentler], axis=1)
+        return Rim(given[: nodes.owned], vertices, lengths, descent)

@@ -39,7 +39,7 @@ class ShelfPart(ShallowShelf):
 
     def _own_measures(self, horizontal: int, vertical: int) -> Measures:
         if self._is_uniform:
-            return self.mesh._measures(horizontal, 1, self._part, lowest_for_all=True)
+            return self.mesh._measures(horizontal, 1, (self._part,), lowest_for_all=True)
         return super()._own_measures(horizontal, vertical)
 
     def take_velocity(self, level: int | None = None) -> None:

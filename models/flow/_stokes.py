@@ -33,8 +33,8 @@ class Stokes(ViscousFlow):
         frozen: With a friction law, a function of map coordinates that is true where the bed is
             frozen all the same.
         sides: For all sides, or by the name of a boundary (those not named are free): "free", a
-            front under air and sea; "no-slip"; "free-slip", for a wall or a divide along x or
-            y; or a function from ``x``, of shape
+            front under air and sea; "no-slip"; "free-slip", for a wall or a divide; a number,
+            for an inflow in m/yr normal to the side; or a function from ``x``, of shape
             (dimension + 1, points), to the velocity's components, with None for one left free.
         element: "taylor-hood" has quadratic velocity and linear pressure; "stabilised" has both
             linear.

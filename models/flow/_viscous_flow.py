@@ -45,6 +45,7 @@ class ViscousFlow(StressBalance):
     """
 
     _part: object = None
+    _front_parts: tuple[object, ...]
 
     def __init__(
         self,
@@ -61,6 +62,11 @@ class ViscousFlow(StressBalance):
         super().__init__(space, flow_law, friction, frozen, sides, constants)
         if leader is not None:
             self._geometry, self._seconds = leader._geometry, leader._seconds
+            self._boundary.walls, self._front_parts = leader._boundary.walls, leader._front_parts
+        else:
+            self._front_parts = tuple(object() for _ in self._boundary.loaded.T)
+            for part, cells in zip(self._front_parts, self._boundary.loaded.T, strict=True):
+                self.mesh._restrict(part, cells)
         self._extra_terms = extra_terms
         self._options = solver or SolverOptions()
         self._degrees = 2 * space.nodes.degree, 2 * self._vertical_points - 1
@@ -95,7 +101,7 @@ class ViscousFlow(StressBalance):
         """For each unknown, the residual's terms other than gravity, friction and fronts."""
 
     def _own_measures(self, horizontal: int, vertical: int) -> Measures:
-        return self.mesh._measures(horizontal, vertical, self._part)
+        return self.mesh._measures(horizontal, vertical, (self._part,))
 
     def _schur(self, _viscosity: Expr, /) -> ufl.Form | None:
         return None
@@ -198,7 +204,8 @@ class ViscousFlow(StressBalance):
             momentum.driving_force(v, self._slope, geometry, self._constants) * measures.volume
         )
         if self._boundary.has_free_side:
-            forms[0] += momentum.front_pressure(v, geometry, self._constants) * measures.sides()
+            fronts = measures._fronts(self._front_parts)
+            forms[0] += momentum.front_pressure(v, geometry, self._constants) * fronts
         if self._friction is not None:
             drag = ufl.dot(self._friction_traction(speed), self._sliding_velocity(v))
             forms[0] += drag * measures.bed
@@ -214,6 +221,7 @@ class ViscousFlow(StressBalance):
             residuals=self._residuals(self._rate.exact, self._speed.exact),
             jacobian=[[ufl.derivative(form, x) for x in in_volume] for form in damped],
             fixed=self._boundary.fixed,
+            walls=self._boundary.walls,
             schur=self._schur(self._flow_law.viscosity(self._rate.exact)),
             seconds=self._seconds,
         )

@@ -153,8 +153,3 @@ def test_each_model_slides_by_each_law(model, law):
 def test_what_the_model_cannot_do_is_refused():
     with pytest.raises(cryofem.InputError, match="needs a friction law"):
         shelf(cryofem.interval(1e4, 1e3), 300, base=0)
-    wedge = cryofem.polygon([(0, 0), (9e3, 0), (0, 9e3)], 2e3)
-    with pytest.raises(cryofem.InputError, match="along x or along y"):
-        cryofem.ShallowShelf(
-            cryofem.ExtrudedMesh(wedge, 1, base=-900, thickness=99), sides="free-slip"
-        )

@@ -50,3 +50,10 @@ def evolve(flow, duration, step=None, **forcing):
     sheet = cryofem.IceSheet(flow, **forcing)
     cryofem.Simulation(sheet, step=step).run(duration)
     return sheet
+
+
+def turned(footprint, degrees):
+    """The footprint turned about the origin, and the matrix that turns a point back."""
+    cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    back = np.array([[cosine, sine], [-sine, cosine]])
+    return cryofem.Footprint(footprint.points @ back, footprint.cells, footprint.boundaries), back
