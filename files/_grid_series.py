@@ -1,8 +1,10 @@
 """Maps through time in a NetCDF variable, read one at a time."""
 
+import logging
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,15 +12,18 @@ import numpy as np
 
 from cryofem.files._calendars import Epoch, decimal_years, seconds_and_epoch
 from cryofem.files._grids import Grid, read_grid
-from cryofem.files._netcdf_variables import open_for, to_values
+from cryofem.files._netcdf_variables import open_for, to_values, units_of
 from cryofem.files._rasters import Raster, to_raster, with_coordinates
+from cryofem.files._time_cells import require_order, seasons, time_bounds, time_method
 from cryofem.files._timelines import Timeline
+from cryofem.files._units import convert
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 
 if TYPE_CHECKING:
     import xarray
 
+_log = logging.getLogger("cryofem")
 _TIME_NAME = re.compile(r"t|.*time.*|years?")
 _UNDECLARED_FILL = 1e30
 
@@ -40,9 +45,16 @@ class GridSeries:
     _is_reversed: bool = False
     _time_unit: str = "yr"
     epoch: Epoch | None = None
+    _is_amount: bool = False
 
     def read(self, record: int, /, **options: Any) -> Grid:
         """The map at `timeline.times[record]`; `options` go to `read_grid`. Not collective."""
+        grid = self._read_as_stored(record, options)
+        if not self._is_amount:
+            return grid
+        return replace(grid, values=grid.values / np.diff(self.timeline.knots)[record])
+
+    def _read_as_stored(self, record: int, options: dict[str, Any]) -> Grid:
         to_units, units, density = self._conversion
         options = {"units": units, "density": density} | options
         if self._dimension is None:
@@ -93,34 +105,65 @@ def open_series(
 ) -> GridSeries:
     """Read the time axis of `variable`, if it has one. Not collective.
 
-    `units` is as for `read_grid`, and `density` as for `convert`.
+    `units` is as for `read_grid`, and `density` as for `convert`. If `to_units` are per yr, sums
+    over the time bounds are read as rates.
     """
-    conversion = to_units, units, density
     with open_for(path, variable) as dataset:
         array = dataset[variable].squeeze(drop=True)
-        time = next((c for c in array.coords.values() if _is_time(c)), None)
+        series = GridSeries(path, variable, Timeline(np.zeros(1)), (to_units, units, density))
+        time = next((c for c in array.coords.values() if c.ndim == 1 and _is_time(c)), None)
         if time is None:
             for name in filter(_TIME_NAME.fullmatch, map(str, array.dims)):
                 raise InputError(f"its dimension '{name}' has no coordinate variable")
-            return GridSeries(path, variable, Timeline(np.zeros(1)), conversion)
-        try:
-            timeline, is_reversed, epoch = _timeline(time, dataset, time_unit)
-        except InputError as error:
-            raise InputError(f"coordinate '{time.name}': {error}") from None
-        axis = str(time.dims[0]), is_reversed, time_unit, epoch
-        return GridSeries(path, variable, timeline, conversion, *axis)
+            only = (c for c in dataset[variable].coords.values() if c.size == 1 and _is_time(c))
+            if (time := next(only, None)) is None:
+                return series
+        method = time_method(array, time)
+        if time.size == 1:
+            with suppress(InputError):  # it holds for all time, so it needs no readable date
+                series = replace(series, timeline=_timeline(time, dataset, time_unit, method)[0])
+        else:
+            try:
+                timeline, is_reversed, epoch = _timeline(time, dataset, time_unit, method)
+            except InputError as error:
+                raise InputError(f"coordinate '{time.name}': {error}") from None
+            axis = str(time.dims[0]), is_reversed, time_unit, epoch
+            series = GridSeries(path, variable, timeline, series._conversion, *axis)
+            if method == "mean" and timeline.intervals is None:
+                _log.warning(
+                    "%s: variable '%s' holds means in time, but has no time bounds. Its records "
+                    "are interpolated, which does not keep their totals",
+                    *(path, variable),
+                )
+        return _as_rates(series, units or units_of(array)) if method == "sum" else series
+
+
+def _as_rates(sums: GridSeries, units: str) -> GridSeries:
+    """Sums in the units of an amount are divided by their time; those of a rate stay."""
+    to_units, stated, density = sums._conversion
+    if not (units and to_units and to_units.endswith("/yr")):
+        return sums
+    amount = to_units.removesuffix("/yr")
+    try:
+        convert(1.0, units, amount, density=density)
+    except InputError:
+        return sums
+    if sums.timeline.intervals is None:
+        raise InputError(
+            f"it holds sums in '{units}', but no time bounds say over how long. Add them, or "
+            f'state the units of a rate, as in units = "{units}/yr"'
+        )
+    return replace(sums, _conversion=(amount, stated, density), _is_amount=True)
 
 
 def _is_time(coordinate: "xarray.DataArray") -> bool:
     names = coordinate.name, coordinate.attrs.get("axis"), coordinate.attrs.get("standard_name")
-    return coordinate.ndim == 1 and (
-        any(_TIME_NAME.fullmatch(str(name).lower()) for name in names)
-        or " since " in str(coordinate.attrs.get("units"))
-    )
+    is_named = any(_TIME_NAME.fullmatch(str(name).lower()) for name in names)
+    return is_named or " since " in str(coordinate.attrs.get("units"))
 
 
 def _timeline(
-    time: "xarray.DataArray", dataset: "xarray.Dataset", time_unit: str
+    time: "xarray.DataArray", dataset: "xarray.Dataset", time_unit: str, method: str | None
 ) -> tuple[Timeline, bool, Epoch | None]:
     """In rising order, whether the file's is the opposite, and the epoch of a time in seconds."""
     units, calendar = str(time.attrs.get("units", "")), str(time.attrs.get("calendar", "standard"))
@@ -132,19 +175,34 @@ def _timeline(
             "a calendar defined by month_lengths cannot be read; replace that attribute with a "
             "named calendar, such as '360_day' or 'noleap'"
         )
-    seconds, epoch = seconds_and_epoch(units, calendar) if time_unit == "s" else (None, None)
+    epoch = seconds_and_epoch(units, calendar)[1] if time_unit == "s" else None
 
-    def counted(values: np.ndarray) -> FloatArray:
+    def counted(array: "xarray.DataArray", unit: str = time_unit) -> FloatArray:
+        """A row for each record. Bounds may have units of their own."""
+        values, own = array.values, units_of(array) if " since " in units_of(array) else units
         if values.dtype.kind not in "iuf" or not np.all(np.abs(values) < _UNDECLARED_FILL):
-            raise InputError("it must hold numbers, and none may be missing")
-        numbers = values.astype(np.float64)
-        return decimal_years(numbers, units, calendar) if seconds is None else numbers * seconds
+            raise InputError(f"'{array.name}' must hold numbers, and none may be missing")
+        numbers = np.sort(values.astype(np.float64).reshape(time.size, -1))
+        if unit == "yr":
+            return decimal_years(numbers, own, calendar)
+        seconds, since = seconds_and_epoch(own, calendar)
+        return numbers * seconds + (epoch.seconds_until(since.origin) if epoch and since else 0)
 
     if time.size == 0:
         raise InputError("it holds no times")
-    times = counted(time.values)
+    times = counted(time)[:, 0]
     if not (np.all(np.diff(times) > 0) or np.all(np.diff(times) < 0)):
         raise InputError("it must rise or fall throughout")
-    name = time.attrs.get("bounds")
-    edges = counted(dataset[name].values) if name in dataset.variables else times
-    return Timeline(np.sort(times), (edges.min(), edges.max())), bool(times[0] > times[-1]), epoch
+    is_reversed, order = bool(times[0] > times[-1]), np.argsort(times)
+    times, bounds = times[order], time_bounds(time, dataset)
+    if bounds is None:
+        return Timeline(times), is_reversed, epoch
+    intervals = counted(bounds)[order]
+    if bounds.name == time.attrs.get("climatology") and np.any(intervals[1:, 0] < intervals[0, 1]):
+        years = counted(time, "yr")[order, 0]
+        from_times = seasons(years, counted(bounds, "yr")[order]) - years[:, None]
+        intervals = times[:, None] + from_times * np.ptp(times) / np.ptp(years)
+    if method == "point" or not np.diff(intervals).any():
+        return Timeline(times, (intervals.min(), intervals.max())), is_reversed, epoch
+    require_order(times, intervals, epoch.date_at if epoch else lambda t: f"{t:.8g} {time_unit}")
+    return Timeline(times, intervals=intervals), is_reversed, epoch

@@ -1,5 +1,6 @@
 """The climate of a user's glacier: maps, series and elevation feedback, as forcing functions."""
 
+import logging
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from cryofem.experiments._map_files import MapFile
 from cryofem.experiments._maps import Map, blaming, filled, sample
+from cryofem.experiments.glacier._climate_forcing import ClimateForcing, year_from
 from cryofem.experiments.glacier._domain import Domain
 from cryofem.experiments.glacier._inputs import ICE_DENSITY
 from cryofem.experiments.glacier._maps import Region, require_values
@@ -16,9 +18,11 @@ from cryofem.files._grid_series import GridSeries, open_series
 from cryofem.files._grids import grid_format
 from cryofem.files._netcdf_grids import only_map
 from cryofem.files._timelines import Interpolation, Timeline
-from cryofem.meshes._arrays import FloatArray
+from cryofem.forms._enthalpy import MELTING_POINT
+from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
 
+_log = logging.getLogger("cryofem")
 _UNITS = {
     "mass_balance": "m/yr",
     "surface_temperature": "K",
@@ -36,10 +40,15 @@ _ANOMALIES = {
     "temperature_anomaly": (100, "K"),
     "sea_level": (1000, "m"),
 }
+_NEARLY_A_YEAR = 0.99  # yr: some files end a year on its last day
 
 
 def _density(name: str) -> float | None:
     return ICE_DENSITY if _UNITS[name] == "m/yr" else None
+
+
+def _zero() -> Interpolation:
+    return Interpolation(Timeline(np.zeros(1)), lambda _: np.zeros(()))
 
 
 class Climate:
@@ -51,7 +60,7 @@ class Climate:
     def __init__(self, settings: GlacierSettings, domain: Domain) -> None:
         self._domain = domain
         self._inputs = inputs = settings.inputs
-        self._span = settings.time.start, settings.time.start + settings.duration
+        span = settings.time.start, settings.time.start + settings.duration
         self._sources = {name: self._open(name) for name in inputs.given(*_UNITS)}
         self._timelines = {
             name: source.timeline if isinstance(source, GridSeries) else Timeline(np.zeros(1))
@@ -65,7 +74,11 @@ class Climate:
                 raise InputError(f"inputs.{name} reaches {value:g} {units}. Are its units right?")
         for name, timeline in self._timelines.items():
             with blaming(inputs.origin(name)):
-                timeline.require_span(*self._span, "yr")
+                timeline.require_span(*span, "yr")
+        self._spans = dict.fromkeys(self._timelines, span)
+        self._include_a_year(inputs.given("surface_temperature", "temperature_anomaly"), span[0])
+        if settings.thermal.steady:
+            self._include_a_year(inputs.given("geothermal_flux"), span[0])
 
     @property
     def spacing(self) -> float:
@@ -74,7 +87,7 @@ class Climate:
 
     def first_maps(self) -> dict[str, Map]:
         return {
-            name: self._read(name, self._timelines[name].records(*self._span)[0])
+            name: self._read(name, self._timelines[name].records(*self._spans[name])[0])
             for name in self._sources
         }
 
@@ -82,36 +95,70 @@ class Climate:
         """In every record that the run will read."""
         for name in sorted(self._sources.keys() - {"shelf_melt"}):  # which has none on land
             timeline = self._timelines[name]
-            for record in timeline.records(*self._span):
+            for record in timeline.records(*self._spans[name]):
                 when = f" at {timeline.times[record]:.8g} yr" if len(timeline.times) > 1 else ""
                 origin, values = self._inputs.origin(name) + when, self._read(name, record)
                 require_values(origin, values, _PLAUSIBLE[name], _UNITS[name], region)
 
-    def forcings(self, points: FloatArray, initial_surface: FloatArray) -> dict[str, Any]:
-        """For `create_sheet`, on a mesh whose vertices are `points`."""
+    def forcings(
+        self,
+        points: FloatArray,
+        initial_surface: FloatArray,
+        catchment: Callable[[FloatArray], BoolArray] | None = None,
+    ) -> dict[str, Any]:
+        """For `create_sheet`, on a mesh whose vertices are `points`.
+
+        `catchment` tells which map points, a row for each, lie within it. Outside it the mass
+        balance is at no moment positive.
+        """
         inputs, sea_level = self._inputs, self._inputs.constants.sea_level
         at = {name: self._at_vertices(name, points) for name in (*_UNITS, *_ANOMALIES)}
 
         def rise(x: FloatArray) -> FloatArray:
             return np.asarray(np.maximum(x[-1], sea_level) - np.maximum(initial_surface, sea_level))
 
-        def mass_balance(x: FloatArray, time: float) -> FloatArray:
+        def gain_with_height(x: FloatArray) -> FloatArray:
             height = rise(x) if inputs.equilibrium_line is None else x[-1] - inputs.equilibrium_line
-            balance = at["mass_balance"](time) + (inputs.mass_balance_gradient or 0) * height
-            capped = np.minimum(balance, inputs.max_mass_balance or math.inf)
-            return np.asarray(capped + at["mass_balance_anomaly"](time))
-
-        def surface_temperature(x: FloatArray, time: float) -> FloatArray:
-            change = at["temperature_anomaly"](time) - (inputs.lapse_rate or 0) * rise(x)
-            return at["surface_temperature"](time) + change
+            return np.asarray((inputs.mass_balance_gradient or 0) * height)
 
         return {
-            "mass_balance": mass_balance,
-            "surface_temperature": surface_temperature,
-            "geothermal_flux": lambda _, time: at["geothermal_flux"](time),
-            "shelf_melt": (lambda _, time: at["shelf_melt"](time)) if inputs.shelf_melt else 0.0,
+            "mass_balance": ClimateForcing(
+                at["mass_balance"],
+                at["mass_balance_anomaly"],
+                gain_with_height,
+                cap=inputs.max_mass_balance,
+                ceiling=None if catchment is None else np.where(catchment(points), np.inf, 0.0),
+            ),
+            "surface_temperature": ClimateForcing(
+                at["surface_temperature"],
+                at["temperature_anomaly"],
+                lambda x: -(inputs.lapse_rate or 0) * rise(x),
+                ceiling=MELTING_POINT,
+            ),
+            "geothermal_flux": ClimateForcing(at["geothermal_flux"], _zero()),
+            "shelf_melt": ClimateForcing(at["shelf_melt"], _zero()) if inputs.shelf_melt else 0.0,
             "sea_level": (lambda time: float(at["sea_level"](time))) if inputs.sea_level else None,
         }
+
+    def _include_a_year(self, names: list[str], time: float) -> None:
+        """These inputs also give a yearly mean, however short the run is."""
+        start, end = year_from(time, *(self._timelines[name] for name in names))
+        for name in names:
+            timeline, origin = self._timelines[name], self._inputs.origin(name)
+            self._spans[name] = min(start, time), max(end, self._spans[name][1])
+            with blaming(f"{origin}, in the year that gives the first temperature"):
+                timeline.require_unbroken(start, end, lambda moment: f"{moment:.8g} yr")
+            first, last = timeline.extent
+            if len(timeline.times) > 1:
+                first, last = np.clip([first, last], start, start + 1)
+            elif timeline.intervals is None:
+                continue
+            if last - first < _NEARLY_A_YEAR:
+                _log.warning(
+                    "%s covers only %.8g to %.8g yr of the year whose mean gives the ice its first "
+                    "temperature, which may therefore be that of a season",
+                    *(origin, first, last),
+                )
 
     def _open(self, name: str) -> GridSeries | None:
         """None for what cannot change with time."""
@@ -122,7 +169,9 @@ class Climate:
             if grid_format(source.file) != "netcdf":
                 return None
             variable = source.variable or only_map(source.file)
-            return open_series(source.file, variable, _UNITS[name], density=_density(name))
+            return open_series(
+                source.file, variable, _UNITS[name], units=source.units, density=_density(name)
+            )
 
     def _read(self, name: str, record: int) -> Map:
         source, series = getattr(self._inputs, name), self._sources[name]
@@ -131,16 +180,14 @@ class Climate:
                 return self._domain.read(source, _UNITS[name], density=_density(name))
             return series.read(record, **self._domain.options(source))
 
-    def _at_vertices(self, name: str, points: FloatArray) -> Callable[[float], FloatArray]:
+    def _at_vertices(self, name: str, points: FloatArray) -> Interpolation:
         """An input as a function of time; zero if it is not given."""
         if name not in self._timelines:
-            return lambda _: np.zeros(())
+            return _zero()
 
         def load(record: int) -> FloatArray:
             if name in _ANOMALIES:
                 return np.array(getattr(self._inputs, name)[record][1])
             return sample(filled(self._read(name, record), _PLAUSIBLE[name]), points)
 
-        interpolation = Interpolation(self._timelines[name], load)
-        # Round-off in the clock must not reach a record that was not checked.
-        return lambda time: interpolation(min(max(time, self._span[0]), self._span[1]))
+        return Interpolation(self._timelines[name], load, self._spans[name])

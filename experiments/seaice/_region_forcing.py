@@ -57,8 +57,7 @@ class Forcing:
         def evaluate(x: FloatArray, time: float) -> list[FloatArray]:
             if not components:
                 components.extend(self._component(f"{name}_{axis}", x.T) for axis in "xy")
-            # Round-off in the clock must not reach a record that was not checked.
-            return [at(min(max(time, self._span[0]), self._span[1])) for at in components]
+            return [at(time) for at in components]
 
         return evaluate
 
@@ -72,7 +71,7 @@ class Forcing:
                 located = values.locate(points) if isinstance(values, Raster) else points
             return source.at(values, located)
 
-        return Interpolation(self._timelines[name], load)
+        return Interpolation(self._timelines[name], load, self._span)
 
     def _first_common_date(self) -> str | None:
         dates = []
@@ -92,15 +91,17 @@ class Forcing:
             return series.timeline
         with blaming(f"inputs.start_date, in the calendar of {source.origin}"):
             zero = series.epoch.seconds_until(self.start_date)
-        first, last = series.timeline.bounds
-        timeline = Timeline(series.timeline.times - zero, (first - zero, last - zero))
-        try:
-            timeline.require_span(*self._span, "s")
-        except InputError:
-            with blaming(source.origin):
-                start, end = (series.epoch.date_at(zero + time) for time in self._span)
-            raise InputError(
-                f"{source.origin} has records from {series.when(0)} to {series.when(-1)}, but the "
-                f"run needs {start} to {end}; set inputs.start_date and time.duration within them"
-            ) from None
-        return timeline
+        epoch, timeline = series.epoch, series.timeline.counted_from(zero)
+
+        def date(time: float) -> str:
+            return epoch.date_at(zero + time)
+
+        with blaming(source.origin):
+            if timeline.covers(*self._span):
+                timeline.require_unbroken(*self._span, date)
+                return timeline
+            first, last, start, end = map(date, (*timeline.extent, *self._span))
+        raise InputError(
+            f"{source.origin} has records from {first} to {last}, but the run needs {start} to "
+            f"{end}; set inputs.start_date and time.duration within them"
+        )

@@ -20,7 +20,7 @@ from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._year import SECONDS_PER_YEAR
 from cryofem.models._simulation import Stored
-from cryofem.models.evolution._forcing import Forcing, evaluate
+from cryofem.models.evolution._forcing import Forcing, step_mean
 from cryofem.models.flow._flux import Heat, Transport
 
 _COLDEST_SURFACE = 150.0  # K; anything lower was meant in °C
@@ -35,13 +35,14 @@ class Enthalpy:
 
     Args:
         surface_temperature: In K: a number, or a function of ``x`` and the time as for `IceSheet`.
+            A step takes its mean, and a steady state the mean of a year.
         geothermal_flux: In W/m², likewise.
         degree: Of the vertical polynomials.
         max_water_fraction: More water drains to the bed at once. With 0 the ice is cold: its
             temperature is capped at the melting point, as in EISMINT2.
         temperate_diffusivity: As a fraction of that of cold ice.
         max_basal_water: In m; the rest runs off. What is stored can refreeze.
-        start: The ice starts at the temperature that the surface has at this time.
+        start: The ice starts at the surface's mean temperature in the year after this time.
 
     Attributes:
         enthalpy: In J/kg, counted from 223.15 K.
@@ -127,16 +128,17 @@ class Enthalpy:
         water = np.maximum(excess, 0) * self._constants.heat_capacity / self._constants.latent_heat
         return melting_point + np.minimum(excess, 0), np.maximum(-excess, 0), water
 
-    def _surface_enthalpy(self, time: float) -> FloatArray:
-        temperature = evaluate(self._surface_temperature, self.mesh, time, "surface_temperature")
+    def _surface_enthalpy(self, start: float, step: float = math.inf) -> FloatArray:
+        forcing, name = self._surface_temperature, "surface_temperature"
+        temperature = step_mean(forcing, self.mesh, start, step, name, ceiling=MELTING_POINT)
         if self.mesh.comm.allreduce(int(np.sum(temperature < _COLDEST_SURFACE))):
             raise InputError(
                 f"surface_temperature is below {_COLDEST_SURFACE:g} K; it is not in °C"
             )
-        return self._laws.cold_enthalpy(np.minimum(temperature, MELTING_POINT))
+        return self._laws.cold_enthalpy(temperature)
 
-    def _geothermal_heat(self, time: float) -> FloatArray:
-        flux = evaluate(self._geothermal_flux, self.mesh, time, "geothermal_flux")
+    def _geothermal_heat(self, start: float, step: float) -> FloatArray:
+        flux = step_mean(self._geothermal_flux, self.mesh, start, step, "geothermal_flux")
         if self.mesh.comm.allreduce(int(np.sum(np.abs(flux) > _STRONGEST_FLUX))):
             raise InputError(
                 f"geothermal_flux exceeds {_STRONGEST_FLUX:g} W/m²; it is not in mW/m²"
@@ -163,13 +165,15 @@ class Enthalpy:
     ) -> float:
         """One implicit step onto the mesh's present geometry; with an infinite one, a steady state.
 
+        The step ends at `time`; a steady state has the climate of the year after it.
         The sea holds a shelf's base at the melting point. Returns the error, relative to 100 K.
         """
         mesh, constants, nodes = self.mesh, self._constants, self._space.nodes
         own = slice(nodes.owned)
         latent = constants.water_density * constants.latent_heat
-        surface, previous = self._surface_enthalpy(time), self._values.copy()
-        supplied = self._geothermal_heat(time)[own] + heat.friction
+        start = time if math.isinf(step) else time - step
+        surface, previous = self._surface_enthalpy(start, step), self._values.copy()
+        supplied = self._geothermal_heat(start, step)[own] + heat.friction
         is_shelf = np.broadcast_to(is_shelf, nodes.size)[own]
         supplied[is_shelf] = _UNLIMITED_HEAT
         problem = HeatProblem(

@@ -1,0 +1,93 @@
+"""One forcing of a user's glacier, and its exact means in time."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from cryofem.files._timelines import Interpolation, Timeline
+from cryofem.meshes._arrays import FloatArray
+from cryofem.models.evolution._forcing import RecordedForcing
+
+type Values = FloatArray | float
+
+
+def year_from(time: float, *timelines: Timeline) -> tuple[float, float]:
+    """The year after `time` or, if the first timeline that varies ends sooner, its last year.
+
+    If that has less than a year, it is all that it has.
+    """
+    varying = (timeline.extent for timeline in timelines if len(timeline.times) > 1)
+    first, last = next(varying, (-math.inf, math.inf))
+    start = max(min(time, last - 1), first)
+    return start, min(start + 1, last)
+
+
+class ClimateForcing(RecordedForcing):
+    """min(min(maps(t) + feedback(x), cap) + anomaly(t), ceiling)."""
+
+    def __init__(
+        self,
+        maps: Interpolation,
+        anomaly: Interpolation,
+        feedback: Callable[[FloatArray], Values] = lambda _: 0.0,
+        *,
+        cap: float | None = None,
+        ceiling: Values | None = None,
+    ) -> None:
+        self._maps, self._anomaly, self._feedback = maps, anomaly, feedback
+        self._cap, self._ceiling = cap, ceiling
+        self._last_year: tuple[float, Values, FloatArray] | None = None
+
+    def __call__(self, x: FloatArray, time: float) -> FloatArray:
+        capped = _below(self._maps(time) + self._feedback(x), self._cap)
+        return _below(capped + self._anomaly(time), self._ceiling)
+
+    def mean(self, x: FloatArray, start: float, end: float) -> FloatArray:
+        feedback = self._feedback(x)
+        knots = np.union1d(self._maps.knots(start, end), self._anomaly.knots(start, end))
+        if not len(knots):
+            return self._mean_between_knots(feedback, start, end)
+        pieces = pairwise([start, *knots, end])
+        total = sum((b - a) * self._mean_between_knots(feedback, a, b) for a, b in pieces)
+        return np.asarray(total / (end - start))
+
+    def yearly_mean(self, x: FloatArray, time: float) -> FloatArray:
+        """The last is kept, since each iteration of a steady state asks for it."""
+        kept, feedback = self._last_year, self._feedback(x)
+        if kept is None or kept[0] != time or not np.array_equal(kept[1], feedback):
+            year = year_from(time, self._maps.timeline, self._anomaly.timeline)
+            kept = self._last_year = time, feedback, self.mean(x, *year)
+        return kept[2]
+
+    def _mean_between_knots(self, feedback: Values, start: float, end: float) -> FloatArray:
+        """Maps and anomaly are linear there, so the forcing is too, before and after the cap."""
+        first, last = (values + feedback for values in self._maps.ends(start, end))
+        early, late = self._anomaly.ends(start, end)
+        if self._cap is None:
+            return _mean_below(first + early, last + late, self._ceiling)
+        share = _crossing(first, last, self._cap)
+        bend = _below(first + share * (last - first), self._cap) + early + share * (late - early)
+        before = _mean_below(_below(first, self._cap) + early, bend, self._ceiling)
+        after = _mean_below(bend, _below(last, self._cap) + late, self._ceiling)
+        return after + share * (before - after)
+
+
+def _below(values: FloatArray, limit: Values | None) -> FloatArray:
+    return np.asarray(values if limit is None else np.minimum(values, limit))
+
+
+def _crossing(first: FloatArray, last: FloatArray, limit: Values) -> FloatArray:
+    """The share of the way from `first` to `last` at which a line comes nearest to `limit`."""
+    nearest = np.clip(limit, np.minimum(first, last), np.maximum(first, last))
+    return np.asarray((nearest - first) / np.where(first == last, 1, last - first))
+
+
+def _mean_below(first: FloatArray, last: FloatArray, limit: Values | None) -> FloatArray:
+    """The mean of min(line, limit), for the line from `first` to `last`."""
+    if limit is None:
+        return (first + last) / 2
+    share = _crossing(first, last, limit)
+    start, bend, end = (_below(v, limit) for v in (first, first + share * (last - first), last))
+    return (bend + end + share * (start - end)) / 2
