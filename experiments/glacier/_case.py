@@ -131,10 +131,8 @@ def _friction(
 
 
 def _with_steps_within(spacing: float, settings: GlacierSettings) -> GlacierSettings:
-    """A step samples the climate once, so a longer one would skip records: summers, say."""
+    """A step takes the climate's mean, so its error cannot tell what came and went within it."""
     chosen = settings.time.step or settings.time.max_step
-    if chosen is not None and min(chosen, settings.duration) > 1.1 * spacing:
-        _log.warning("steps of %g yr skip records of the climate, %g yr apart", chosen, spacing)
     if chosen is not None or np.isinf(spacing):
         return settings
     limited = settings.model_copy()

@@ -14,7 +14,7 @@ from cryofem.meshes._errors import InputError, SolverError
 from cryofem.models._simulation import Stored, UnaffectedByStep
 from cryofem.models.evolution._budget import MassBudget
 from cryofem.models.evolution._enthalpy import Enthalpy
-from cryofem.models.evolution._forcing import Forcing, evaluate
+from cryofem.models.evolution._forcing import Forcing, evaluate, step_mean
 from cryofem.models.evolution._thickness import ThicknessSolver
 from cryofem.models.flow._stress_balance import Step, StressBalance
 
@@ -172,10 +172,10 @@ class IceSheet:
             self._update(time + step)
         is_afloat = self._flotation.footing(previous) < 0
         calves = is_afloat & self._calve
-        gain = evaluate(self._mass_balance, self.mesh, time + step / 2, "mass_balance")
+        gain = step_mean(self._mass_balance, self.mesh, time, step, "mass_balance")
         if self._calve or self.flow._floats:
             gain[is_afloat & (previous == 0)] = 0  # snow on the open sea
-        melting = self._melting() + self._melting_by_the_sea(time + step / 2)
+        melting = self._melting() + self._melting_by_the_sea(time, step)
         melt = self._nodes.distribution.with_ghosts(melting)
         may_anticipate = self._fssa and not (self._calve and self.flow._floats)
         anticipates = self._fssa and self.flow._anticipates
@@ -244,13 +244,13 @@ class IceSheet:
         constants = self.flow._constants
         return self.thermal._melt_rate[self._own] * constants.water_density / constants.ice_density
 
-    def _melting_by_the_sea(self, time: float) -> FloatArray:
+    def _melting_by_the_sea(self, time: float, step: float) -> FloatArray:
         """At owned vertices. Only wholly floating cells melt (Seroussi and Morlighem 2018)."""
         if not (self.flow._floats and self._shelf_melt):
             return np.zeros(self._nodes.owned)
         is_free = self._flotation.grounded_fractions(self._thickness) == 0
         share = self._nodes.average(np.repeat(is_free[:, None], self.mesh._dimension + 1, axis=1))
-        melt = evaluate(self._shelf_melt, self.mesh, time, "shelf_melt", self._ground)
+        melt = step_mean(self._shelf_melt, self.mesh, time, step, "shelf_melt", self._ground)
         return (share * melt * (self._thickness > 0))[self._own]
 
     @property
