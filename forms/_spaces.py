@@ -76,4 +76,5 @@ def map_field(mesh: ExtrudedMesh, values: MapValues) -> fem.Function:
     nodes = mesh._geometry_nodes
     field = fem.Function(ColumnSpace(mesh, nodes.degree, 0))
     field.x.array[:] = nodes.sample(values, "the map field")
+    field.first_values = field.x.array.copy()  # so that a checkpoint can tell if it was changed
     return field

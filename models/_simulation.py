@@ -30,11 +30,15 @@ class Stored:
         ids: An id for each row that does not depend on the rank count; None if every rank holds
             the same array.
         owned: How many of the rows are this rank's own.
+        since: The first version of the checkpoint's format that holds it.
+        if_absent: What an older checkpoint fills it with, before the model is told of the change.
     """
 
     values: FloatArray
     ids: IntArray | None = None
     owned: int = 0
+    since: int = 1
+    if_absent: float = math.nan
 
 
 class Stateful(Protocol):

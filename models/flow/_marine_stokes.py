@@ -18,6 +18,7 @@ from cryofem.kernels._column_matrix import ColumnMatrix
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
+from cryofem.models._simulation import Stored
 from cryofem.models.flow._boundary import Sides
 from cryofem.models.flow._floating_flow import FloatingFlow
 from cryofem.models.flow._flotation import Contact
@@ -112,12 +113,17 @@ class MarineStokes(FloatingFlow, Stokes):
             self._holds_line = False
 
     def _start_step(self, step: Step, /) -> None:
-        self._spring_time, self._melt = step.length, step.melt
+        self._spring_time, self._melt[:] = step.length, step.melt
         try:
             super()._start_step(step)
         finally:
             self._spring_time = _SPRING_TIME
         self._flotation.gap[:] = np.maximum(self._flotation.clearance, 0)
+
+    def _state(self) -> dict[str, Stored]:
+        nodes = self.mesh._nodes(1)
+        melt = Stored(self._melt, nodes.ids, nodes.owned, since=2, if_absent=0.0)
+        return super()._state() | {"last_melt": melt}
 
     @property
     def _base_fields(self) -> list[fem.Function]:

@@ -27,6 +27,7 @@ from cryofem.models._simulation import Stored
 from cryofem.models.flow._boundary import Boundary, Sides
 from cryofem.models.flow._flotation import Flotation
 from cryofem.models.flow._flux import MassFlux
+from cryofem.models.flow._law_parameters import laws_of
 from cryofem.solvers._newton import Convergence
 
 
@@ -85,6 +86,7 @@ class StressBalance(ABC):
             raise InputError("flow_law must have a method viscosity(strain_rate), as Glen has")
         if friction is not None and not isinstance(friction, FrictionLaw):
             raise InputError("friction must have a method stress(base), as Weertman has")
+        self._given_laws = laws_of(self)
 
     @abstractmethod
     def solve(self) -> Convergence:

@@ -22,6 +22,7 @@ from cryofem.models.flow._advective_flux import AdvectiveFlux
 from cryofem.models.flow._boundary import Sides
 from cryofem.models.flow._flux import Heat
 from cryofem.models.flow._heating import ColumnHeating
+from cryofem.models.flow._law_parameters import extra_terms_of
 from cryofem.models.flow._linearisation import History, LawArgument, invert
 from cryofem.models.flow._stress_balance import Step, StressBalance
 from cryofem.solvers._newton import Convergence, Newton, SolverOptions
@@ -71,6 +72,7 @@ class ViscousFlow(StressBalance):
         self._options = solver or SolverOptions()
         self._degrees = 2 * space.nodes.degree, 2 * self._vertical_points - 1
         self._measures = self._own_measures(*self._degrees)
+        self._given_laws["extra_terms"] = extra_terms_of(self)
         self._history: History = History(self.velocity, leader._history if leader else None)
         self._heating: dict[int, ColumnHeating] = {}
 
