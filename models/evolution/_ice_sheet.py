@@ -115,12 +115,17 @@ class IceSheet:
         return values | self._budget.diagnostics(km3)
 
     def equilibrate(
-        self, *, time: float = 0.0, tolerance: float = 1e-3, max_iterations: int = 200
+        self,
+        *,
+        time: float = 0.0,
+        tolerance: float = 1e-3,
+        max_iterations: int = 200,
+        callback: Callable[[], object] | None = None,
     ) -> int:
         """Bring flow and enthalpy to their joint steady state on the present geometry.
 
         It ends when an iteration changes the temperature by less than `tolerance` (K, the mean
-        over the ice), and returns the number of iterations.
+        over the ice), and returns the number of iterations. `callback` is called between them.
         """
         thermal = self.thermal
         if thermal is None:
@@ -147,6 +152,8 @@ class IceSheet:
                 relaxation = min(max(relaxation * (old - new + gap) / (2 * gap), 0.1), 1.0)
             thermal._values[:] = before + relaxation * update
             former = update
+            if callback is not None:
+                callback()
         raise SolverError(
             f"no thermal steady state after {max_iterations} iterations (the last changed the "
             f"temperature by {change:.2g} K). Allow more, or run through time instead"
