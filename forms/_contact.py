@@ -17,7 +17,7 @@ from cryofem.forms._stokes import inverse_height, normal_stress
 
 def basal_pressure(head: Expr, bed: Expr, geometry: Geometry, constants: Constants) -> Expr:
     """T = p_b − χ̃ − ρ g H: the push of the sea and the bed on the base, beyond the ice's weight."""
-    depth = geometry.sea_level - bed
+    depth = geometry.water_level - bed
     weight = ice_weight(geometry, constants) * geometry.thickness
     return seawater_weight(geometry, constants) * (depth - head) - weight
 

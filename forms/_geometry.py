@@ -18,6 +18,7 @@ class Geometry:
     """Elevations and lengths in m.
 
     Attributes:
+        water_level: The `sea_level`, less its `drop` in the hollows that the sea cannot reach.
         bed_normal: The outward unit normal of the base, from a continuous slope recovered at the
             nodes. Ice held tangent to each flat face in turn would lock at the edges. If the ice
             `floats`, it is that of the bed below.
@@ -33,6 +34,8 @@ class Geometry:
 
         self.domain = mesh.domain
         self.sea_level = fem.Constant(mesh.domain, np.float64(sea_level))
+        self.drop = fem.Function(scalars)
+        self.water_level = self.sea_level - self.drop
         self.position = ufl.SpatialCoordinate(mesh.domain)
         self.elevation = self.position[dimension]
         plane = ufl.dot(tilt, horizontal(self.position))

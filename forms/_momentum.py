@@ -26,7 +26,7 @@ def basal_state(speed: Expr, geometry: Geometry, constants: Constants) -> BasalS
     """The water under the ice has the sea's pressure."""
     weight = ice_weight(geometry, constants)
     water = seawater_weight(geometry, constants) * ufl.max_value(
-        geometry.sea_level - geometry.base, 0
+        geometry.water_level - geometry.base, 0
     )
     effective_pressure = ufl.max_value(weight * geometry.thickness - water, 0)
     return BasalState(
@@ -60,16 +60,17 @@ def subgrid_slope(clearance: Expr, gap: Expr, grounded: Expr, geometry: Geometry
 
 
 def front_pressure(v: Expr, geometry: Geometry, constants: Constants) -> Expr:
-    """(p_w − ρ g (s − z)) n · v over a free side, with the sea's pressure p_w below its level.
+    """(p_w − ρ g (s − z)) n · v over a front, with the sea's pressure p_w below its level.
 
     It is split into its mean over the depth and a rest, which is integrated by parts. The force is
     then exact in spite of the kink at the waterline; on a shelf it is a small difference.
     The rest bends the ice within about its thickness H of the front. A cell of length h ≫ H would
     answer with wiggles, so the rest is weighted by H²/(H² + h²).
     """
+    waterline = ufl.min_value(geometry.water_level, geometry.surface)
 
     def primitive(z: Expr) -> Expr:
-        wet = seawater_weight(geometry, constants) * ufl.max_value(geometry.sea_level - z, 0) ** 2
+        wet = seawater_weight(geometry, constants) * ufl.max_value(waterline - z, 0) ** 2
         return (ice_weight(geometry, constants) * (geometry.surface - z) ** 2 - wet) / 2
 
     base, z = geometry.base, geometry.elevation

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._lattice import EDGE_CORNERS, pair_keys
 from cryofem.meshes._nodes import Nodes
 from cryofem.meshes._partition import incidence
@@ -78,6 +78,13 @@ class DualMesh:
     def divergence(self, flux: FloatArray) -> FloatArray:
         """The net outflow per unit area at the owned vertices, from a row for each edge."""
         return self._divergence @ flux
+
+    def around(self, values: FloatArray | BoolArray) -> FloatArray:
+        """At every local vertex, the sum over its neighbours."""
+        size, own = self.vertices.size, slice(self.vertices.owned)
+        sums = np.bincount(self.tail, values[self.head], size)
+        sums = sums + np.bincount(self.head, values[self.tail], size)
+        return self.vertices.distribution.with_ghosts(sums[own])
 
     def share(self, amounts: FloatArray) -> FloatArray:
         """Per unit area at the owned vertices, if each end of an edge gets half its amount."""

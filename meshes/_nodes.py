@@ -132,6 +132,10 @@ class Nodes:
         parts = [(matrix @ flat).reshape(-1, *values.shape[1:]) for matrix in self._derivatives]
         return self.distribution.with_ghosts(np.stack(parts, axis=-1))
 
+    def anywhere(self, marks: np.ndarray) -> bool:
+        """Whether any rank has a value other than zero."""
+        return bool(self.comm.allreduce(int(marks.any())))
+
     def integrate(self, values: FloatArray) -> float:
         """The integral of a map field over the footprint."""
         return float(self.comm.allreduce(self.areas[: self.owned] @ values[: self.owned]))

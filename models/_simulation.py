@@ -174,13 +174,20 @@ class Simulation:
                 if self._is_acceptable(step, error):
                     following = planned if step < planned else self._following_step(step, error)
                     reached = end if remaining <= step * (1 + 1e-6) else self.elapsed + step
-                    self._clock[:3] = reached, self.steps + 1, following
+                    self._accept(reached, following)
                     return
                 cause = f"its error is {100 * error:.2g} %"
                 planned = step / 2 if self._fixed_step else self._following_step(step, error)
             undo()
             self._warn_once(f"{now} the fixed step is shortened, as it may be again: {cause}")
         raise SolverError(f"{now}, even with a step of {step:.2g} {self.model._time_unit}: {cause}")
+
+    def _accept(self, reached: float, following: float) -> None:
+        """A model with a method `_step_taken` is told the time, and returns its longest step."""
+        self._clock[:3] = reached, self.steps + 1, following
+        if tell := getattr(self.model, "_step_taken", None):
+            longest = max(tell(self.time), self._shortest)
+            self._clock[2] = following if self._fixed_step else min(following, longest)
 
     def _warn_once(self, message: str) -> None:
         if self._fixed_step and not self._has_warned:

@@ -43,7 +43,7 @@ def land_ice_snapshot(model: StressBalance | IceSheet | Enthalpy) -> Snapshot:
 
 def _flow_fields(flow: StressBalance, sigma: FloatArray) -> Fields:
     space = flow._space
-    velocity = flow._full_velocity(sigma)
+    velocity = flow._full_velocity(sigma) * flow._has_ice()[:, None, None]
     if flow.mesh._dimension == 1:
         velocity = np.insert(velocity, 1, 0, axis=2)
     horizontal_speed = np.linalg.norm(velocity[..., :2], axis=2)
@@ -72,8 +72,8 @@ def _flow_fields(flow: StressBalance, sigma: FloatArray) -> Fields:
         values = space.nodes.interpolate(flow.mesh._geometry_nodes, field.x.array)
         fields[name] = Field(values, units, f"inverted {name.replace('_', ' ')}")
     if isinstance(flow, Coupled):
-        stokes = np.where(flow._only_in_shelf, 0.0, 1.0)
-        fields["stokes"] = Field(stokes, "1", "1 in the columns of Stokes, 0 in the shelf model's")
+        stokes = flow._in_stokes.astype(float)
+        fields["stokes"] = Field(stokes, "1", "1 in the columns of Stokes, 0 in the others")
     if (pressure := flow._pressure()) is not None:
         fields["pressure"] = Field(resample(pressure, space, space.nodes, sigma), "Pa", "pressure")
     return fields

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from cryofem.kernels._column_matrix import ColumnGraph
 from cryofem.meshes._arrays import BoolArray, FloatArray
-from cryofem.meshes._errors import SolverError
+from cryofem.solvers._divergence import Divergence
 from cryofem.solvers._krylov import Krylov, PetscOptions
 
 type Equations = Callable[[FloatArray], tuple[FloatArray, Callable[[], FloatArray]]]
@@ -62,4 +62,4 @@ class BoundedNewton:
                 x, residual, jacobian, square = evaluate(start + length * step)
                 if square < former:
                     break
-        raise SolverError("the thickness did not converge")
+        raise Divergence("the thickness did not converge", np.abs(residual))

@@ -57,10 +57,11 @@ class IterativeSolver:
             self._schur_smoother.factorise()
         diagonal = np.abs(np.concatenate([block.diagonal().ravel() for block in self._definite]))
         self._scale = 1 / np.sqrt(np.where(diagonal == 0, 1, diagonal))
+        self._has_equation = diagonal != 0
 
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
         solution = self._krylov.solve(right_side * self._scale, tolerance)
-        return solution * self._scale, self._krylov.iterations
+        return solution * self._scale * self._has_equation, self._krylov.iterations
 
     def _multiply(self, x: FloatArray) -> FloatArray:
         parts = zip(self._nodes, self._problem.split(x * self._scale), strict=True)

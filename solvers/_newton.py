@@ -8,6 +8,7 @@ import numpy as np
 
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError, SolverError
+from cryofem.solvers._divergence import Divergence
 from cryofem.solvers._krylov import PetscOptions
 from cryofem.solvers._problem import Discretisation, Problem
 
@@ -110,7 +111,7 @@ class Newton:
             values = self.problem.get()
             speed = self.mean_speed(values + step)
             if not speed < _RUNAWAY_SPEED:
-                raise SolverError(f"the velocity grows without bound ({speed:.0e} m/yr)")
+                raise self._failure(f"the velocity grows without bound ({speed:.0e} m/yr)", step)
             former, change = change, self.mean_speed(step) / (speed + _NEGLIGIBLE_SPEED)
             is_stale = self._has_energy or change > min(_NEAR, _GOOD_CONTRACTION * former)
             _log.log(
@@ -127,10 +128,11 @@ class Newton:
                 residual = self._residual()
             if iteration == stop_after:
                 return Convergence(iteration, krylov_iterations)
-        raise SolverError(
+        raise self._failure(
             f"Newton's method did not converge in {self._options.max_iterations} iterations "
             f"(the last changed the velocity by {change:.1e}; "
-            f"the tolerance is {self._options.tolerance:g})"
+            f"the tolerance is {self._options.tolerance:g})",
+            step,
         )
 
     def solve_linear(self, right_side: FloatArray) -> FloatArray:
@@ -150,10 +152,13 @@ class Newton:
 
     def _direction(self, residual: FloatArray, *, linearise: bool = True) -> tuple[FloatArray, int]:
         if not np.isfinite(self._comm.allreduce(residual.sum())):
-            raise SolverError("the equations gave a value that is not finite")
+            raise self._failure("the equations gave a value that is not finite", residual)
         if linearise:
             self._equations.linearise()
-        step, iterations = self._equations.solve(-residual, _LINEAR_TOLERANCE)
+        try:
+            step, iterations = self._equations.solve(-residual, _LINEAR_TOLERANCE)
+        except SolverError as failure:
+            raise self._failure(str(failure), residual) from None
         if iterations == 0 and self._comm.allreduce(np.count_nonzero(residual)):
             raise SolverError("the linear solver stopped before its first iteration")
         self.problem.constrain(step)
@@ -183,6 +188,9 @@ class Newton:
             length = _next_length(lower, upper)
         _log.debug("    step length %.2f", length)
         return residual
+
+    def _failure(self, cause: str, values: FloatArray) -> Divergence:
+        return Divergence(cause, np.abs(self.problem.split(values)[0]).max(axis=1))
 
     def _dot(self, a: FloatArray, b: FloatArray) -> float:
         return float(self._comm.allreduce((a * self._is_velocity) @ b))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.models.evolution._thickness import ThicknessStep
 
@@ -19,17 +19,18 @@ class MassBudget:
     def open(self) -> None:
         self.totals[0] = self._mesh.volume
 
-    def add(
-        self, result: ThicknessStep, gain: FloatArray, melt: FloatArray, calves: BoolArray
-    ) -> None:
+    def add(self, result: ThicknessStep, gain: FloatArray, melt: FloatArray) -> None:
         """`gain` and `melt` are what the step offered at the owned vertices, in m."""
         # Ablation that finds no ice comes off the surface's share first.
         unmet = np.minimum(result.unmet, np.maximum(-gain, 0))
-        calving = np.where(calves, result.removed, 0)
-        outflow = result.outflow + result.removed - calving
-        terms = np.array([gain + unmet, melt - result.unmet + unmet, outflow, calving])
+        melted = melt - result.unmet + unmet
+        terms = np.array([gain + unmet, melted, result.outflow, result.removed])
         self.totals[1] = max(self.totals[1], self._mesh.volume)
         self.totals[2:] += self._mesh.comm.allreduce(terms @ self._mesh._dual.areas[: len(gain)])
+
+    def calve(self, thickness: FloatArray) -> None:
+        self.totals[1] = max(self.totals[1], self._mesh.volume)
+        self.totals[2 + _TERMS.index("calving")] += self._mesh._nodes(1).integrate(thickness)
 
     def diagnostics(self, cubic_km: float) -> dict[str, float]:
         volume, (initial, _, gain, *losses) = self._mesh.volume, self.totals

@@ -15,8 +15,13 @@ from cryofem.models._simulation import Stored, UnaffectedByStep
 from cryofem.models.evolution._budget import MassBudget
 from cryofem.models.evolution._enthalpy import Enthalpy
 from cryofem.models.evolution._forcing import Forcing, evaluate, step_mean
+from cryofem.models.evolution._margin_watch import MarginWatch
 from cryofem.models.evolution._thickness import ThicknessSolver
 from cryofem.models.flow._stress_balance import Step, StressBalance
+from cryofem.models.geometry._cover import Cover
+from cryofem.models.geometry._front import advance_front
+from cryofem.models.geometry._places import place_of_greatest
+from cryofem.solvers._divergence import Divergence
 
 _log = logging.getLogger("cryofem")
 _LEAST_THICKNESS_SCALE = 100.0  # m
@@ -35,7 +40,8 @@ class IceSheet:
         sea_level: A function of the time that gives it in m, if it is not that of the constants.
         update: Called before each step with the time at its end, to set a law's parameters.
         remove_melt: Whether the enthalpy's basal melt thins the ice.
-        calve: Whether ice that would float is lost; the margin then cannot enter the sea.
+        calve: Whether ice that would float on the ocean is lost; the margin then cannot enter the
+            sea. Icebergs are always lost.
         fssa: Whether Stokes and the shallow shelf anticipate the step's end, for longer steps.
     """
 
@@ -69,7 +75,9 @@ class IceSheet:
             calve,
             fssa,
         )
-        self._update, self._flotation = update, flow._flotation
+        self._update, self._flotation, self._survey = update, flow._flotation, flow._survey
+        self._survey.has_fronts = flow._has_fronts and (calve or flow._floats)
+        self._survey.forget()
         self._nodes = mesh._nodes(1)
         self._own = slice(self._nodes.owned)
         self._thickness = mesh._thickness.copy()
@@ -80,6 +88,7 @@ class IceSheet:
         self._solver = ThicknessSolver(mesh._dual)
         self._comm = mesh.comm
         self._state_changed()
+        self._margins = MarginWatch(mesh, self._cover, flow._boundary.free)
         self._budget.open()
 
     def thickness(self, points: ArrayLike) -> FloatArray:
@@ -101,8 +110,8 @@ class IceSheet:
         """
         km3 = 1e3 ** (self.mesh._dimension + 1)
         volume = self.mesh.volume
-        is_ice = self._thickness >= self.mesh._minimum_thickness
-        area = self._nodes.integrate(is_ice.astype(float))
+        cover = self._cover
+        is_ice, area = cover.ice, self._nodes.integrate(cover.ice_share)
         values = {"volume_km3": volume / km3, "area_km2": 1e3 * area / km3}
         if self.thermal is not None:
             is_thawed = is_ice & (self.thermal._phases()[1][:, 0] < _THAWED)
@@ -110,6 +119,7 @@ class IceSheet:
         if self.flow._floats:
             partition = self._nodes.partition
             grounded = self._flotation.grounded_fractions(self._thickness) * self._nodes._cell_sizes
+            grounded *= is_ice[self._nodes.cell_nodes].mean(axis=1)
             total = self._comm.allreduce(grounded[: partition.cells.owned].sum())
             values["grounded_area_km2"] = float(1e3 * total / km3)
         return values | self._budget.diagnostics(km3)
@@ -167,22 +177,23 @@ class IceSheet:
     def _start_with(self, thickness: FloatArray) -> None:
         self._thickness[:] = thickness
         self._flotation.settle(thickness)
+        self._survey.forget()
         self._state_changed()
         self._budget.open()
 
     def _advance(self, time: float, step: float) -> float:
         if self.mesh._bed is not self._bed:
             raise InputError("the mesh was moved under its IceSheet: make a new one for a new bed")
-        own, previous = self._own, self._thickness.copy()
         self._set_sea_level(time + step)
         if self._update is not None:
             self._update(time + step)
-        is_afloat = self._flotation.footing(previous) < 0
-        calves = is_afloat & self._calve
+        self._margins.start_step()
+        self._calve_ice()
+        own, previous, cover = self._own, self._thickness.copy(), self._cover
+        calves = cover.ocean & self._calve
         gain = step_mean(self._mass_balance, self.mesh, time, step, "mass_balance")
-        if self._calve or self.flow._floats:
-            gain[is_afloat & (previous == 0)] = 0  # snow on the open sea
-        melting = self._melting() + self._melting_by_the_sea(time, step)
+        gain *= cover.share * ~calves
+        melting = self._melting() + self._melting_by_the_sea(cover, time, step)
         melt = self._nodes.distribution.with_ghosts(melting)
         may_anticipate = self._fssa and not (self._calve and self.flow._floats)
         anticipates = self._fssa and self.flow._anticipates
@@ -199,37 +210,79 @@ class IceSheet:
             anticipated = self._nodes.distribution.with_ghosts(
                 np.maximum(previous[own] + step * rise, 0)
             )
-        result = self._solver.step(
-            flux,
-            previous=previous[own],
-            guess=(previous + step * self._rate)[own],
-            ground=np.where(calves, self._flotation.sea_surface, self._bed),
-            gain=gain[own] - melting,
-            inflow_thickness=self._inflow_thickness[own],
-            held=calves[own],
-            step=step,
-        )
+        try:
+            result = self._solver.step(
+                flux,
+                previous=previous[own],
+                guess=(previous + step * self._rate)[own],
+                ground=np.where(calves, self._flotation.sea_surface, self._bed),
+                gain=gain[own] - melting,
+                inflow_thickness=self._inflow_thickness[own],
+                held=calves[own],
+                step=step,
+            )
+        except Divergence as failure:
+            place = place_of_greatest(self.mesh, cover, self._nodes, failure.sizes)
+            raise SolverError(f"{failure}, worst at {place}") from None
         self._thickness[:] = result.thickness
-        self._budget.add(result, step * gain[own], step * melting, calves[own])
+        self._budget.add(result, step * gain[own], step * melting)
 
         rate = (self._thickness - previous) / step
-        error = self._thickness_error(step / 2 * (rate - self._rate))
+        error = self._thickness_error(cover, step / 2 * (rate - self._rate))
         if anticipated is not None:
             # A load for ice that never came holds the flow back, however steady the rates look.
-            error = max(error, self._thickness_error(anticipated - self._thickness))
+            error = max(error, self._thickness_error(cover, anticipated - self._thickness))
         self._rate[:] = rate
+        self._margins.note_flow(cover, result.outflow, rate - gain + melt)
         if self.thermal is None:
+            self._move_front(cover)
             self._state_changed()
-            return error
-        transport, heat = flux.transport(self.thermal._rule), flux.heat(self.thermal._rule)
-        rise = self.thermal._rise(transport, rate[own], melting)
-        self._state_changed()
-        return max(
-            error,
-            self.thermal._advance(
-                transport, heat, rise, previous, time + step, step, self._is_shelf
-            ),
-        )
+        else:
+            transport, heat = flux.transport(self.thermal._rule), flux.heat(self.thermal._rule)
+            rise = self.thermal._rise(transport, rate[own], melting)
+            self._state_changed()
+            forcing = transport, heat, rise, previous, time + step, step, self._is_shelf
+            error = max(error, self.thermal._advance(*forcing))
+            if self._move_front(cover):
+                self._state_changed()
+        self._calve_ice()
+        return error
+
+    def _step_taken(self, time: float) -> float:
+        return self._margins.report(time)
+
+    @property
+    def _cover(self) -> Cover:
+        return self._survey.cover(self._thickness)
+
+    def _move_front(self, start: Cover) -> bool:
+        """Whether there is one."""
+        if start.body.is_whole:
+            self._survey.partly_filled[:] = 0
+            return False
+        unfilled, calved = advance_front(self.mesh._dual, start, self._thickness)
+        self._survey.partly_filled[:] = unfilled
+        self._budget.calve(calved)
+        self._flotation.release(self._thickness, ~start.body.vertices)
+        return True
+
+    def _calve_ice(self) -> None:
+        """Remove the icebergs and, with `calve`, all the ice on the ocean."""
+        if not (self._calve or self.flow._floats):
+            return
+        while True:
+            cover = self._cover
+            lost = cover.adrift | (self._calve & cover.ocean & (self._thickness > 0))
+            if not self._nodes.anywhere(lost):
+                break
+            if not self._calve:
+                self._margins.note_icebergs(cover)
+            self._budget.calve(self._thickness * lost)
+            self._thickness[lost] = self._rate[lost] = 0
+            self._survey.partly_filled[lost] = 1
+            self._flotation.release(self._thickness, lost)
+            self._state_changed()
+        self.flow._follow_cover()
 
     def _set_sea_level(self, time: float) -> None:
         if (sea_level := self._sea_level) is not None:
@@ -237,9 +290,14 @@ class IceSheet:
             highest = self._comm.allreduce(level.max(initial=-np.inf), op=MPI.MAX)
             self.flow._geometry.sea_level.value = highest
 
-    def _thickness_error(self, error: FloatArray) -> float:
-        """The root mean square over the ice, relative to the mean thickness."""
+    def _thickness_error(self, start: Cover, error: FloatArray) -> float:
+        """The root mean square over the ice, relative to the mean thickness.
+
+        At a front the rates jump whenever a vertex has filled, however short the step.
+        """
         is_ice = (self._thickness > 0).astype(float)
+        if not start.body.is_whole:
+            error = error * (start.body.vertices & ~start.body.at_front)
         area = self._nodes.integrate(is_ice) or 1
         mean = max(self._nodes.integrate(self._thickness) / area, _LEAST_THICKNESS_SCALE)
         return math.sqrt(self._nodes.integrate(is_ice * error**2) / area) / mean
@@ -251,14 +309,14 @@ class IceSheet:
         constants = self.flow._constants
         return self.thermal._melt_rate[self._own] * constants.water_density / constants.ice_density
 
-    def _melting_by_the_sea(self, time: float, step: float) -> FloatArray:
+    def _melting_by_the_sea(self, cover: Cover, time: float, step: float) -> FloatArray:
         """At owned vertices. Only wholly floating cells melt (Seroussi and Morlighem 2018)."""
         if not (self.flow._floats and self._shelf_melt):
             return np.zeros(self._nodes.owned)
         is_free = self._flotation.grounded_fractions(self._thickness) == 0
         share = self._nodes.average(np.repeat(is_free[:, None], self.mesh._dimension + 1, axis=1))
         melt = step_mean(self._shelf_melt, self.mesh, time, step, "shelf_melt", self._ground)
-        return (share * melt * (self._thickness > 0))[self._own]
+        return (share * melt * cover.share * cover.ocean)[self._own]
 
     @property
     def _is_shelf(self) -> BoolArray:
@@ -267,8 +325,12 @@ class IceSheet:
     @property
     def _ground(self) -> FloatArray:
         """The base's elevation: on the bed, afloat, or at the sea's surface where ice calved."""
-        may_float = self.flow._floats | (self._calve & (self._thickness == 0))
-        return np.where(may_float, self._flotation.base(self._thickness), self._bed)
+        if self.flow._floats:
+            return self._flotation.base(self._thickness)
+        if not self._calve:
+            return self._bed
+        is_sea = self._cover.ocean & (self._thickness == 0)
+        return np.where(is_sea, self._flotation.sea_surface, self._bed)
 
     def _setup_arrays(self) -> dict[str, np.ndarray]:
         heat_capacity = np.array(self.flow._constants.heat_capacity)

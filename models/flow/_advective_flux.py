@@ -11,8 +11,10 @@ from cryofem.forms._spaces import ColumnSpace, columns
 from cryofem.forms._vertical import Profile
 from cryofem.kernels._column_matrix import ColumnGraph, ColumnMatrix, Layout
 from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._dual import DualMesh
 from cryofem.meshes._lattice import CELL_TYPES, lagrange
 from cryofem.models.flow._flux import HalfFluxes, Heat, MassFlux, Transport
+from cryofem.models.geometry._body import Body
 
 
 class AdvectiveFlux(MassFlux):
@@ -20,23 +22,26 @@ class AdvectiveFlux(MassFlux):
 
     The thickness on a face is the upstream one at the step's end, times the ratio that van Leer's
     limiter gives at its start. That is of second order in space, linear, and positive.
+    Ice crosses a front of the `body` at the front's speed, and does not move on from there.
     """
 
     def __init__(
-        self, velocity: fem.Function, heat: Callable[[Profile], Heat], start: FloatArray
+        self, velocity: fem.Function, heat: Callable[[Profile], Heat], start: FloatArray, body: Body
     ) -> None:
         space = velocity.function_space
         mesh = space.extruded
         dual, vertices = mesh._dual, mesh._nodes(1)
         self._profile, self._heat = space.profile, heat
         horizontal = columns(velocity)[..., : mesh._dimension]
-        self._shares = _shares(space, start)
+        self._shares = _shares(space, start, body)
         in_cells = np.einsum("cn,cnld->cld", self._shares, horizontal[space.nodes.cell_nodes])
-        half_speeds = np.einsum("hld,hd->hl", in_cells[dual.cell], dual.normal)
+        weights = self._profile.weights
+        self._normals = _normals(dual, body, weights @ in_cells)
+        half_speeds = np.einsum("hld,hd->hl", in_cells[dual.cell], self._normals)
         self._edge_speeds = dual.sum_of_halves @ half_speeds
         at_vertices = vertices.interpolate(space.nodes, horizontal)
-        self._leaving = np.einsum("nld,nd->nl", at_vertices, dual.outward)[: vertices.owned]
-        weights = self._profile.weights
+        self._outward = dual.outward * body.vertices[:, None]
+        self._leaving = np.einsum("nld,nd->nl", at_vertices, self._outward)[: vertices.owned]
         super().__init__(dual, self._leaving @ weights)
 
         is_forward = self._edge_speeds @ weights > 0
@@ -50,6 +55,9 @@ class AdvectiveFlux(MassFlux):
         is_smooth = (product > 0) & (own > 0)
         change = np.divide(product, (ahead + behind) * own, np.zeros_like(own), where=is_smooth)
         self._ratio = np.clip(1 + change, 0, 2)
+        if not body.is_whole:
+            self._ratio[body.at_front[self._upstream]] = 1
+            self._ratio[~body.vertices[self._upstream]] = 0
 
         corner = np.where(is_forward[dual.edge], dual.tail_corner, dual.head_corner)
         self._coefficients = half_speeds @ weights * self._ratio[dual.edge]
@@ -90,22 +98,52 @@ class VelocityDerivative:
         """For the thickness of the flux's last call."""
         dual, space, own = flux.dual, self._space, slice(self._vertices.owned)
         on_face = (flux._ratio * flux._thickness[flux._upstream])[dual.edge]
-        slopes = (on_face[:, None] * flux._shares[dual.cell])[..., None] * dual.normal[:, None]
+        slopes = (on_face[:, None] * flux._shares[dual.cell])[..., None] * flux._normals[:, None]
         by_mean = np.zeros((len(self.matrix.blocks) + 1, slopes.shape[2]))
         np.add.at(by_mean, self._links[dual.cell, dual.tail_corner], slopes)
         np.subtract.at(by_mean, self._links[dual.cell, dual.head_corner], slopes)
         crossing = np.where(flux.leaving > 0, flux._thickness[own], inflow_thickness[own])
-        by_mean[self._to_itself[own]] += crossing[:, None] * dual.outward[own]
+        by_mean[self._to_itself[own]] += crossing[:, None] * flux._outward[own]
         blocks = self.matrix.blocks.reshape(-1, space.levels, space.width)
         blocks[..., : slopes.shape[2]] = space.profile.weights[:, None] * by_mean[:-1, None]
 
 
-def _shares(space: ColumnSpace, thickness: FloatArray) -> FloatArray:
-    """∫ H φ / ∫ H over each cell, for the basis function φ of each of its nodes."""
+def _shares(space: ColumnSpace, thickness: FloatArray, body: Body) -> FloatArray:
+    """∫ H φ / ∫ H over each cell, for the basis function φ of each of its nodes.
+
+    In a cell outside the body, the corners that belong to the body count alike.
+    """
     mesh, geometry = space.extruded, space.extruded._geometry_nodes
     moments = _moments(mesh._dimension, geometry.degree, space.nodes.degree)
     shares = mesh._meshed_thickness(thickness)[geometry.cell_nodes] @ moments
-    return shares / shares.sum(axis=1, keepdims=True)
+    if not body.is_whole:
+        corners = mesh._nodes(1).cell_nodes[~body.cells]
+        shares[~body.cells] = 0
+        shares[~body.cells, : corners.shape[1]] = body.vertices[corners]
+    totals = shares.sum(axis=1, keepdims=True)
+    return shares / np.where(totals > 0, totals, 1)
+
+
+def _normals(dual: DualMesh, body: Body, velocity: FloatArray) -> FloatArray:
+    """The halves' area vectors, with a circulation added in the triangles along a front.
+
+    Ice that moves along the front would leave the body through one half, and not return through
+    the next. The circulation, which has no divergence, cancels the lesser of the two.
+    """
+    if body.is_whole or velocity.shape[1] == 1:
+        return dual.normal
+    is_inside = body.vertices[dual.vertices.cell_nodes]
+    count = is_inside.sum(axis=1)
+    cells = np.flatnonzero((count == 1) | (count == 2))
+    lone = (is_inside[cells] == (count[cells, None] == 1)).argmax(axis=1)
+    slopes = dual.slopes[cells[:, None], (lone[:, None] + np.arange(3)) % 3]
+    from_lone = (slopes[:, 1:] - slopes[:, :1]) * dual.vertices._cell_sizes[cells, None, None] / 3
+    first, second = np.einsum("chd,cd->hc", from_lone, velocity[cells])
+    lesser = np.where((abs(first) < abs(second))[:, None], -from_lone[:, 0], from_lone[:, 1])
+    circulation = np.zeros_like(velocity)
+    circulation[cells] = lesser * (first * second < 0)[:, None]
+    sense = np.where(dual.head_corner == (dual.tail_corner + 1) % 3, 1, -1)
+    return dual.normal + sense[:, None] * circulation[dual.cell]
 
 
 @cache

@@ -33,6 +33,7 @@ class Boundary:
         frozen, inflow: Nodes on a frozen bed, and where a side's velocity is given.
         free, loaded: For each local cell and facet, whether it is on a free side; and whether it
             bears the pressure of a front, as a side does in the components that it leaves free.
+        open: Likewise, whether it is on a side that is no wall.
     """
 
     def __init__(self, space: ColumnSpace, frozen: MapValues | None, sides: Sides) -> None:
@@ -45,6 +46,7 @@ class Boundary:
         self._held: list[tuple[BoolArray, Function]] = []
         self.free = _facets(nodes.partition, None)
         slipping, given = np.zeros_like(self.free), np.zeros_like(self.free)
+        self.open = self.free.copy()
         for name, facets in _without_overlaps(nodes.partition, list(named)).items():
             side = _checked(named[name])
             if side == "free-slip":
@@ -55,6 +57,7 @@ class Boundary:
                 self.inflow |= on_side & (side != "no-slip")
                 given |= facets & callable(side)
             self.free &= ~facets | (side == "free")
+            self.open &= ~facets | (side not in ("no-slip", "free-slip"))
         self.has_free_side = bool(nodes.comm.allreduce(int(self.free.sum())))
         self.loaded = self.free | (given & self.has_free_side)
 

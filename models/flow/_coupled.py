@@ -13,15 +13,15 @@ from cryofem.forms._spaces import columns
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError, SolverError
 from cryofem.meshes._extruded import ExtrudedMesh
-from cryofem.meshes._nodes import MapValues, Nodes
+from cryofem.meshes._nodes import MapValues
 from cryofem.models.flow._boundary import Sides
-from cryofem.models.flow._flotation import Flotation
 from cryofem.models.flow._interface import Coupling, Interface
 from cryofem.models.flow._marine_stokes import MarineStokes
 from cryofem.models.flow._shelf_part import ShelfPart
 from cryofem.models.flow._stress_balance import Step
 from cryofem.models.flow._turns import Turns
 from cryofem.models.flow._viscous_flow import ExtraTerms
+from cryofem.models.geometry._body import Body
 from cryofem.solvers._newton import Convergence, Newton, SolverOptions
 from cryofem.solvers._problem import Extent, Problem
 
@@ -61,7 +61,7 @@ class Coupled(MarineStokes):
             raise InputError(f"coupling must be a Coupling, not a {type(coupling).__name__}")
         self._part, self._shelf_part = object(), object()
         self._interface = Interface(mesh._nodes(1), self._coupling)
-        self._shelf_cells = np.zeros(0, dtype=bool)
+        self._shelf_cells = np.zeros(len(mesh.footprint.cells), dtype=bool)
         self._coupling_iterations = 1
         super().__init__(
             mesh,
@@ -99,18 +99,21 @@ class Coupled(MarineStokes):
         return self._interface.shelf_cells(footing, variation)
 
     def _divide(self, shelf_cells: BoolArray) -> None:
-        if np.array_equal(shelf_cells, self._shelf_cells):
-            return
-        mesh, vertices, nodes = self.mesh, self.mesh._nodes(1), self._space.nodes
-        self._shelf_cells, shelf = shelf_cells, shelf_cells[mesh._partition.cell_ids]
-        mesh._regions.restrict(self._part, np.repeat(~shelf, mesh.layers))
-        mesh._regions.restrict(self._shelf_part, np.repeat(shelf, mesh.layers))
-        self._in_shelf = _touched(nodes, shelf_cells)
-        self._only_in_shelf = ~_touched(nodes, ~shelf_cells)
-        self._floats_freely = ~_touched(vertices, ~shelf_cells)
-        corners = np.repeat(np.where(shelf, 0.0, 1.0)[:, None], mesh._dimension + 1, axis=1)
-        self._base_areas = vertices.areas * vertices.average(corners)
-        self._extent = Extent([~shelf, ~shelf, shelf, ~shelf], uniform=2)
+        if not np.array_equal(shelf_cells, self._shelf_cells):
+            self._shelf_cells = shelf_cells
+            self._confine(self._body)
+
+    def _confine(self, body: Body) -> None:
+        super()._confine(body)
+        mesh, nodes = self.mesh, self._space.nodes
+        is_shelf = self._shelf_cells[mesh._partition.cell_ids]
+        stokes, shelf = body.cells & ~is_shelf, body.cells & is_shelf
+        mesh._restrict(self._part, stokes)
+        mesh._restrict(self._shelf_part, shelf)
+        self._in_shelf, self._in_stokes = nodes.in_cells(shelf), nodes.in_cells(stokes)
+        self._only_in_shelf = self._in_shelf & ~self._in_stokes
+        self._bear_on(stokes)
+        self._extent = Extent([stokes, stokes, shelf, stokes], uniform=2)
 
     def _solve(self, log_level: int) -> Convergence:
         """With a tolerance, Stokes gains cells until its own velocity asks for no more."""
@@ -128,7 +131,7 @@ class Coupled(MarineStokes):
         super()._start_step(replace(step, anticipate=False) if takes_turns else step)
 
     def _iterate(self, newton: Newton, log_level: int) -> Convergence:
-        if self._coupling.stokes_iterations is None:
+        if self._coupling.stokes_iterations is None or self._body.is_empty or self._starts_adrift:
             convergence = super()._iterate(newton, log_level)
         else:
             is_moving = self._is_moving
@@ -162,12 +165,6 @@ class Coupled(MarineStokes):
         vertical = at_base - spreading * (elevation - elevation[:, :1])
         columns(self.velocity)[self._only_in_shelf, :, -1] = vertical[self._only_in_shelf]
 
-    def _end_of_step(self, thickness: FloatArray) -> tuple[FloatArray, list[FloatArray]]:
-        contact = self._flotation
-        afloat = -contact.draught_ratio * Flotation.footing(contact, thickness)
-        contact.head.x.array[self._floats_freely] = afloat[self._floats_freely]
-        return super()._end_of_step(thickness)
-
     def _problem(self) -> Problem:
         stokes = super()._problem()
         if self._coupling.stokes_iterations is not None:
@@ -183,7 +180,6 @@ class Coupled(MarineStokes):
             unknowns=with_shelf([*stokes.unknowns], shelf.unknowns[0]),
             residuals=with_shelf([*stokes.residuals], shelf.residuals[0]),
             jacobian=with_shelf(jacobian, [nothing, nothing, shelf.jacobian[0][0]]),
-            extent=lambda: self._extent,
         )
 
     def _pressure(self) -> FloatArray:
@@ -191,15 +187,8 @@ class Coupled(MarineStokes):
 
     @property
     def _unknown_count(self) -> int:
-        in_stokes = _touched(self.mesh._nodes(1), ~self._shelf_cells)[: self.mesh._nodes(1).owned]
-        only_shelf = self._only_in_shelf[: self._space.nodes.owned]
-        velocities = np.where(only_shelf, self.mesh._dimension, self._space.column_size)
+        in_stokes, own = ~self._floats_freely[: self.mesh._nodes(1).owned], self._space.nodes.owned
+        velocities = self._only_in_shelf[:own].sum() * self.mesh._dimension
+        velocities += self._in_stokes[:own].sum() * self._space.column_size
         others = in_stokes.sum() * (self._pressure_field.function_space.levels + 1)
-        return int(self._comm.allreduce(velocities.sum() + others))
-
-
-def _touched(nodes: Nodes, cells: BoolArray) -> BoolArray:
-    """The local nodes that lie in any of these cells of the footprint."""
-    is_touched = np.zeros(len(nodes.lattice.node_points), dtype=bool)
-    is_touched[nodes.lattice.cell_nodes[cells]] = True
-    return is_touched[nodes.ids]
+        return int(self._comm.allreduce(velocities + others))

@@ -15,11 +15,12 @@ from cryofem.forms._spaces import ColumnSpace
 from cryofem.kernels._column_matrix import ColumnMatrix
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError, SolverError
-from cryofem.models._simulation import UnaffectedByStep
-from cryofem.models.flow._advective_flux import AdvectiveFlux, VelocityDerivative
+from cryofem.models._simulation import Stored, UnaffectedByStep
+from cryofem.models.flow._advective_flux import VelocityDerivative
 from cryofem.models.flow._step_function import SHARP, StepFunction
 from cryofem.models.flow._stress_balance import Step
 from cryofem.models.flow._viscous_flow import ViscousFlow
+from cryofem.models.geometry._anchors import Anchors
 from cryofem.solvers._newton import Convergence, Newton
 
 _MOST_ITERATIONS = 20  # beyond these, a shorter step is quicker
@@ -32,10 +33,16 @@ class FloatingFlow(ViscousFlow):
     _levels = SHARP
 
     def _prepare_grounding(self, *, subgrid: bool) -> None:
-        self._subgrid = subgrid
+        self._subgrid = self._survey.subgrid = subgrid
+        self._survey.anchors = Anchors(self.mesh, self._space.nodes, self._boundary.restraints)
         self._grounded = StepFunction(self.mesh)
         vertices = ColumnSpace(self.mesh, 1, 0)
         self._clearance, self._gap = fem.Function(vertices), fem.Function(vertices)
+        cover = self._present_cover()
+        self._starts_adrift = cover.body.is_empty and vertices.nodes.anywhere(cover.adrift)
+        self._survey.anchors.hold_all = self._starts_adrift
+        self._survey.forget()
+        self._confine(self._body)
         self._fix_contact()
 
     def _fix_contact(self) -> None:
@@ -47,10 +54,22 @@ class FloatingFlow(ViscousFlow):
         mesh._set_extent(flotation.base(thickness) + thickness, thickness)
         self._grounded.fill(flotation.on_bed(thickness))
         self._place_line(thickness)
+        self._follow_cover()
 
-    def _solve(self, log_level: int) -> Convergence:
+    def _prepare(self) -> None:
         self._fix_contact()
-        return super()._solve(log_level)
+
+    def _iterate(self, newton: Newton, log_level: int) -> Convergence:
+        if self._starts_adrift and self._extra_terms is None:
+            raise UnaffectedByStep(
+                f"{type(self).__name__}: nothing holds the ice. It floats, and no side keeps it "
+                "from drifting or turning"
+            )
+        return super()._iterate(newton, log_level)
+
+    def _state(self) -> dict[str, Stored]:
+        nodes, marks = self.mesh._nodes(1), self._survey.partly_filled
+        return super()._state() | {"partly_filled": Stored(marks, nodes.ids, nodes.owned, since=2)}
 
     def _place_line(self, thickness: FloatArray) -> None:
         if self._subgrid:
@@ -61,7 +80,7 @@ class FloatingFlow(ViscousFlow):
 
     @property
     def _slope(self) -> Expr:
-        return subgrid_slope(self._clearance, self._gap, self._grounded.function, self._geometry)
+        return subgrid_slope(self._clearance, self._gap, self._grounded.projection, self._geometry)
 
     @property
     def _base_fields(self) -> list[fem.Function]:
@@ -121,7 +140,7 @@ class ImplicitStep:
             mesh._set_extent(surface, self._start)
 
     def follow_velocity(self) -> None:
-        self._flux = AdvectiveFlux(self._flow.velocity, self._flow._heat, self._start)
+        self._flux = self._flow._mass_flux(self._start)
 
     def apply(self) -> list[FloatArray]:
         flow, step, unknown = self._flow, self._step, self._thickness.x.array

@@ -15,17 +15,18 @@ from cryofem.forms._constants import Constants
 from cryofem.forms._laws import FlowLaw, FrictionLaw, constant, require_positive
 from cryofem.forms._stokes import nitsche_penalty
 from cryofem.kernels._column_matrix import ColumnMatrix
-from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
 from cryofem.models._simulation import Stored
 from cryofem.models.flow._boundary import Sides
 from cryofem.models.flow._floating_flow import FloatingFlow
-from cryofem.models.flow._flotation import Contact
 from cryofem.models.flow._step_function import StepFunction
 from cryofem.models.flow._stokes import Stokes
 from cryofem.models.flow._stress_balance import Step
 from cryofem.models.flow._viscous_flow import ExtraTerms
+from cryofem.models.geometry._body import Body
+from cryofem.models.geometry._flotation import Contact
 from cryofem.solvers._newton import Convergence, Newton, SolverOptions
 from cryofem.solvers._problem import Problem, Shape
 
@@ -49,7 +50,6 @@ class MarineStokes(FloatingFlow, Stokes):
     """
 
     _anticipates = False
-    _flotation: Contact
 
     def __init__(
         self,
@@ -80,12 +80,29 @@ class MarineStokes(FloatingFlow, Stokes):
             solver=solver,
         )
         self._penalty = nitsche * nitsche_penalty(self._space.vertical_degree)
-        self._flotation = Contact(mesh, self._constants, self._geometry.sea_level)
+        self._survey.flotation = self._contact_state = Contact(
+            mesh, self._constants, self._survey.flotation.sea
+        )
         self._unknowns.append(self._flotation.head)
         self._on_bed, self._sheared = StepFunction(mesh), StepFunction(mesh)
-        self._holds_line, self._base_areas = False, mesh._nodes(1).areas
+        self._holds_line = False
         self._spring_time, self._melt = _SPRING_TIME, np.zeros_like(mesh._thickness)
         self._prepare_grounding(subgrid=subgrid)
+
+    @property
+    def _flotation(self) -> Contact:
+        return self._contact_state
+
+    def _confine(self, body: Body) -> None:
+        super()._confine(body)
+        self._bear_on(body.cells)
+
+    def _bear_on(self, cells: BoolArray) -> None:
+        """The stresses place the base of these local cells; elsewhere the ice's weight does."""
+        vertices = self.mesh._nodes(1)
+        self._floats_freely = ~vertices.in_cells(cells)
+        corners = np.repeat(1.0 * cells[:, None], self.mesh._dimension + 1, axis=1)
+        self._base_areas = vertices.areas * vertices.average(corners)
 
     def _fix_contact(self) -> None:
         if self._flotation.settled_on is not self.mesh._bed:
@@ -129,8 +146,10 @@ class MarineStokes(FloatingFlow, Stokes):
     def _base_fields(self) -> list[fem.Function]:
         return [self._flotation.head]
 
-    def _end_of_step(self, _thickness: FloatArray) -> tuple[FloatArray, list[FloatArray]]:
-        gap, vertices = np.maximum(self._flotation.clearance, 0), self.mesh._nodes(1)
+    def _end_of_step(self, thickness: FloatArray) -> tuple[FloatArray, list[FloatArray]]:
+        contact, free = self._flotation, self._floats_freely
+        contact.head.x.array[free] = -contact.draught_ratio * contact.excess(thickness)[free]
+        gap, vertices = np.maximum(contact.clearance, 0), self.mesh._nodes(1)
         rise = (gap - self._flotation.gap) / self._spring_time - self._melt
         return self.mesh._bed + gap, [(self._base_areas * rise)[: vertices.owned]]
 

@@ -38,6 +38,8 @@ class ShallowIce(StressBalance):
     The other arguments are those of `Stokes`.
     """
 
+    _has_fronts = False
+
     def __init__(
         self,
         mesh: ExtrudedMesh,
@@ -76,14 +78,17 @@ class ShallowIce(StressBalance):
         mesh, flux = self.mesh, self._mass_flux()
         flux(mesh._thickness, mesh._surface.array - mesh._thickness)
         velocity = flux.velocity(mesh._thickness, self._space.sigma)
-        if not mesh.comm.allreduce(np.abs(velocity).sum()) < 1e6 * self._unknown_count:
-            raise SolverError(
-                "ShallowIce: the speed has no bound; check the rate factor and the friction"
-            )
+        before = self.velocity.x.array.copy()
         columns(self.velocity)[:] = self._space.nodes.distribution.with_ghosts(velocity)
         if self._has_inflow:
             given = self._boundary.inflow
             columns(self.velocity)[given] = self._given_velocity()[given]
+        try:
+            self._check_speed()
+        except SolverError as failure:
+            self.velocity.x.array[:] = before
+            advice = "the speed has no bound; check the rate factor and the friction"
+            raise SolverError(f"ShallowIce: {failure}: {advice}") from None
         return Convergence(0, 0)
 
     @property

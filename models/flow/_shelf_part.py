@@ -39,7 +39,8 @@ class ShelfPart(ShallowShelf):
 
     def _own_measures(self, horizontal: int, vertical: int) -> Measures:
         if self._is_uniform:
-            return self.mesh._measures(horizontal, 1, (self._part,), lowest_for_all=True)
+            parts = self._part, self._ice_part
+            return self.mesh._measures(horizontal, 1, parts, lowest_for_all=True)
         return super()._own_measures(horizontal, vertical)
 
     def take_velocity(self, level: int | None = None) -> None:

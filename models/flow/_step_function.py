@@ -13,26 +13,35 @@ from cryofem.meshes._lattice import CELL_TYPES
 
 SHARP = np.zeros(1)
 _FLAT = 0.1  # m
+_CHECKS = 6  # intervals along an edge, of the lattice on which the least value is sought
 
 
 class StepFunction:
     """1 where a linear map field is not negative, and 0 elsewhere.
 
-    In a cell that the field's zero cuts, `function` is the step's projection onto quadratics, from
+    In a cell that the field's zero cuts, `projection` is that of the step onto quadratics, from
     a quadrature split at the cut. Any rule of degree 4 then integrates a quadratic over the part
     exactly, and the integral moves smoothly with the cut. Where the field is nearly flat, the least
     change would sweep the cut across the cell, so the step gives way to a ramp of width `_FLAT`.
+
+    The projection dips below zero, where friction would drive the ice. `function` is therefore
+    drawn towards the cell's mean until it is nowhere negative (Zhang and Shu 2010).
     """
 
     def __init__(self, mesh: ExtrudedMesh) -> None:
         space = fem.functionspace(mesh.domain, ("DG", 2))
-        self.function = fem.Function(space)
+        self.function, self.projection = fem.Function(space), fem.Function(space)
         self._dofs = space.dofmap.list.reshape(-1, mesh.layers, space.element.space_dimension)
         self._corners = mesh._nodes(1).cell_nodes
         self._cell = CELL_TYPES[mesh._dimension]
         self._points, self._weights = basix.make_quadrature(self._cell, 2)
         self._filled = np.zeros(len(self._dofs), dtype=np.int8)  # or -1, in a cell that is cut
         self._at_dofs = self._orthonormal(space.element.interpolation_points[:, :-1])
+        to_moments = np.linalg.pinv(self._at_dofs)
+        self._to_mean = to_moments[:, 0] * self._at_dofs[0, 0]
+        lattice = basix.create_lattice(self._cell, _CHECKS, basix.LatticeType.equispaced, True)
+        rules = [basix.make_quadrature(self._cell, degree)[0] for degree in (2, 4)]
+        self._to_checks = to_moments @ self._orthonormal(np.vstack([lattice, *rules]))
 
     def place(self, values: FloatArray, levels: FloatArray = SHARP) -> None:
         """From the field at the vertices.
@@ -62,13 +71,20 @@ class StepFunction:
             ramps = np.clip(0.5 + heights.mean(axis=1, keepdims=True) / _FLAT, 0, 1)
             steps = ramps + np.minimum(spans / _FLAT, 1).repeat(count)[:, None] * (steps - ramps)
         means = steps.reshape(len(band), count, 1, -1).mean(axis=1)
-        self.function.x.array[self._dofs[band]], self._filled[band] = means, -1
+        self.projection.x.array[self._dofs[band]], self._filled[band] = means, -1
+        self.function.x.array[self._dofs[band]] = self._not_negative(means)
 
     def fill(self, cells: BoolArray) -> None:
         """With 1 in these local cells, and 0 in the others."""
         changed = np.flatnonzero(self._filled != cells)
-        self.function.x.array[self._dofs[changed]] = cells[changed, None, None]
+        for field in (self.function, self.projection):
+            field.x.array[self._dofs[changed]] = cells[changed, None, None]
         self._filled[changed] = cells[changed]
+
+    def _not_negative(self, values: FloatArray) -> FloatArray:
+        mean = np.maximum(values @ self._to_mean, 0)[..., None]
+        least = np.minimum((values @ self._to_checks).min(axis=-1, keepdims=True), 0)
+        return np.asarray(mean + (values - mean) * mean / (mean - least + 1e-300))
 
     def _orthonormal(self, points: FloatArray) -> FloatArray:
         legendre, points = basix.PolynomialType.legendre, np.ascontiguousarray(points)

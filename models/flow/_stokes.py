@@ -73,6 +73,7 @@ class Stokes(ViscousFlow):
         if step.anticipate:
             if not self._is_moving:
                 super()._start_step(step)
+            self._follow_cover()
             mesh, nodes = self.mesh, self.mesh._nodes(1).distribution
             spreading = nodes.with_ghosts(self._spreading(self._mass_flux(), mesh._thickness))
             rise = np.maximum(step.gain - spreading, -mesh._thickness / step.length)

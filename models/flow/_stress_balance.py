@@ -1,5 +1,6 @@
 """What every ice-flow model offers: geometry in; velocity, heating and basal traction out."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from dataclasses import dataclass
@@ -18,17 +19,24 @@ from cryofem.forms._laws import FlowLaw, FrictionLaw, Glen, constant
 from cryofem.forms._momentum import basal_state
 from cryofem.forms._spaces import ColumnSpace, columns
 from cryofem.forms._vertical import Profile
-from cryofem.meshes._arrays import FloatArray
-from cryofem.meshes._errors import InputError
+from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._errors import InputError, SolverError
 from cryofem.meshes._extruded import ExtrudedMesh
-from cryofem.meshes._nodes import MapValues
+from cryofem.meshes._nodes import MapValues, Nodes
 from cryofem.models._columns import resample
 from cryofem.models._simulation import Stored
 from cryofem.models.flow._boundary import Boundary, Sides
-from cryofem.models.flow._flotation import Flotation
 from cryofem.models.flow._flux import MassFlux
 from cryofem.models.flow._law_parameters import laws_of
+from cryofem.models.geometry._cover import Cover, Survey
+from cryofem.models.geometry._flotation import Flotation
+from cryofem.models.geometry._places import place_of_greatest
+from cryofem.models.geometry._sea import Sea
 from cryofem.solvers._newton import Convergence
+
+_log = logging.getLogger("cryofem")
+_FASTEST_GLACIER = 5e4  # m/yr, in a surge
+_IMPOSSIBLE_SPEED = 1e6  # m/yr
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,7 @@ class StressBalance(ABC):
     """
 
     _floats = False
+    _has_fronts = True  # whether open water is left out of its equations
     _anticipates = False  # whether the weak form has the terms of FSSA
 
     def __init__(
@@ -77,11 +86,15 @@ class StressBalance(ABC):
         self._friction = friction
         self._constants = constants or Constants()
         self._geometry = Geometry(self.mesh, self._constants.sea_level, floats=self._floats)
-        self._flotation = Flotation(self.mesh, self._constants, self._geometry.sea_level)
         self._sigma = space.sigma if space.vertical_degree else self.mesh._interfaces
         self._boundary = Boundary(
             space, True if friction is None and not self._floats else frozen, sides
         )
+        sea = Sea(self.mesh, self._geometry, self._boundary.open)
+        self._survey = Survey(self.mesh, Flotation(self.mesh, self._constants, sea))
+        self._survey.has_fronts = self._has_fronts
+        self._body = self._survey.body  # on which the equations are posed
+        self._has_warned_of_speed = False
         if not isinstance(self._flow_law, FlowLaw):
             raise InputError("flow_law must have a method viscosity(strain_rate), as Glen has")
         if friction is not None and not isinstance(friction, FrictionLaw):
@@ -107,14 +120,49 @@ class StressBalance(ABC):
 
     @property
     def max_surface_speed(self) -> float:
-        """The greatest horizontal speed at a surface node, in m/yr."""
-        speed = np.linalg.norm(columns(self.velocity)[:, -1, : self.mesh._dimension], axis=1)
-        return float(self.mesh.comm.allreduce(speed.max(initial=0), op=MPI.MAX))
+        """The greatest horizontal speed at a surface node with ice, in m/yr."""
+        return float(self._comm.allreduce(self._surface_speeds().max(initial=0), op=MPI.MAX))
 
     def surface_velocity(self, points: ArrayLike) -> FloatArray:
         """(u, w) or (u, v, w) in m/yr at map points, a row for each, on every rank."""
         positions = self.mesh._map_points(points)
         return self._space.nodes.evaluate(self._full_velocity()[:, -1], positions)
+
+    @property
+    def _flotation(self) -> Flotation:
+        return self._survey.flotation
+
+    def _present_cover(self) -> Cover:
+        return self._survey.cover(self.mesh._thickness)
+
+    def _follow_cover(self) -> None:
+        """Fit the equations and the velocity to the ice as it lies now."""
+        return
+
+    def _has_ice(self) -> BoolArray:
+        """At the velocity's nodes, whether there is ice whose flow is solved for."""
+        mesh, nodes = self.mesh, self._space.nodes
+        thickness = nodes.interpolate(mesh._geometry_nodes, mesh._thickness)
+        return (thickness >= mesh._minimum_thickness * (1 - 1e-12)) & self._body.nodes(nodes)
+
+    def _surface_speeds(self) -> FloatArray:
+        horizontal = columns(self.velocity)[:, -1, : self.mesh._dimension]
+        return np.linalg.norm(horizontal, axis=1) * self._has_ice()
+
+    def _place_of_greatest(self, nodes: Nodes, sizes: FloatArray) -> str:
+        return place_of_greatest(self.mesh, self._present_cover(), nodes, sizes)
+
+    def _check_speed(self) -> None:
+        """Refuse a speed that no ice can have, and warn once of one that no glacier has had."""
+        fastest = self.max_surface_speed
+        if fastest < (_IMPOSSIBLE_SPEED if self._has_warned_of_speed else _FASTEST_GLACIER):
+            return
+        place = self._place_of_greatest(self._space.nodes, self._surface_speeds())
+        finding = f"the ice moves at {fastest:.2g} m/yr at {place}"
+        if not fastest < _IMPOSSIBLE_SPEED:
+            raise SolverError(f"{finding}, which no ice can")
+        self._has_warned_of_speed = True
+        _log.warning("%s, faster than any glacier: check the geometry and the laws there", finding)
 
     @property
     def _is_moving(self) -> bool:
@@ -168,6 +216,7 @@ class StressBalance(ABC):
 
     def _present_flux(self) -> MassFlux:
         """Evaluated for the mesh as it stands."""
+        self._follow_cover()
         mesh, flux = self.mesh, self._mass_flux()
         flux(mesh._thickness, mesh._surface.array - mesh._thickness)
         return flux

@@ -85,7 +85,7 @@ class Turns:
             shelf.take_velocity(level=0)
             columns(shelf.velocity)[flow._only_in_shelf] = inside
         residual = np.zeros((flow._space.nodes.owned, flow.mesh._dimension))
-        if flow._shelf_cells.any():
+        if flow._space.nodes.anywhere(flow._only_in_shelf):
             flow._history.remember()
             if not is_moving:
                 shelf._leave_rest(newton)

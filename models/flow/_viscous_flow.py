@@ -15,6 +15,7 @@ from cryofem.forms._constants import Constants
 from cryofem.forms._laws import FlowLaw, FrictionLaw, constant
 from cryofem.forms._spaces import ColumnSpace
 from cryofem.forms._vertical import Profile
+from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import SolverError
 from cryofem.meshes._measures import Measures
 from cryofem.meshes._nodes import MapValues
@@ -25,11 +26,15 @@ from cryofem.models.flow._heating import ColumnHeating
 from cryofem.models.flow._law_parameters import extra_terms_of
 from cryofem.models.flow._linearisation import History, LawArgument, invert
 from cryofem.models.flow._stress_balance import Step, StressBalance
+from cryofem.models.geometry._body import Body
+from cryofem.models.geometry._places import describe_icebergs, place_of_greatest
+from cryofem.solvers._divergence import Divergence
 from cryofem.solvers._newton import Convergence, Newton, SolverOptions
-from cryofem.solvers._problem import Problem
+from cryofem.solvers._problem import EVERYWHERE, Extent, Problem
 
 type ExtraTerms = Callable[[Expr, Expr, Measures], ufl.Form]
 
+_log = logging.getLogger("cryofem")
 LEAST_STRAIN_RATE = 1e-7  # 1/yr
 LEAST_SPEED = 1e-4  # m/yr
 _ADVICE = (
@@ -46,6 +51,7 @@ class ViscousFlow(StressBalance):
     """
 
     _part: object = None
+    _ice_part: object
     _front_parts: tuple[object, ...]
 
     def __init__(
@@ -61,13 +67,14 @@ class ViscousFlow(StressBalance):
         leader: "ViscousFlow | None" = None,
     ) -> None:
         super().__init__(space, flow_law, friction, frozen, sides, constants)
+        self._ice_part = leader._ice_part if leader else object()
+        self._front_parts = leader._front_parts if leader else (object(), object(), object())
         if leader is not None:
             self._geometry, self._seconds = leader._geometry, leader._seconds
-            self._boundary.walls, self._front_parts = leader._boundary.walls, leader._front_parts
-        else:
-            self._front_parts = tuple(object() for _ in self._boundary.loaded.T)
-            for part, cells in zip(self._front_parts, self._boundary.loaded.T, strict=True):
-                self.mesh._restrict(part, cells)
+            self._boundary.walls, self._survey = leader._boundary.walls, leader._survey
+        self._extent = EVERYWHERE
+        if leader is None:
+            self._place_fronts()
         self._extra_terms = extra_terms
         self._options = solver or SolverOptions()
         self._degrees = 2 * space.nodes.degree, 2 * self._vertical_points - 1
@@ -103,7 +110,7 @@ class ViscousFlow(StressBalance):
         """For each unknown, the residual's terms other than gravity, friction and fronts."""
 
     def _own_measures(self, horizontal: int, vertical: int) -> Measures:
-        return self.mesh._measures(horizontal, vertical, (self._part,))
+        return self.mesh._measures(horizontal, vertical, (self._part, self._ice_part))
 
     def _schur(self, _viscosity: Expr, /) -> ufl.Form | None:
         return None
@@ -119,9 +126,37 @@ class ViscousFlow(StressBalance):
         return Newton(self._problem(), self._options)
 
     def _solve(self, log_level: int) -> Convergence:
+        self._prepare()
+        cover = self._present_cover()
+        if log_level >= logging.INFO and (icebergs := describe_icebergs(self.mesh, cover)):
+            _log.warning("%s: it is left out of the solve", icebergs)
         return self._iterate(self._newton, log_level)
 
+    def _prepare(self) -> None:
+        """Decide what stays as it is during a solve."""
+        self._follow_cover()
+
+    def _follow_cover(self) -> None:
+        body = self._present_cover().body
+        if body is not self._body:
+            self._body = body
+            self._confine(body)
+            values = self.velocity.x.array.reshape(self._boundary.fixed.shape)
+            body.carry_over(self._space.nodes, values, self._boundary.fixed.all(axis=1))
+
+    def _confine(self, body: Body) -> None:
+        self.mesh._restrict(self._ice_part, body.cells)
+        self._place_fronts()
+        self._extent = EVERYWHERE if body.is_whole else Extent([body.cells] * len(self._unknowns))
+
+    def _place_fronts(self) -> None:
+        loaded = self._boundary.loaded | self._body.fronts
+        for part, cells in zip(self._front_parts, loaded.T, strict=False):
+            self.mesh._restrict(part, cells)
+
     def _iterate(self, newton: Newton, log_level: int) -> Convergence:
+        if self._body.is_empty:
+            return Convergence(0, 0)
         is_moving = self._is_moving
         with self._undoing_a_failure():
             self._impose()
@@ -134,13 +169,19 @@ class ViscousFlow(StressBalance):
 
     @contextmanager
     def _undoing_a_failure(self) -> Iterator[None]:
+        cover = self._present_cover()
         before = [unknown.x.array.copy() for unknown in self._unknowns]
         try:
             yield
+            self._check_speed()
         except SolverError as error:
             for unknown, values in zip(self._unknowns, before, strict=True):
                 unknown.x.array[:] = values
-            raise SolverError(f"{type(self).__name__}: {error}. {_ADVICE}") from None
+            cause = str(error)
+            if isinstance(error, Divergence):
+                place = place_of_greatest(self.mesh, cover, self._space.nodes, error.sizes)
+                cause += f", worst at {place}"
+            raise SolverError(f"{type(self).__name__}: {cause}. {_ADVICE}") from None
 
     @property
     def strain_heating(self) -> Expr:
@@ -163,8 +204,10 @@ class ViscousFlow(StressBalance):
         """p − ρ g (s − z) in Pa, which is τ_zz where the vertical stress is hydrostatic."""
         return self._deviatoric_stress[self.mesh._dimension, self.mesh._dimension]
 
-    def _mass_flux(self) -> AdvectiveFlux:
-        return AdvectiveFlux(self.velocity, self._heat, self.mesh._thickness)
+    def _mass_flux(self, start: FloatArray | None = None) -> AdvectiveFlux:
+        """For the body of the last solve. `start` is the thickness, if not the mesh's."""
+        thickness = self.mesh._thickness if start is None else start
+        return AdvectiveFlux(self.velocity, self._heat, thickness, self._body)
 
     def _heat(self, rule: Profile) -> Heat:
         if len(rule.heights) not in self._heating:
@@ -175,8 +218,9 @@ class ViscousFlow(StressBalance):
                 * speed
                 * constant(self._friction is not None, speed)
             )
+            measures = self.mesh._measures(*self._degrees, (self._ice_part,))
             self._heating[len(rule.heights)] = ColumnHeating(
-                self.mesh, self.mesh.measures(*self._degrees), self.strain_heating, friction, rule
+                self.mesh, measures, self.strain_heating, friction, rule
             )
         return self._heating[len(rule.heights)]()
 
@@ -205,9 +249,8 @@ class ViscousFlow(StressBalance):
         forms[0] += (
             momentum.driving_force(v, self._slope, geometry, self._constants) * measures.volume
         )
-        if self._boundary.has_free_side:
-            fronts = measures._fronts(self._front_parts)
-            forms[0] += momentum.front_pressure(v, geometry, self._constants) * fronts
+        fronts = measures._fronts(self._front_parts)
+        forms[0] += momentum.front_pressure(v, geometry, self._constants) * fronts
         if self._friction is not None:
             drag = ufl.dot(self._friction_traction(speed), self._sliding_velocity(v))
             forms[0] += drag * measures.bed
@@ -225,6 +268,7 @@ class ViscousFlow(StressBalance):
             fixed=self._boundary.fixed,
             walls=self._boundary.walls,
             schur=self._schur(self._flow_law.viscosity(self._rate.exact)),
+            extent=lambda: self._extent,
             seconds=self._seconds,
         )
 

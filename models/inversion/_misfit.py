@@ -33,6 +33,7 @@ class Misfit:
         if mesh.comm.allreduce(np.count_nonzero(self.observed < 0)):
             raise InputError("observed_speed is negative somewhere: give NaN where there is none")
         is_ice = nodes.interpolate(mesh._geometry_nodes, mesh._thickness) > mesh._minimum_thickness
+        is_ice &= flow._present_cover().body.nodes(nodes)
         sizes = np.repeat(nodes._cell_sizes, nodes.cell_nodes.shape[1])
         areas = np.bincount(nodes.cell_nodes.ravel(), sizes, nodes.size)
         self._weights = (areas * (is_ice & ~np.isnan(self.observed)))[self._own]

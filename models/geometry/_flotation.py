@@ -8,22 +8,22 @@ from cryofem.forms._spaces import ColumnSpace
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._cuts import Cuts
 from cryofem.meshes._extruded import ExtrudedMesh
+from cryofem.models.geometry._sea import Sea
 
 
 class Flotation:
     """By Archimedes' principle.
 
-    Elevations are above the mesh's tilted plane. `sea_level` may change between calls.
+    Elevations are above the mesh's tilted plane.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, constants: Constants, sea_level: fem.Constant) -> None:
-        self._mesh, self._sea_level = mesh, sea_level
-        self._plane = mesh._geometry_nodes.points @ mesh._tilt
+    def __init__(self, mesh: ExtrudedMesh, constants: Constants, sea: Sea) -> None:
+        self._mesh, self.sea = mesh, sea
         self.draught_ratio = constants._draught_ratio
 
     @property
     def sea_surface(self) -> FloatArray:
-        return float(self._sea_level.value) - self._plane
+        return self.sea.surface
 
     def excess(self, thickness: FloatArray) -> FloatArray:
         """The thickness beyond that which would just float; negative where it is less."""
@@ -38,6 +38,9 @@ class Flotation:
 
     def settle(self, _thickness: FloatArray, /) -> None:
         """Forget the past, for new ice of this thickness."""
+
+    def release(self, _thickness: FloatArray, _where: BoolArray, /) -> None:
+        """Let the ice at these vertices, where no stress is known, float by its weight alone."""
 
     def state(self) -> dict[str, FloatArray]:
         """The arrays at the vertices that place the base, apart from the thickness."""
@@ -61,8 +64,8 @@ class Contact(Flotation):
         gap: Between the bed and the base, in m.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, constants: Constants, sea_level: fem.Constant) -> None:
-        super().__init__(mesh, constants, sea_level)
+    def __init__(self, mesh: ExtrudedMesh, constants: Constants, sea: Sea) -> None:
+        super().__init__(mesh, constants, sea)
         self.head = fem.Function(ColumnSpace(mesh, 1, 0), name="contact_head")
         self.bed = fem.Function(self.head.function_space)
         self.gap = np.zeros_like(mesh._bed)
@@ -84,7 +87,9 @@ class Contact(Flotation):
 
     def settle(self, thickness: FloatArray, /) -> None:
         self.settled_on = self._mesh._bed
-        self.bed.x.array[:] = self._mesh._bed + self._plane
-        excess = self.excess(self._mesh._meshed_thickness(thickness))
-        self.head.x.array[:] = -self.draught_ratio * excess
-        self.gap[:] = np.maximum(self.clearance, 0)
+        self.bed.x.array[:] = self._mesh._bed + self.sea.plane
+        self.release(self._mesh._meshed_thickness(thickness), np.ones(len(thickness), dtype=bool))
+
+    def release(self, thickness: FloatArray, where: BoolArray, /) -> None:
+        self.head.x.array[where] = -self.draught_ratio * self.excess(thickness)[where]
+        self.gap[where] = np.maximum(self.clearance, 0)[where]
