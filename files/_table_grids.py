@@ -61,7 +61,7 @@ def open_xyz(
 def read_profile(
     path: Path,
     variable: str | None,
-    to_units: str,
+    to_units: str | None,
     *,
     units: str | None = None,
     density: float | None = None,
