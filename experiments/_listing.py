@@ -61,7 +61,7 @@ def _row(key: str, field: FieldInfo, default: object, values: dict[str, Any]) ->
         for choice in get_args(part)
     ]
     if len(choices) > 1:
-        meaning.append(f"One of: {', '.join(choices)}.")
+        meaning.append(f"One of: {', '.join(dict.fromkeys(choices))}.")
     if field.is_required():
         meaning.append("No default.")
     try:

@@ -57,3 +57,11 @@ class ShapeFile(PlacedFile):
 class OutlineFile(ShapeFile):
     layer: str | None = Field(None, description="A GeoPackage's layer, if it has several.")
     where: str | None = Field(None, description="Chooses features, as in \"Name = 'Aletsch'\".")
+
+
+class AreaFile(OutlineFile):
+    """An outline, or a mask that is positive inside."""
+
+    variable: str | None = Field(None, description="A mask's variable, band or column.")
+    no_data: float | None = Field(None, description="A fill value that a mask does not declare.")
+    record: int | None = Field(None, description="One mask of a series, counted from 0.")

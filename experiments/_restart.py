@@ -30,7 +30,12 @@ class FormerSettings:
         return self.table
 
     def require_continued_by(self, case: Case[Any], settings: Section) -> None:
+        """Where the former run has a former default, `settings` take it if they leave it unset."""
         former = resolve(case.settings, self.inherited_by(case))
+        stored = dict(_flatten(former))
+        for key, value in settings.former_defaults().items():
+            if stored.get(key) == value:
+                settings.fill(key, value)
         before, after = dict(_flatten(as_table(former))), dict(_flatten(as_table(settings)))
         movable = _path_keys(former) & _path_keys(settings)
         for key in before | after:

@@ -96,6 +96,10 @@ class Section(BaseModel):
         elif current is None:
             self.__dict__[name] = value
 
+    def former_defaults(self) -> dict[str, object]:
+        """What earlier versions wrote to settings.toml for dotted settings that were left unset."""
+        return {}
+
     @model_validator(mode="before")
     @classmethod
     def _start_sections_from_their_defaults(cls, given: Any) -> Any:

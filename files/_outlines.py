@@ -23,6 +23,7 @@ from cryofem.meshes._errors import InputError
 from cryofem.meshes._polygons import checked_polygon
 
 _GIS_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".kml", ".fgb")
+OUTLINE_SUFFIXES = (*_GIS_SUFFIXES, ".exp")
 _LARGEST_LOOPS = 0.01  # of the area of a ring that crosses itself
 _WIDEST_GAP = 0.01  # between the ends of two lines, as a fraction of the outline's extent
 

@@ -13,17 +13,14 @@ from cryofem.experiments._maps import Map, sample
 from cryofem.experiments.glacier._calibration import calibrate, comparison, fitted_fields, keep_with
 from cryofem.experiments.glacier._climate import Climate
 from cryofem.experiments.glacier._domain import find_domain
-from cryofem.experiments.glacier._geometry import (
-    Glacier,
-    is_afloat,
-    read_glacier,
-    surface_elevation,
-)
+from cryofem.experiments.glacier._elevations import is_afloat, surface_elevation
+from cryofem.experiments.glacier._geometry import Glacier, read_glacier
 from cryofem.experiments.glacier._gridding import output_axes, write_grids
 from cryofem.experiments.glacier._inputs import Inputs
 from cryofem.experiments.glacier._meshing import create_footprint
 from cryofem.experiments.glacier._report import report
 from cryofem.experiments.glacier._settings import GlacierSettings
+from cryofem.experiments.glacier._sides import choose_sides
 from cryofem.experiments.land_ice._building import (
     coupled_work,
     create_sheet,
@@ -91,16 +88,17 @@ def _sheet(
 ) -> IceSheet:
     inputs, points = settings.inputs, mesh._nodes(1).points
     surface = surface_elevation(glacier.maps, points, inputs)
+    catchment = None if glacier.catchment is None else glacier.catchment.covers
     fitted = fitted_fields(mesh, glacier, settings)
     sheet = create_sheet(
         mesh,
         settings,
-        **climate.forcings(points, surface),
+        **climate.forcings(points, surface, catchment),
         floating=bool(inputs.shelves),
-        calve=inputs.sea and settings.duration > 0 and not inputs.shelves,
+        calve=inputs.sea and not inputs.shelves,
         friction=_friction(mesh, glacier, inputs, fitted.get("friction_coefficient")),
         rate_factor=fitted.get("rate_factor"),
-        sides=inputs.sides,
+        sides=on_root(mesh.comm, lambda: choose_sides(mesh.footprint, glacier, settings)),
         constants=inputs.constants,
     )
     keep_with(sheet.flow, fitted, settings)

@@ -18,11 +18,13 @@ from cryofem.files._projections import (
     Window,
     is_geographic,
     local_projection,
+    transform,
     transform_window,
 )
 from cryofem.files._stored_grid import StoredGrid
 from cryofem.files._table_grids import read_profile
 from cryofem.files._text import blaming
+from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
 
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from cryofem.files._outlines import Outline
 
 type _Place = tuple[str | None, Window]
+
+_MOST_CORNERS = 20  # of an outline in a file whose sides are worth numbering
 
 _log = logging.getLogger("cryofem")
 
@@ -42,6 +46,7 @@ class Domain:
         crs, window, spacing: As for `read_grid`.
         outline: Shapely polygons, from mesh.outline or round the triangles of mesh.file.
         footprint: That of mesh.file.
+        corners: Of mesh.outline, if its sides are numbered.
     """
 
     crs: str | None = None
@@ -50,6 +55,7 @@ class Domain:
     outline: Any = None
     footprint: Footprint | None = None
     is_flowline: bool = False
+    corners: FloatArray | None = None
 
     @property
     def outline_name(self) -> str:
@@ -62,7 +68,7 @@ class Domain:
     def read(
         self,
         source: MapFile | float,
-        units: str,
+        units: str | None,
         *,
         density: float | None = None,
         missing: float = math.nan,
@@ -103,7 +109,8 @@ def find_domain(settings: GlacierSettings) -> Domain:
         return Domain(crs, _shared_window(places, crs), spacing)
     with blaming("mesh.outline"):
         outline = drawn.in_metres(crs)
-    return Domain(crs, outline.bounds, spacing, outline)
+    corners = np.array(mesh.outline) if isinstance(mesh.outline, list) else _corners(drawn, crs)
+    return Domain(crs, outline.bounds, spacing, outline, corners=corners)
 
 
 def open_source(inputs: Inputs, name: str) -> AbstractContextManager[StoredGrid]:
@@ -129,6 +136,18 @@ def _read_outline(settings: GlacierSettings) -> "Outline | None":
         return None if given is None else Outline(checked_polygon(given), None)
     with blaming("mesh.outline"):
         return read_outline(given.file, layer=given.layer, where=given.where, **given.placement)
+
+
+def _corners(drawn: "Outline", crs: str | None) -> FloatArray | None:
+    """Of one simple polygon: anticlockwise from the corner with the least x, then the least y."""
+    import shapely
+
+    ring, *others = shapely.get_rings(shapely.get_parts(drawn.shape))
+    points = transform(shapely.get_coordinates(ring)[:-1], drawn.crs, crs)
+    if others or len(points) > _MOST_CORNERS:
+        return None
+    points = points if shapely.is_ccw(shapely.linearrings(points)) else points[::-1]
+    return np.roll(points, -np.lexsort(points.T[::-1])[0], axis=0)
 
 
 def _common_crs(places: dict[str, _Place], of_mesh: str | None) -> str | None:

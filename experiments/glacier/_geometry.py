@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,25 @@ from cryofem.experiments._maps import (
     blaming,
     corners,
     filled,
-    reaches,
+    place,
     sample,
     without_absurd,
 )
+from cryofem.experiments.glacier._catchment import Catchment, read_catchment
+from cryofem.experiments.glacier._coverage import THICK_ICE, continued, elevation_gaps
 from cryofem.experiments.glacier._domain import Domain, find_domain
+from cryofem.experiments.glacier._elevations import face_height, hollows, is_afloat, is_landlocked
+from cryofem.experiments.glacier._extent import find_reach, wanted_footprint, within_data
 from cryofem.experiments.glacier._inputs import FRICTION_UNIT, MASS_BALANCE_INPUTS, Inputs
-from cryofem.experiments.glacier._maps import Region, grid_points, require_cover, require_values
-from cryofem.experiments.glacier._observations import read_speed
+from cryofem.experiments.glacier._maps import (
+    Region,
+    grid_points,
+    require_cover,
+    require_values,
+)
+from cryofem.experiments.glacier._observations import read_observations
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.files._grids import Grid
-from cryofem.forms._constants import Constants
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._tracing import TRACE_OF_ICE
@@ -43,11 +52,14 @@ class Glacier:
     """Maps without gaps, in m, yr and Pa.
 
     Attributes:
-        maps: "thickness", one of "bed" and "surface", and perhaps "friction_coefficient".
+        maps: "thickness", one of "bed" and "surface", perhaps "friction_coefficient", and
+            "landlocked" if there are hollows below sea level that the sea cannot reach.
         footprint: What is to be meshed.
         reach: The part of it that ice can cover.
         has_ice: Whether there is any at the start.
-        speed: Observed at the surface. It alone has gaps.
+        unknown: The cells of the thickness's grid that have neither ice nor elevations.
+        speed, velocity: Observed at the surface, and its components if given. They alone have gaps.
+        catchment: Where ice can gather, if not everywhere.
     """
 
     maps: dict[str, Map]
@@ -55,7 +67,10 @@ class Glacier:
     reach: Region
     has_ice: bool
     domain: Domain
+    unknown: BoolArray
     speed: Map | None
+    velocity: tuple[Map, ...]
+    catchment: Catchment | None
 
 
 def read_glacier(
@@ -63,7 +78,7 @@ def read_glacier(
 ) -> Glacier:
     """Read the inputs, and refuse what is absent or absurd where it is needed. Not collective.
 
-    The footprint stays within the grids of `climate` too.
+    The footprint stays within the grids of `climate` too, and a default buffer within its values.
     """
     inputs, domain = settings.inputs, domain or find_domain(settings)
     outline = domain.outline
@@ -71,63 +86,57 @@ def read_glacier(
         "friction_coefficient": FRICTION_UNIT.given(dict(inputs))
     }
     maps = {name: _read(inputs, name, units[name], domain) for name in inputs.given(*_PLAUSIBLE)}
-    if outline is not None:
-        edge = Region(domain.outline_name, 1.0, outline)
-        for name, values in {**maps, **climate}.items():
-            require_cover(inputs.origin(name), values, edge.points, edge.name)
-    thickness = _ice_only(
-        maps["thickness"] if "thickness" in maps else _between(maps, inputs.constants)
-    )
+    _require_cover_of_outline({**maps, **climate}, inputs, domain)
+    plausible = {name: without_absurd(values, _PLAUSIBLE[name]) for name, values in maps.items()}
+    hollows_in = partial(hollows, plausible, inputs.constants, is_flowline=domain.is_flowline)
+    inland = hollows_in(Region("the data", 1.0, outline))
+    measured = maps["thickness"] if "thickness" in maps else _between(plausible | inland, inputs)
+    thickness = _ice_only(measured)
     grids = [v for v in (thickness, *maps.values(), *climate.values()) if isinstance(v, Grid)]
     if outline is None and not isinstance(thickness, Grid):
         thickness = replace(grids[0], values=np.zeros_like(grids[0].values))
     ice = Region("the ice", thickness, outline)
     has_ice = len(ice.points) > 0
     _require_ice(ice, settings, domain)
-    footprint = _footprint(ice, grids, settings, domain)
+    footprint = wanted_footprint(ice, grids, settings, domain)
 
     maps["thickness"] = thickness
     ground = (
         ["surface", "bed"] if not (settings.may_spread or inputs.shelves) else ["bed", "surface"]
     )
     elevation, *unused = (name for name in ground if name in maps)
+    needed = maps.copy() if not has_ice else {elevation: maps[elevation]}
     for name, values in maps.items():
-        region = footprint if name == elevation or not has_ice else ice
         require_cover(inputs.origin(name), values, ice.points, "the ice")
         require_values(inputs.origin(name), values, _PLAUSIBLE[name], units[name], ice)
-        if region is not ice:
-            require_values(inputs.origin(name), values, _PLAUSIBLE[name], units[name], region)
         maps[name] = filled(values, _PLAUSIBLE[name])
     for name, values in climate.items():
         require_cover(inputs.origin(name), values, ice.points, "the ice")
-    friction, held = maps.get("friction_coefficient"), (ice if has_ice else footprint).points
-    if friction is not None and not np.any(sample(friction, held) > 0):
-        raise InputError(
-            f"{inputs.origin('friction_coefficient')} is zero: nothing would hold the ice"
-        )
+    maps |= inland
+    unknown = np.zeros(np.shape(getattr(thickness, "values", 0)), dtype=bool)
+    on_land = {name: values for name, values in climate.items() if name != "shelf_melt"}
+    if has_ice and isinstance(thickness, Grid):
+        gaps = elevation_gaps(thickness, inputs.given("bed", "surface")[0], inputs, domain)
+        unknown = gaps & (thickness.values == 0)
+        present = _without_zeros_for_gaps(measured, inputs, domain)
+        maps["thickness"] = continued(maps["thickness"], present, gaps, domain)
+        _warn_if_cropped(maps, present, gaps, inputs, outline)
+        if settings.default_buffer:
+            footprint = within_data(footprint, ice, unknown, needed, on_land, maps, inputs)
+    for name, values in needed.items():
+        require_values(inputs.origin(name), values, _PLAUSIBLE[name], units[name], footprint)
+    if inland and outline is None:
+        del maps["landlocked"]
+        maps |= hollows_in(footprint)
+    _require_friction(maps, ice if has_ice else footprint, inputs)
     if has_ice:
         _require_breadth(ice, inputs.origin("thickness"))
         _warn_if_afloat(maps, ice.points, settings)
     for name in unused:
         del maps[name]
-    reach = _reach(maps, footprint, outline, inputs) if settings.may_spread else ice
-    return Glacier(maps, footprint, reach, has_ice, domain, read_speed(inputs, domain, ice))
-
-
-def base(maps: Mapping[str, Map], points: FloatArray) -> FloatArray:
-    """The elevation of the bed, in m."""
-    if "bed" in maps:
-        return sample(maps["bed"], points)
-    return sample(maps["surface"], points) - sample(maps["thickness"], points)
-
-
-def surface_elevation(maps: Mapping[str, Map], points: FloatArray, inputs: Inputs) -> FloatArray:
-    """In m, with the shelves afloat."""
-    thickness, bottom = sample(maps["thickness"], points), base(maps, points)
-    if inputs.shelves:
-        constants = inputs.constants
-        bottom = np.maximum(bottom, constants.sea_level - constants._draught_ratio * thickness)
-    return bottom + thickness
+    reach = find_reach(maps, footprint, on_land, inputs) if settings.may_spread else ice
+    observed, catchment = read_observations(inputs, domain, ice), read_catchment(inputs, domain)
+    return Glacier(maps, footprint, reach, has_ice, domain, unknown, *observed, catchment)
 
 
 def _read(inputs: Inputs, name: str, units: str, domain: Domain) -> Map:
@@ -136,16 +145,22 @@ def _read(inputs: Inputs, name: str, units: str, domain: Domain) -> Map:
         return domain.read(getattr(inputs, name), units, missing=missing)
 
 
-def _between(maps: dict[str, Map], constants: Constants) -> Map:
-    """Surface minus bed, but no more than the freeboard can carry: the sea is not ice."""
-    surface, bed = (without_absurd(maps[name], _PLAUSIBLE[name]) for name in ("surface", "bed"))
+def _between(maps: dict[str, Map], inputs: Inputs) -> Map:
+    """Surface minus bed, but at sea no more than the freeboard can carry: the sea is not ice.
+
+    Nor is a surface right at sea level, as in a fjord whose mouth the grid does not resolve.
+    """
+    constants = inputs.constants
+    surface, bed = maps["surface"], maps["bed"]
     grid = next((values for values in (surface, bed) if isinstance(values, Grid)), None)
     points = np.zeros((1, 2)) if grid is None else grid_points(grid)
     top, bottom = (m.sample(points) if isinstance(m, Grid) else m for m in (surface, bed))
     freeboard_share = 1 - constants._draught_ratio
-    thickness = np.minimum(top - bottom, (top - constants.sea_level) / freeboard_share)
+    freeboard = np.asarray(top - constants.sea_level)
+    is_inland = is_landlocked(maps, points) & (np.abs(freeboard) > TRACE_OF_ICE)
+    thickness = np.minimum(top - bottom, np.where(is_inland, np.inf, freeboard / freeboard_share))
     if grid is None:
-        return float(thickness)
+        return float(thickness.item())
     return replace(grid, values=thickness.reshape(grid.values.shape))
 
 
@@ -156,6 +171,49 @@ def _ice_only(thickness: Map) -> Map:
     return replace(
         thickness, values=np.where(thickness.values >= TRACE_OF_ICE, thickness.values, 0)
     )
+
+
+def _without_zeros_for_gaps(measured: Map, inputs: Inputs, domain: Domain) -> Grid:
+    """The thickness from the values that are present, and NaN where there is none."""
+    if inputs.thickness is not None:
+        with blaming("inputs.thickness"):
+            measured = domain.read(inputs.thickness, "m")
+    plausible = without_absurd(measured, (-np.inf, _PLAUSIBLE["thickness"][1]))
+    assert isinstance(plausible, Grid)
+    return plausible
+
+
+def _warn_if_cropped(
+    maps: dict[str, Map], present: Grid, gaps: BoolArray, inputs: Inputs, outline: Any
+) -> None:
+    """A missing thickness on known ground is no ice, which is doubtful beside the thickest."""
+    from scipy.ndimage import maximum_filter
+
+    is_thick = present.values > np.nanmax(present.values) / 2
+    points = grid_points(present, is_thick & maximum_filter(np.isnan(present.values) & ~gaps, 3))
+    points = points[Region("the data", 1.0, outline).covers(points)]
+    for point in points[face_height(maps, points, inputs.constants) > THICK_ICE][:1]:
+        _log.warning(
+            "%s is missing beside thick grounded ice at %s, so the ice ends there in a cliff. If "
+            "it goes on, give a mesh.outline within the data",
+            inputs.origin("thickness"),
+            place(point),
+        )
+
+
+def _require_cover_of_outline(maps: Mapping[str, Map], inputs: Inputs, domain: Domain) -> None:
+    if domain.outline is not None:
+        edge = Region(domain.outline_name, 1.0, domain.outline)
+        for name, values in maps.items():
+            require_cover(inputs.origin(name), values, edge.points, edge.name)
+
+
+def _require_friction(maps: Mapping[str, Map], region: Region, inputs: Inputs) -> None:
+    friction = maps.get("friction_coefficient")
+    if friction is not None and not np.any(sample(friction, region.points) > 0):
+        raise InputError(
+            f"{inputs.origin('friction_coefficient')} is zero: nothing would hold the ice"
+        )
 
 
 def _require_ice(ice: Region, settings: GlacierSettings, domain: Domain) -> None:
@@ -190,65 +248,6 @@ def _require_breadth(ice: Region, origin: str) -> None:
             "m across. Are its coordinates in km? Without units they are taken to be in m; "
             "state coordinate_units."
         )
-
-
-def _footprint(ice: Region, grids: list[Grid], settings: GlacierSettings, domain: Domain) -> Region:
-    """The ice and its buffer, the outline, or for bare ground all that the grids share."""
-    from scipy.ndimage import distance_transform_edt
-
-    if domain.outline is not None:
-        return Region(domain.outline_name, 1.0, domain.outline) if settings.may_spread else ice
-    grid, buffer = ice.mask, settings.mesh.buffer
-    assert isinstance(grid, Grid)
-    is_ice, points = grid.values > 0, grid_points(grid)
-    if is_ice.any() and not buffer:
-        return ice
-    shared = np.all([reaches(other, points) for other in grids], axis=0).reshape(is_ice.shape)
-    if not is_ice.any():
-        if not shared.any():
-            raise InputError(
-                "inputs: the grids do not overlap. Do they have the same projection and units?"
-            )
-        advice = ". Without ice the whole grid is meshed; mesh.outline chooses a part"
-        return Region("the footprint", replace(grid, values=shared.astype(float)), None, advice)
-    spacing = [np.diff(grid.y).mean(), np.diff(grid.x).mean()]
-    is_near = distance_transform_edt(~is_ice, spacing) <= 1.001 * max(buffer or 0, *spacing)
-    mask = replace(grid, values=np.where(is_ice | (is_near & shared), 1.0, 0.0))
-    return Region("the footprint", mask, None, f", which has a mesh.buffer of {buffer:g} m")
-
-
-def _reach(maps: dict[str, Map], footprint: Region, outline: Any, inputs: Inputs) -> Region:
-    """The footprint without the open sea."""
-    sea_level = inputs.constants.sea_level
-
-    def is_bare(points: FloatArray) -> BoolArray:
-        return footprint.covers(points) & (sample(maps["thickness"], points) == 0)
-
-    candidates = (footprint.mask, *(v for n, v in maps.items() if n != "friction_coefficient"))
-    grid = next((values for values in candidates if isinstance(values, Grid)), None)
-    points = footprint.points if grid is None else grid_points(grid)
-    bare, height = is_bare(points), base(maps, points) - sea_level
-    if "bed" not in maps and np.any(bare & (height == 0)):
-        raise InputError(
-            f"{inputs.origin('surface')} is at sea level beside the ice, where the sea cannot be "
-            "told from land: give inputs.bed instead, or set inputs.sea = false"
-        )
-    is_land = (sample(footprint.mask, points) > 0) & ~(bare & (height < 0))
-    mask: Map = float(is_land.any())
-    if grid is not None:
-        mask = replace(grid, values=is_land.astype(float).reshape(grid.values.shape))
-    reach = Region(footprint.name, mask, outline, footprint.advice)
-    if len(reach.points) == 0:
-        raise InputError(
-            f"{inputs.origin('bed')} is below sea level everywhere, so no ice can grow. If "
-            "elevations are not counted from sea level, set inputs.sea = false"
-        )
-    return reach
-
-
-def is_afloat(maps: Mapping[str, Map], points: FloatArray, constants: Constants) -> BoolArray:
-    draft = sample(maps["thickness"], points) * constants._draught_ratio
-    return constants.sea_level - base(maps, points) >= draft
 
 
 def _warn_if_afloat(maps: dict[str, Map], points: FloatArray, settings: GlacierSettings) -> None:

@@ -1,17 +1,21 @@
 """The `inputs` section of a user's glacier."""
 
+import json
+import re
 from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self, override
+from typing import Annotated, Any, Literal, Self, get_args, override
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from cryofem.experiments._map_files import MapFile, Projection
+from cryofem.experiments._map_files import AreaFile, MapFile, Projection
 from cryofem.experiments._settings import Section, Unit
 from cryofem.files._projections import require_projected
+from cryofem.files._text import blaming
 from cryofem.files._units import parse_quantity
 from cryofem.forms._constants import Constants
+from cryofem.meshes._errors import InputError
 
 ICE_DENSITY = Constants().ice_density
 GEOMETRY_INPUTS = ("thickness", "bed", "surface")
@@ -25,6 +29,8 @@ MASS_BALANCE_INPUTS = (
     "max_mass_balance",
 )
 THERMAL_INPUTS = ("surface_temperature", "geothermal_flux", "temperature_anomaly", "lapse_rate")
+
+FASTEST_ICE = 5e4  # m/yr, beyond any surge
 
 _BELOW_ANY_BED = -1e5  # m
 
@@ -71,8 +77,35 @@ def _require_rising(rows: list[tuple[float, float]]) -> list[tuple[float, float]
     return rows
 
 
+def _checked_sides(given: object) -> object:
+    """One message for a mistake, in place of one for each kind of side."""
+    if isinstance(given, dict):
+        for name, side in given.items():
+            with blaming(f"{name} = {json.dumps(side, default=str)}"):
+                _require_side(side)
+    elif given is not None:
+        _require_side(given)
+    return given
+
+
+def _require_side(given: object) -> None:
+    words = get_args(_Condition.__value__)
+    if given in words:
+        return
+    if not re.match(r"\s*[-+−]?\.?\d", str(given)):
+        choices = ", ".join(f'"{word}"' for word in words)
+        raise InputError(f'expected {choices} or an inflow such as "300 m/yr"')
+    if not abs(inflow := parse_quantity(str(given), "m/yr")) <= FASTEST_ICE:
+        raise InputError(
+            f"an inflow of {inflow:g} m/yr is beyond the plausible {FASTEST_ICE:g} m/yr. Are its "
+            "units right?"
+        )
+
+
 type Series = Annotated[list[tuple[float, float]], AfterValidator(_require_rising)]
-type Side = Literal["free", "no-slip", "free-slip"]
+type Length = Annotated[float, Unit("m")]
+type _Condition = Literal["free", "no-slip", "free-slip", "observed"]
+type Side = _Condition | Annotated[float, Unit("m/yr")]
 
 
 class Inputs(Section):
@@ -104,8 +137,10 @@ class Inputs(Section):
     coulomb_coefficient: float | None = Field(
         None, gt=0, description="For coulomb: the greatest stress over effective pressure; 0.5."
     )
-    sides: Side | dict[str, Side] = Field(
-        "free", description="The condition on all sides, or on each boundary by name or Gmsh tag."
+    sides: Annotated[Side | dict[str, Side] | None, BeforeValidator(_checked_sides)] = Field(
+        None,
+        description="An inflow or a condition, for all sides or by a boundary's name. If unset, "
+        "cuts through thick ice take the observed velocity or else free slip; the rest is free.",
     )
     sea: bool = Field(True, description="Whether there is a sea, at first at elevation 0.")
     shelves: bool | None = Field(
@@ -135,6 +170,11 @@ class Inputs(Section):
     )
     max_mass_balance: Annotated[float, _OfIce("m/yr")] | None = Field(
         None, gt=0, le=100, description="Caps the mass balance that has a gradient."
+    )
+    catchment: list[tuple[Length, Length]] | AreaFile | None = Field(
+        None,
+        description="Outside it the mass balance is never positive. An outline or a mask in a "
+        "file, or corners as [[x, y], ...].",
     )
     surface_temperature: MapFile | Annotated[float, Unit("K")] | None = Field(
         None, description="Annual mean temperature of the ice's surface, for a thermal.model."
@@ -188,6 +228,8 @@ class Inputs(Section):
             raise ValueError("equilibrium_line needs a positive mass_balance_gradient")
         if self.max_mass_balance is not None and self.mass_balance_gradient is None:
             raise ValueError("max_mass_balance has no effect without mass_balance_gradient")
+        if self.catchment is not None and not self.given(*MASS_BALANCE_INPUTS):
+            raise ValueError("catchment has no effect without a mass balance")
         return self
 
     @property

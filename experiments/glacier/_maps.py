@@ -54,8 +54,6 @@ class Region:
 
 def require_values(origin: str, values: Map, limits: Limits, units: str, region: Region) -> None:
     """Refuse what is absurd in the region, and gaps that reach more than one cell into it."""
-    from scipy.ndimage import maximum_filter
-
     expected = f"outside the plausible {limits[0]:g} to {limits[1]:g} {units}"
     if not isinstance(values, Grid):
         if not limits[0] <= values <= limits[1]:
@@ -71,14 +69,29 @@ def require_values(origin: str, values: Map, limits: Limits, units: str, region:
             f"{origin} is {values.values[absurd][k]:g} {units} at {place(points[k])}, {expected}. "
             "Are its units right, and is its fill value declared? State them as units and no_data."
         )
-    is_near = maximum_filter(known, size=3)
-    points = grid_points(values, ~is_near)
-    # A small glacier may hold no point of a coarse grid.
-    between = region.points[sample(replace(values, values=1.0 * is_near), region.points) == 0]
-    for gap in np.concatenate([points[region.covers(points)], between])[:1]:
+    for gap in gaps_in(replace(values, values=np.where(known, values.values, np.nan)), region)[:1]:
         raise InputError(
             f"{origin} has no value under {region.name} at {place(gap)}{region.advice}"
         )
+
+
+def gaps_in(values: Map, region: Region) -> FloatArray:
+    """The points of the region that are more than one cell from a value."""
+    if not isinstance(values, Grid):
+        return np.zeros((0, 2))
+    is_far = far_from_values(~np.isnan(values.values))
+    points = grid_points(values, is_far)
+    # A small glacier may hold no point of a coarse grid.
+    between = region.points[
+        sample(replace(values, values=(~is_far).astype(float)), region.points) == 0
+    ]
+    return np.concatenate([points[region.covers(points)], between])
+
+
+def far_from_values(is_known: BoolArray) -> BoolArray:
+    from scipy.ndimage import maximum_filter
+
+    return np.asarray(~maximum_filter(is_known, size=3))
 
 
 def require_cover(origin: str, values: Map, points: FloatArray, what: str) -> None:

@@ -7,7 +7,10 @@ import numpy as np
 
 from cryofem.experiments._map_files import OutlineFile
 from cryofem.experiments._maps import blaming, sample
-from cryofem.experiments.glacier._geometry import Glacier, surface_elevation
+from cryofem.experiments.glacier._boundaries import Rim, box_sides, numbered_sides, with_names
+from cryofem.experiments.glacier._cuts import CUTS, find_cuts
+from cryofem.experiments.glacier._elevations import surface_elevation
+from cryofem.experiments.glacier._geometry import Glacier
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.experiments.land_ice._building import require_flow_memory
 from cryofem.files._footprints import fill_outline
@@ -48,8 +51,19 @@ def create_footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm
     require_memory(len(footprint.cells))
     if glacier.has_ice and not np.any(sample(glacier.maps["thickness"], footprint.points) > 0):
         raise InputError("mesh.resolution: no vertex of the mesh lies on the ice; use a finer one")
-    _require_sides(footprint, settings)
-    return footprint
+    if (catchment := glacier.catchment) is not None:
+        on_root(comm, lambda: catchment.require_overlap(footprint))
+    return _named(footprint, glacier, settings)
+
+
+def _named(footprint: Footprint, glacier: Glacier, settings: GlacierSettings) -> Footprint:
+    """After any refinement, which would keep a vertex wherever a name changes."""
+    mesh, rim = settings.mesh, Rim.of(footprint)
+    parts = {} if mesh.flowline or mesh.file else box_sides(rim)
+    parts[CUTS] = find_cuts(rim, glacier, settings.inputs.constants)
+    if glacier.domain.corners is not None:
+        parts |= numbered_sides(rim, glacier.domain.corners)
+    return with_names(footprint, rim, parts)
 
 
 def _triangles(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> Footprint:
@@ -87,10 +101,3 @@ def _ends(glacier: Glacier) -> tuple[float, float]:
     assert isinstance(mask, Grid)
     rows = np.flatnonzero(mask.values[0] > 0)
     return mask.x[max(rows[0] - 1, 0)], mask.x[min(rows[-1] + 1, len(mask.x) - 1)]
-
-
-def _require_sides(footprint: Footprint, settings: GlacierSettings) -> None:
-    if isinstance(sides := settings.inputs.sides, dict):
-        for name in sorted(sides.keys() - footprint.boundaries.keys()):
-            known = ", ".join(footprint.boundaries) or "none"
-            raise InputError(f"inputs.sides: the mesh has no boundary '{name}'; it has: {known}")

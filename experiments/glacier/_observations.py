@@ -1,4 +1,4 @@
-"""The observed surface speed of a user's glacier."""
+"""The observed surface velocity of a user's glacier."""
 
 from dataclasses import replace
 
@@ -6,21 +6,22 @@ import numpy as np
 
 from cryofem.experiments._maps import Map, blaming, place, without_absurd
 from cryofem.experiments.glacier._domain import Domain
-from cryofem.experiments.glacier._inputs import SPEED_INPUTS, Inputs
+from cryofem.experiments.glacier._inputs import FASTEST_ICE, SPEED_INPUTS, Inputs
 from cryofem.experiments.glacier._maps import Region, grid_points
 from cryofem.files._grids import Grid
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 
-_FASTEST = 5e4  # m/yr, beyond any surge
 _SLOWEST = 0.01  # m/yr, for the fastest ice; m/s taken for m/yr stays below it
 
 
-def read_speed(inputs: Inputs, domain: Domain, ice: Region) -> Map | None:
-    """In m/yr, with NaN in its gaps. Not collective."""
+def read_observations(
+    inputs: Inputs, domain: Domain, ice: Region
+) -> tuple[Map | None, tuple[Map, ...]]:
+    """The speed, and its components if given, in m/yr with NaN in the gaps. Not collective."""
     names = inputs.given(*SPEED_INPUTS)
     if not names:
-        return None
+        return None, ()
     maps = []
     for name in names:
         with blaming(f"inputs.{name}"):
@@ -28,16 +29,19 @@ def read_speed(inputs: Inputs, domain: Domain, ice: Region) -> Map | None:
     speed = maps[0] if len(maps) == 1 else _magnitude(*maps)
     origin = " with ".join(map(inputs.origin, names))
     values = observed_at(speed, ice.points)
-    for k in np.flatnonzero((values < 0) | (values > _FASTEST))[:1]:
+    for k in np.flatnonzero((values < 0) | (values > FASTEST_ICE))[:1]:
         raise InputError(
             f"{origin} is {values[k]:g} m/yr at {place(ice.points[k])}, outside the plausible 0 to "
-            f"{_FASTEST:g} m/yr. Are its units right, and does it need a no_data value?"
+            f"{FASTEST_ICE:g} m/yr. Are its units right, and does it need a no_data value?"
         )
     if not np.any(values > _SLOWEST):
         raise InputError(
             f"{origin} has no value above {_SLOWEST} m/yr on the ice. Are its units and crs right?"
         )
-    return without_absurd(speed, (0, _FASTEST))
+    components = tuple(
+        without_absurd(m, (-FASTEST_ICE, FASTEST_ICE)) for m in maps if len(maps) == 2
+    )
+    return without_absurd(speed, (0, FASTEST_ICE)), components
 
 
 def observed_at(speed: Map, points: FloatArray) -> FloatArray:

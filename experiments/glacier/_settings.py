@@ -1,22 +1,21 @@
 """The settings of a user's glacier, and the combinations that are refused."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self, override
 
 from pydantic import Field, model_validator
 
 from cryofem.experiments._map_files import MapFile, OutlineFile, ShapeFile
-from cryofem.experiments._settings import Section, Unit
+from cryofem.experiments._settings import Section
 from cryofem.experiments.glacier._inputs import (
     MASS_BALANCE_INPUTS,
     SPEED_INPUTS,
     THERMAL_INPUTS,
     Inputs,
+    Length,
 )
 from cryofem.experiments.land_ice._inverting import Inversion
 from cryofem.experiments.land_ice._settings import Flow, LandIce, Mesh
 from cryofem.files._text import blaming
-
-type Length = Annotated[float, Unit("m")]
 
 _BUFFER_CELLS = 3
 
@@ -37,7 +36,8 @@ class GlacierMesh(Mesh):
     buffer: Length | None = Field(
         None,
         ge=0,
-        description="Room to advance round the traced margin; 3 cells in a run through time.",
+        description="Room to advance round the traced margin. In a run through time it is by "
+        "default 3 cells, as far as there are data.",
     )
 
 
@@ -78,6 +78,19 @@ class GlacierSettings(LandIce):
         """Whether ice can come to lie where the inputs have none."""
         return self.time.duration is not None or self.initial is not None
 
+    @property
+    def default_buffer(self) -> float | None:
+        """In m, where the margin is traced, time passes, and no mesh.buffer is given."""
+        mesh = self.mesh
+        is_traced = mesh.outline is None and mesh.file is None and self.inputs.thickness != 0
+        if is_traced and mesh.buffer is None and self.time.duration is not None:
+            return _BUFFER_CELLS * mesh.cell_size
+        return None
+
+    @override
+    def former_defaults(self) -> dict[str, object]:
+        return {"inputs.sides": "free", "mesh.buffer": self.default_buffer}
+
     @model_validator(mode="after")
     def _decide_on_shelves(self) -> Self:
         model, inputs = self.flow.model, self.inputs
@@ -116,8 +129,6 @@ class GlacierSettings(LandIce):
             raise ValueError(f"a constant thickness has no margin to trace: give {needed}")
         if inputs.thickness == 0 and mesh.buffer is not None:
             raise ValueError("mesh.buffer has no effect without ice: the whole grid is meshed")
-        if inputs.thickness != 0 and self.time.duration is not None:
-            self.fill("mesh.buffer", _BUFFER_CELLS * mesh.resolution)
         return self
 
     def _refuse_other_footprints(self) -> None:

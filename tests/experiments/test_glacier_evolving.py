@@ -181,7 +181,7 @@ def test_stagnant_ice_conducts_the_geothermal_flux(folder):
         ([], {"equilibrium_line": 100}, "needs a positive mass_balance_gradient"),
         ([], {"equilibrium_line": 100, "mass_balance": 1}, "not both"),
         ([], {"max_mass_balance": 1}, "no effect without mass_balance_gradient"),
-        ([], {"bed": variable("bed_under_ice")}, "no value under the footprint.*mesh.buffer"),
+        (["mesh.buffer=6km"], {"bed": variable("bed_under_ice")}, "under the footprint.*buffer"),
         ([], {"bed": None, "surface": variable("surface")}, "give inputs.bed instead"),
         ([SQUARE, "mesh.buffer=1km"], {}, "no effect with mesh.outline"),
         ([], {"thickness": 0}, "there is no ice.*give a time.duration and a mass balance"),

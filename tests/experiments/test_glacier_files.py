@@ -179,7 +179,7 @@ SPEED = {"file": "dome.tif", "units": "m/a"}
         ([], {"surface_speed": {"file": "dome.tif"}}, "surface_speed: .*no units"),
         ([], {"surface_speed": SPEED | {"units": "m/s"}}, "outside the plausible 0 to 50000"),
         ([], {"surface_velocity_x": SPEED}, "or both"),
-        ([], {"sides": {"front": "no-slip"}}, "no boundary 'front'; it has: outline"),
+        ([], {"sides": {"north": "no-slip"}}, "no boundary 'north'; it has: outline"),
         (["inversion={}"], {"surface_speed": SPEED}, "needs inputs.friction_coefficient"),
         (["inversion={}"], {"friction_coefficient": 1e3}, "needs inputs.surface_speed"),
         (["inversion.field=rate_factor", "flow.model=sia"], {"surface_speed": SPEED}, "cannot be"),

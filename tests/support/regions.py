@@ -1,0 +1,54 @@
+"""Small regional cases of `glacier`, from maps that a test makes."""
+
+from mpi4py import MPI
+import numpy as np
+import tomli_w
+import xarray
+
+from cryofem.experiments._runner import prepare, run_case
+from cryofem.experiments.glacier._case import read_inputs
+from cryofem.experiments.glacier._meshing import create_footprint
+from cryofem.meshes._parallel import on_root
+
+WORLD = MPI.COMM_WORLD
+X, Y = np.meshgrid(np.arange(41) * 1e3, np.arange(21) * 1e3)
+BOX = [[4e3, 4e3], [20e3, 4e3], [20e3, 12e3], [4e3, 12e3]]
+A_YEAR = {"duration": 1}
+
+
+def describe(folder, *, mesh=None, flow=None, time=None, **inputs):
+    """Write ice.toml. An array among the inputs becomes a map on X and Y or a table's column."""
+    mesh = {"resolution": "2 km", "layers": 2} | (mesh or {})
+    maps = {name: values for name, values in inputs.items() if isinstance(values, np.ndarray)}
+    file = "line.csv" if mesh.get("flowline") else "maps.nc"
+    for name in maps:
+        units = {"units": "m/yr"} if name.startswith("surface_") else {}
+        inputs[name] = {"file": file, "variable": name, **units}
+    table = {"mesh": mesh, "flow": {"model": "sia"} | (flow or {}), "inputs": inputs}
+
+    def write():
+        if mesh.get("flowline"):
+            rows = np.column_stack([X[0], *(values[0] for values in maps.values())])
+            header = ",".join(["distance", *maps])
+            np.savetxt(folder / file, rows, delimiter=",", header=header, comments="")
+        else:
+            data = {name: (("y", "x"), values) for name, values in maps.items()}
+            xarray.Dataset(data, {"x": X[0], "y": Y[:, 0]}).to_netcdf(folder / file)
+        (folder / "ice.toml").write_text(tomli_w.dumps(table | {"time": time or {}}))
+
+    on_root(WORLD, write)
+    return str(folder / "ice.toml")
+
+
+def meshed(path, *overrides):
+    """The footprint, the glacier and the settings."""
+    _, settings = prepare(WORLD, path, overrides)
+    glacier, _ = read_inputs(settings)
+    return create_footprint(glacier, settings, WORLD), glacier, settings
+
+
+def run(path, out, *overrides, restart=False):
+    """The results and the fields."""
+    case = prepare(WORLD, path, overrides, out if restart else None)
+    results = run_case(WORLD, *case, out, restart=restart).results
+    return results, on_root(WORLD, lambda: xarray.load_dataset(out / "fields.nc"))
