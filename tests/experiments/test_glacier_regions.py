@@ -106,6 +106,16 @@ def test_ice_in_a_landlocked_hollow_does_not_float(tmp_path, caplog, mesh, given
     assert "would float" not in caplog.text
 
 
+@pytest.mark.mpi
+def test_ice_in_a_landlocked_hollow_does_not_calve(shared_tmp_path):
+    given = {"mesh": WHOLE, "flow": {"rate_factor": 1e-20}, "time": A_YEAR}
+    path = describe(shared_tmp_path, thickness=DOME, bed=HOLLOW, **given)
+    first, _ = run(path, shared_tmp_path / "first", "time.duration=0", "inputs.sea=false")
+    results, _ = run(path, shared_tmp_path / "out")
+    assert results["calving_km3"] == 0
+    assert results["volume_km3"] == pytest.approx(first["volume_km3"], rel=1e-9)
+
+
 def test_a_channel_lets_the_sea_into_a_hollow(tmp_path, caplog):
     channel = np.where((Y == 10e3) & (X > 20e3), np.minimum(HOLLOW, -50), HOLLOW)
     shelves = {"flow": {"model": "ssa"}, "friction_coefficient": 1e3, "thickness": DOME}
