@@ -227,7 +227,12 @@ def test_the_tete_rousse_example(shared_data, tmp_path, no_report):
     points = np.reshape(np.meshgrid(bed.x, bed.y), (2, -1))
     volume = 4 * np.nansum(np.maximum(surface(points) - bed(points), 0))
     assert results["volume_km3"] == pytest.approx(volume / 1e9, rel=0.03)
-    assert np.count_nonzero(fields_of(tmp_path / "out").surface_speed == 0) == 2 * 74
+    ice = xarray.load_dataset(tmp_path / "out" / "fields.nc")
+    edges = np.sort(ice.face_nodes.values.astype(int)[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
+    edges, uses = np.unique(edges, axis=0, return_counts=True)
+    is_held = np.isin(np.arange(ice.sizes["node"]), edges[uses == 1])
+    assert np.count_nonzero(is_held) == 2 * 74
+    np.testing.assert_array_equal(ice.surface_speed == 0, is_held | (ice.thickness < 1))
 
 
 def test_the_arolla_example_matches_the_benchmark(shared_data, tmp_path):
