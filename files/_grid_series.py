@@ -14,7 +14,14 @@ from cryofem.files._calendars import Epoch, decimal_years, seconds_and_epoch
 from cryofem.files._grids import Grid, read_grid
 from cryofem.files._netcdf_variables import open_for, to_values, units_of
 from cryofem.files._rasters import Raster, to_raster, with_coordinates
-from cryofem.files._time_cells import require_order, seasons, time_bounds, time_method
+from cryofem.files._time_cells import (
+    is_climatology,
+    require_order,
+    seasons,
+    summed_years,
+    time_bounds,
+    time_method,
+)
 from cryofem.files._timelines import Timeline
 from cryofem.files._units import convert
 from cryofem.meshes._arrays import FloatArray
@@ -26,6 +33,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger("cryofem")
 _TIME_NAME = re.compile(r"t|.*time.*|years?")
 _UNDECLARED_FILL = 1e30
+_NOTABLE_GAP = 0.05  # of a record
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class GridSeries:
     Attributes:
         timeline: In decimal years, or in seconds. A variable without a time axis has one record.
         epoch: The date that the seconds count from, if the file gives one.
+        is_cyclic: Whether it is a climatology of a whole year, and so holds in any other.
     """
 
     path: Path
@@ -45,14 +54,15 @@ class GridSeries:
     _is_reversed: bool = False
     _time_unit: str = "yr"
     epoch: Epoch | None = None
-    _is_amount: bool = False
+    is_cyclic: bool = False
+    _summed_years: FloatArray | None = None
 
     def read(self, record: int, /, **options: Any) -> Grid:
         """The map at `timeline.times[record]`; `options` go to `read_grid`. Not collective."""
         grid = self._read_as_stored(record, options)
-        if not self._is_amount:
+        if self._summed_years is None:
             return grid
-        return replace(grid, values=grid.values / np.diff(self.timeline.knots)[record])
+        return replace(grid, values=grid.values / self._summed_years[record])
 
     def _read_as_stored(self, record: int, options: dict[str, Any]) -> Grid:
         to_units, units, density = self._conversion
@@ -121,26 +131,38 @@ def open_series(
         method = time_method(array, time)
         if time.size == 1:
             with suppress(InputError):  # it holds for all time, so it needs no readable date
-                series = replace(series, timeline=_timeline(time, dataset, time_unit, method)[0])
+                dated = _on_time_axis(series, time, dataset, time_unit, method)
+                series = replace(series, timeline=dated.timeline)
         else:
             try:
-                timeline, is_reversed, epoch = _timeline(time, dataset, time_unit, method)
+                series = _on_time_axis(series, time, dataset, time_unit, method)
             except InputError as error:
                 raise InputError(f"coordinate '{time.name}': {error}") from None
-            axis = str(time.dims[0]), is_reversed, time_unit, epoch
-            series = GridSeries(path, variable, timeline, series._conversion, *axis)
-            if method == "mean" and timeline.intervals is None:
-                _log.warning(
-                    "%s: variable '%s' holds means in time, but has no time bounds. Its records "
-                    "are interpolated, which does not keep their totals",
-                    *(path, variable),
-                )
-        return _as_rates(series, units or units_of(array)) if method == "sum" else series
+            _warn_of_guesses(series, method)
+        is_sum = method == "sum" or (method is None and series.timeline.intervals is not None)
+        return _as_rates(series, array) if is_sum else series
 
 
-def _as_rates(sums: GridSeries, units: str) -> GridSeries:
+def _warn_of_guesses(series: GridSeries, method: str | None) -> None:
+    origin, timeline = f"{series.path}: variable '{series.variable}'", series.timeline
+    if method in ("mean", "sum") and timeline.intervals is None:
+        _log.warning(
+            "%s holds %ss in time, but has no time bounds. Its records are interpolated, which "
+            "does not keep their totals",
+            *(origin, method),
+        )
+    if (gap := timeline.widest_bridged_gap) > _NOTABLE_GAP:
+        _log.warning(
+            "%s: its time bounds leave gaps of up to %.0f %% of a record. Each record holds until "
+            "the next one starts",
+            *(origin, 100 * gap),
+        )
+
+
+def _as_rates(sums: GridSeries, array: "xarray.DataArray") -> GridSeries:
     """Sums in the units of an amount are divided by their time; those of a rate stay."""
     to_units, stated, density = sums._conversion
+    units = stated or units_of(array)
     if not (units and to_units and to_units.endswith("/yr")):
         return sums
     amount = to_units.removesuffix("/yr")
@@ -153,7 +175,8 @@ def _as_rates(sums: GridSeries, units: str) -> GridSeries:
             f"it holds sums in '{units}', but no time bounds say over how long. Add them, or "
             f'state the units of a rate, as in units = "{units}/yr"'
         )
-    return replace(sums, _conversion=(amount, stated, density), _is_amount=True)
+    years = summed_years(array, np.diff(sums.timeline.knots))
+    return replace(sums, _conversion=(amount, stated, density), _summed_years=years)
 
 
 def _is_time(coordinate: "xarray.DataArray") -> bool:
@@ -162,10 +185,47 @@ def _is_time(coordinate: "xarray.DataArray") -> bool:
     return is_named or " since " in str(coordinate.attrs.get("units"))
 
 
-def _timeline(
-    time: "xarray.DataArray", dataset: "xarray.Dataset", time_unit: str, method: str | None
-) -> tuple[Timeline, bool, Epoch | None]:
-    """In rising order, whether the file's is the opposite, and the epoch of a time in seconds."""
+def _on_time_axis(
+    series: GridSeries,
+    time: "xarray.DataArray",
+    dataset: "xarray.Dataset",
+    unit: str,
+    method: str | None,
+) -> GridSeries:
+    """With its records in rising order."""
+    epoch, counted = _clock(time, unit)
+    times = counted(time, unit)[:, 0]
+    if not (np.all(np.diff(times) > 0) or np.all(np.diff(times) < 0)):
+        raise InputError("it must rise or fall throughout")
+    series = replace(
+        series,
+        _dimension=str(time.dims[0]) if time.dims else None,
+        _is_reversed=bool(times[0] > times[-1]),
+        _time_unit=unit,
+        epoch=epoch,
+    )
+    order, bounds = np.argsort(times), time_bounds(time, dataset)
+    times = times[order]
+    if bounds is None:
+        return replace(series, timeline=Timeline(times))
+    intervals = counted(bounds, unit)[order]
+    if len(times) > 1 and intervals[1, 0] < intervals[0, 1]:
+        years, spans = counted(time, "yr")[order, 0], counted(bounds, "yr")[order]
+        if is_climatology(years, spans):
+            parts = seasons(years, spans)
+            intervals = times[:, None] + (parts - years[:, None]) * np.ptp(times) / np.ptp(years)
+            is_cyclic = method != "point" and np.ptp(parts) > 1 - 1e-9
+            series = replace(series, is_cyclic=bool(is_cyclic))
+    if method == "point" or not np.diff(intervals).any():
+        return replace(series, timeline=Timeline(times, (intervals.min(), intervals.max())))
+    require_order(times, intervals, epoch.date_at if epoch else lambda t: f"{t:.8g} {unit}")
+    return replace(series, timeline=Timeline(times, intervals=intervals))
+
+
+def _clock(
+    time: "xarray.DataArray", time_unit: str
+) -> tuple[Epoch | None, Callable[["xarray.DataArray", str], FloatArray]]:
+    """The epoch of a time in seconds, and what counts the times or their bounds in yr or s."""
     units, calendar = str(time.attrs.get("units", "")), str(time.attrs.get("calendar", "standard"))
     if not units.strip():
         plain = "years" if time_unit == "yr" else "hours"
@@ -175,9 +235,11 @@ def _timeline(
             "a calendar defined by month_lengths cannot be read; replace that attribute with a "
             "named calendar, such as '360_day' or 'noleap'"
         )
+    if time.size == 0:
+        raise InputError("it holds no times")
     epoch = seconds_and_epoch(units, calendar)[1] if time_unit == "s" else None
 
-    def counted(array: "xarray.DataArray", unit: str = time_unit) -> FloatArray:
+    def counted(array: "xarray.DataArray", unit: str) -> FloatArray:
         """A row for each record. Bounds may have units of their own."""
         values, own = array.values, units_of(array) if " since " in units_of(array) else units
         if values.dtype.kind not in "iuf" or not np.all(np.abs(values) < _UNDECLARED_FILL):
@@ -188,21 +250,4 @@ def _timeline(
         seconds, since = seconds_and_epoch(own, calendar)
         return numbers * seconds + (epoch.seconds_until(since.origin) if epoch and since else 0)
 
-    if time.size == 0:
-        raise InputError("it holds no times")
-    times = counted(time)[:, 0]
-    if not (np.all(np.diff(times) > 0) or np.all(np.diff(times) < 0)):
-        raise InputError("it must rise or fall throughout")
-    is_reversed, order = bool(times[0] > times[-1]), np.argsort(times)
-    times, bounds = times[order], time_bounds(time, dataset)
-    if bounds is None:
-        return Timeline(times), is_reversed, epoch
-    intervals = counted(bounds)[order]
-    if bounds.name == time.attrs.get("climatology") and np.any(intervals[1:, 0] < intervals[0, 1]):
-        years = counted(time, "yr")[order, 0]
-        from_times = seasons(years, counted(bounds, "yr")[order]) - years[:, None]
-        intervals = times[:, None] + from_times * np.ptp(times) / np.ptp(years)
-    if method == "point" or not np.diff(intervals).any():
-        return Timeline(times, (intervals.min(), intervals.max())), is_reversed, epoch
-    require_order(times, intervals, epoch.date_at if epoch else lambda t: f"{t:.8g} {time_unit}")
-    return Timeline(times, intervals=intervals), is_reversed, epoch
+    return epoch, counted

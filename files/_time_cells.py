@@ -37,16 +37,26 @@ def time_bounds(time: "xarray.DataArray", dataset: "xarray.Dataset") -> "xarray.
     return None
 
 
-def seasons(times: FloatArray, intervals: FloatArray) -> FloatArray:
-    """A climatology's intervals, which span many years, as parts of the year of its `times`.
+def is_climatology(times: FloatArray, intervals: FloatArray) -> bool:
+    """Whether the records are parts of a year, each gathered over many. In decimal years."""
+    spans_years = np.all(np.diff(intervals) > 1 + _LEAP_DAY)
+    return bool(spans_years and 0 < np.ptp(times) < 1 and intervals[1, 0] < intervals[0, 1])
 
-    All are in decimal years.
-    """
+
+def seasons(times: FloatArray, intervals: FloatArray) -> FloatArray:
+    """A climatology's intervals, as parts of the year of its `times`. In decimal years."""
     starts = times - (times - intervals[:, 0] + _LEAP_DAY) % 1 + _LEAP_DAY
     ends = starts + np.diff(intervals)[:, 0] % 1
-    is_joined = np.abs(starts[1:] - ends[:-1]) < _LEAP_DAY
-    ends[:-1][is_joined] = starts[1:][is_joined]
-    return np.column_stack([starts, ends])
+    following = np.append(starts[1:], starts[0] + 1)
+    is_joined = np.abs(following - ends) < np.maximum(2 * _LEAP_DAY, _SLACK * (ends - starts))
+    return np.column_stack([starts, np.where(is_joined, following, ends)])
+
+
+def summed_years(variable: "xarray.DataArray", lengths: FloatArray) -> FloatArray:
+    """For how long each sum was gathered, if the records' intervals have these `lengths` in yr."""
+    if not re.search(r"mean\s+over\s+years", str(variable.attrs.get("cell_methods", "")).lower()):
+        return lengths
+    return (lengths - _LEAP_DAY) % 1 + _LEAP_DAY if np.all(lengths > 1) else lengths
 
 
 def require_order(times: FloatArray, intervals: FloatArray, name: Callable[[float], str]) -> None:

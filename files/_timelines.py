@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from cryofem.meshes._errors import InputError
 
 _SLACK = 1e-3  # of the spacing: files hold times in single precision
 _ROUND_OFF = 1e-9  # of the spacing, in a run's clock
-_FORGIVEN_GAP = 0.05  # of a record: some files end a month on its last day, or a day at 23:00
+_BRIDGED_GAP = 0.35  # of a record: some files end a month on its last day, or a day at 18:00
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,23 @@ class Timeline:
         """The times at which the values may bend or jump."""
         if self.intervals is None:
             return self.times
-        return np.append(self.intervals[:, 0], self.intervals[-1, 1])
+        start, end = self.intervals[-1]
+        if len(self.gaps) and 0 < self.gaps[-1] <= _BRIDGED_GAP:  # the last ends as early
+            end += start - self.intervals[-2, 1]
+        return np.append(self.intervals[:, 0], end)
+
+    @cached_property
+    def gaps(self) -> FloatArray:
+        """Between each mean and the next, over the shorter of them; negative if they overlap."""
+        if self.intervals is None:
+            return np.zeros(0)
+        starts, ends = self.intervals.T
+        lengths = ends - starts
+        return np.asarray((starts[1:] - ends[:-1]) / np.minimum(lengths[:-1], lengths[1:]))
+
+    @property
+    def widest_bridged_gap(self) -> float:
+        return float(self.gaps[self.gaps <= _BRIDGED_GAP].max(initial=0))
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -54,6 +71,14 @@ class Timeline:
         intervals = None if self.intervals is None else self.intervals - zero
         bounds = self.bounds[0] - zero, self.bounds[1] - zero
         return replace(self, times=self.times - zero, bounds=bounds, intervals=intervals)
+
+    def repeated(self, start: float, end: float) -> "Timeline":
+        """The means of one cycle, whose length is 1, in each cycle from `start` to `end`."""
+        assert self.intervals is not None
+        first = self.intervals[0, 0]
+        shifts = np.arange(math.floor(start - first), math.floor(end - first) + 1)[:, None]
+        intervals = (self.intervals + shifts[..., None]).reshape(-1, 2)
+        return Timeline((self.times + shifts).ravel(), intervals=intervals)
 
     def covers(self, start: float, end: float) -> bool:
         if len(self.times) == 1:
@@ -74,11 +99,9 @@ class Timeline:
         """Refuse means that leave a gap or overlap between `start` and `end`."""
         if self.intervals is None:
             return
-        lengths = np.diff(self.intervals)[:, 0]
         ends, starts = self.intervals[:-1, 1], self.intervals[1:, 0]
         low, high = np.minimum(ends, starts), np.maximum(ends, starts)
-        forgiven = np.where(ends < starts, _FORGIVEN_GAP, _SLACK)
-        is_broken = high - low > forgiven * np.minimum(lengths[:-1], lengths[1:])
+        is_broken = (self.gaps > _BRIDGED_GAP) | (self.gaps < -_SLACK)
         is_needed = (low + self.round_off < end) & (start < high - self.round_off)
         for k in np.flatnonzero(is_broken & is_needed)[:1]:
             fault = "leave a gap" if ends[k] < starts[k] else "overlap"
@@ -142,6 +165,19 @@ class Interpolation:
         margin = self.timeline.round_off
         first, last = np.searchsorted(self._knots, [start + margin, end - margin])
         return self._knots[first:last]
+
+    def turns(self, start: float, end: float) -> bool:
+        """Whether some value both rises and falls between `start` and `end`."""
+        knots = self.knots(start, end)
+        if not len(knots):
+            return False
+        rises = falls = np.zeros((), dtype=bool)
+        for former, values in pairwise(map(self, (start, *knots, end))):
+            change = np.where(np.isclose(values, former, rtol=1e-12, atol=0), 0, values - former)
+            rises, falls = rises | (change > 0), falls | (change < 0)
+            if np.any(rises & falls):
+                return True
+        return False
 
     def ends(self, start: float, end: float) -> tuple[FloatArray, FloatArray]:
         """The values at the start and the end of a time without knots, as seen from within it."""

@@ -3,13 +3,19 @@
 import logging
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from cryofem.experiments._map_files import MapFile
 from cryofem.experiments._maps import Map, blaming, filled, sample
-from cryofem.experiments.glacier._climate_forcing import ClimateForcing, year_from
+from cryofem.experiments.glacier._climate_forcing import (
+    ClimateForcing,
+    constant,
+    may_have_seasons,
+    year_from,
+)
 from cryofem.experiments.glacier._domain import Domain
 from cryofem.experiments.glacier._inputs import ICE_DENSITY
 from cryofem.experiments.glacier._maps import Region, require_values
@@ -47,8 +53,11 @@ def _density(name: str) -> float | None:
     return ICE_DENSITY if _UNITS[name] == "m/yr" else None
 
 
-def _zero() -> Interpolation:
-    return Interpolation(Timeline(np.zeros(1)), lambda _: np.zeros(()))
+def _timeline(series: GridSeries | None, span: tuple[float, float]) -> Timeline:
+    if series is None:
+        return Timeline(np.zeros(1))
+    start, end = span
+    return series.timeline.repeated(start, end + 1) if series.is_cyclic else series.timeline
 
 
 class Climate:
@@ -62,10 +71,7 @@ class Climate:
         self._inputs = inputs = settings.inputs
         span = settings.time.start, settings.time.start + settings.duration
         self._sources = {name: self._open(name) for name in inputs.given(*_UNITS)}
-        self._timelines = {
-            name: source.timeline if isinstance(source, GridSeries) else Timeline(np.zeros(1))
-            for name, source in self._sources.items()
-        }
+        self._timelines = {name: _timeline(series, span) for name, series in self._sources.items()}
         for name in inputs.given(*_ANOMALIES):
             times, values = np.transpose(getattr(inputs, name))
             self._timelines[name] = Timeline(times)
@@ -76,9 +82,9 @@ class Climate:
             with blaming(inputs.origin(name)):
                 timeline.require_span(*span, "yr")
         self._spans = dict.fromkeys(self._timelines, span)
-        self._include_a_year(inputs.given("surface_temperature", "temperature_anomaly"), span[0])
-        if settings.thermal.steady:
-            self._include_a_year(inputs.given("geothermal_flux"), span[0])
+        steady = ["geothermal_flux"] * settings.thermal.steady
+        for name in inputs.given("surface_temperature", "temperature_anomaly", *steady):
+            self._include_a_year(name, span[0])
 
     @property
     def spacing(self) -> float:
@@ -95,7 +101,7 @@ class Climate:
         """In every record that the run will read."""
         for name in sorted(self._sources.keys() - {"shelf_melt"}):  # which has none on land
             timeline = self._timelines[name]
-            for record in timeline.records(*self._spans[name]):
+            for record in timeline.records(*self._spans[name])[: self._record_count(name)]:
                 when = f" at {timeline.times[record]:.8g} yr" if len(timeline.times) > 1 else ""
                 origin, values = self._inputs.origin(name) + when, self._read(name, record)
                 require_values(origin, values, _PLAUSIBLE[name], _UNITS[name], region)
@@ -135,30 +141,34 @@ class Climate:
                 lambda x: -(inputs.lapse_rate or 0) * rise(x),
                 ceiling=MELTING_POINT,
             ),
-            "geothermal_flux": ClimateForcing(at["geothermal_flux"], _zero()),
-            "shelf_melt": ClimateForcing(at["shelf_melt"], _zero()) if inputs.shelf_melt else 0.0,
+            "geothermal_flux": ClimateForcing(at["geothermal_flux"], constant(0.0)),
+            "shelf_melt": ClimateForcing(at["shelf_melt"], constant(0.0))
+            if inputs.shelf_melt
+            else 0.0,
             "sea_level": (lambda time: float(at["sea_level"](time))) if inputs.sea_level else None,
         }
 
-    def _include_a_year(self, names: list[str], time: float) -> None:
-        """These inputs also give a yearly mean, however short the run is."""
-        start, end = year_from(time, *(self._timelines[name] for name in names))
-        for name in names:
-            timeline, origin = self._timelines[name], self._inputs.origin(name)
+    def _include_a_year(self, name: str, time: float) -> None:
+        """This input also gives a yearly mean, however short the run is."""
+        timeline, origin = self._timelines[name], self._inputs.origin(name)
+        start, end = year_from(time, timeline)
+        if may_have_seasons(time, timeline):
             self._spans[name] = min(start, time), max(end, self._spans[name][1])
             with blaming(f"{origin}, in the year that gives the first temperature"):
                 timeline.require_unbroken(start, end, lambda moment: f"{moment:.8g} yr")
-            first, last = timeline.extent
-            if len(timeline.times) > 1:
-                first, last = np.clip([first, last], start, start + 1)
-            elif timeline.intervals is None:
-                continue
-            if last - first < _NEARLY_A_YEAR:
-                _log.warning(
-                    "%s covers only %.8g to %.8g yr of the year whose mean gives the ice its first "
-                    "temperature, which may therefore be that of a season",
-                    *(origin, first, last),
-                )
+        if len(timeline.times) == 1 and timeline.intervals is not None:
+            start, end = timeline.extent
+        if name not in _ANOMALIES and end - start < _NEARLY_A_YEAR:
+            _log.warning(
+                "%s covers only %.8g to %.8g yr of the year whose mean gives the ice its first "
+                "temperature, which may therefore be that of a season",
+                *(origin, start, end),
+            )
+
+    def _record_count(self, name: str) -> int:
+        """In the file. The timeline of a climatology has them in every year."""
+        series = self._sources[name]
+        return len(series.timeline.times) if series else 1
 
     def _open(self, name: str) -> GridSeries | None:
         """None for what cannot change with time."""
@@ -178,16 +188,20 @@ class Climate:
         with blaming(f"inputs.{name}"):
             if series is None:
                 return self._domain.read(source, _UNITS[name], density=_density(name))
-            return series.read(record, **self._domain.options(source))
+            return series.read(record % self._record_count(name), **self._domain.options(source))
 
     def _at_vertices(self, name: str, points: FloatArray) -> Interpolation:
         """An input as a function of time; zero if it is not given."""
         if name not in self._timelines:
-            return _zero()
+            return constant(0.0)
 
         def load(record: int) -> FloatArray:
             if name in _ANOMALIES:
                 return np.array(getattr(self._inputs, name)[record][1])
             return sample(filled(self._read(name, record), _PLAUSIBLE[name]), points)
 
-        return Interpolation(self._timelines[name], load, self._spans[name])
+        timeline, span, series = self._timelines[name], self._spans[name], self._sources.get(name)
+        if series is not None and series.is_cyclic:
+            kept, count = cache(load), self._record_count(name)
+            return Interpolation(timeline, lambda record: kept(record % count), span)
+        return Interpolation(timeline, load, span)

@@ -13,15 +13,24 @@ from cryofem.models.evolution._forcing import RecordedForcing
 type Values = FloatArray | float
 
 
-def year_from(time: float, *timelines: Timeline) -> tuple[float, float]:
-    """The year after `time` or, if the first timeline that varies ends sooner, its last year.
-
-    If that has less than a year, it is all that it has.
-    """
-    varying = (timeline.extent for timeline in timelines if len(timeline.times) > 1)
-    first, last = next(varying, (-math.inf, math.inf))
+def year_from(time: float, timeline: Timeline) -> tuple[float, float]:
+    """The year after `time` or, if the records end sooner, as much as they have of their last."""
+    first, last = timeline.extent if len(timeline.times) > 1 else (-math.inf, math.inf)
     start = max(min(time, last - 1), first)
     return start, min(start + 1, last)
+
+
+def may_have_seasons(time: float, timeline: Timeline) -> bool:
+    """Whether its `year_from` holds means, or a record between its ends."""
+    start, end = year_from(time, timeline)
+    is_within = (start + timeline.round_off < timeline.times) & (
+        timeline.times < end - timeline.round_off
+    )
+    return len(timeline.times) > 1 and (timeline.intervals is not None or bool(is_within.any()))
+
+
+def constant(values: Values) -> Interpolation:
+    return Interpolation(Timeline(np.zeros(1)), lambda _: np.asarray(values))
 
 
 class ClimateForcing(RecordedForcing):
@@ -53,13 +62,29 @@ class ClimateForcing(RecordedForcing):
         total = sum((b - a) * self._mean_between_knots(feedback, a, b) for a, b in pieces)
         return np.asarray(total / (end - start))
 
-    def yearly_mean(self, x: FloatArray, time: float) -> FloatArray:
+    def is_smooth(self, start: float, end: float) -> bool:
+        return not any(_jumps_or_turns(part, start, end) for part in (self._maps, self._anomaly))
+
+    def without_seasons(self, x: FloatArray, time: float) -> FloatArray:
         """The last is kept, since each iteration of a steady state asks for it."""
         kept, feedback = self._last_year, self._feedback(x)
         if kept is None or kept[0] != time or not np.array_equal(kept[1], feedback):
-            year = year_from(time, self._maps.timeline, self._anomaly.timeline)
-            kept = self._last_year = time, feedback, self.mean(x, *year)
+            kept = self._last_year = time, feedback, self._yearly_mean(x, time)
         return kept[2]
+
+    def _yearly_mean(self, x: FloatArray, time: float) -> FloatArray:
+        """A part without seasons keeps the value that it has at `time`."""
+        parts, years = [], []
+        for part in (self._maps, self._anomaly):
+            year = year_from(time, part.timeline)
+            is_seasonal = may_have_seasons(time, part.timeline) and (
+                part.timeline.intervals is not None or part.turns(*year)
+            )
+            parts.append(part if is_seasonal else constant(part(time)))
+            years += [year] * is_seasonal
+        maps, anomaly = parts
+        whole = ClimateForcing(maps, anomaly, self._feedback, cap=self._cap, ceiling=self._ceiling)
+        return whole.mean(x, *years[0]) if years else whole(x, time)
 
     def _mean_between_knots(self, feedback: Values, start: float, end: float) -> FloatArray:
         """Maps and anomaly are linear there, so the forcing is too, before and after the cap."""
@@ -72,6 +97,12 @@ class ClimateForcing(RecordedForcing):
         before = _mean_below(_below(first, self._cap) + early, bend, self._ceiling)
         after = _mean_below(bend, _below(last, self._cap) + late, self._ceiling)
         return after + share * (before - after)
+
+
+def _jumps_or_turns(part: Interpolation, start: float, end: float) -> bool:
+    if part.timeline.intervals is None:
+        return part.turns(start, end)
+    return len(part.knots(start, end)) > 0
 
 
 def _below(values: FloatArray, limit: Values | None) -> FloatArray:

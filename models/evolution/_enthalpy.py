@@ -20,7 +20,7 @@ from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._year import SECONDS_PER_YEAR
 from cryofem.models._simulation import Stored
-from cryofem.models.evolution._forcing import Forcing, step_mean
+from cryofem.models.evolution._forcing import Forcing, boundary_value, step_mean, without_seasons
 from cryofem.models.flow._flux import Heat, Transport
 
 _COLDEST_SURFACE = 150.0  # K; anything lower was meant in °C
@@ -35,14 +35,14 @@ class Enthalpy:
 
     Args:
         surface_temperature: In K: a number, or a function of ``x`` and the time as for `IceSheet`.
-            A step takes its mean, and a steady state the mean of a year.
+            Its seasons are averaged over a step, and over a year for a steady state.
         geothermal_flux: In W/m², likewise.
         degree: Of the vertical polynomials.
         max_water_fraction: More water drains to the bed at once. With 0 the ice is cold: its
             temperature is capped at the melting point, as in EISMINT2.
         temperate_diffusivity: As a fraction of that of cold ice.
         max_basal_water: In m; the rest runs off. What is stored can refreeze.
-        start: The ice starts at the surface's mean temperature in the year after this time.
+        start: The ice starts at the temperature that the surface has at this time, without seasons.
 
     Attributes:
         enthalpy: In J/kg, counted from 223.15 K.
@@ -130,7 +130,12 @@ class Enthalpy:
 
     def _surface_enthalpy(self, start: float, step: float = math.inf) -> FloatArray:
         forcing, name = self._surface_temperature, "surface_temperature"
-        temperature = step_mean(forcing, self.mesh, start, step, name, ceiling=MELTING_POINT)
+        if math.isinf(step):
+            temperature = without_seasons(forcing, self.mesh, start, name, ceiling=MELTING_POINT)
+        else:
+            temperature = boundary_value(
+                forcing, self.mesh, start, step, name, ceiling=MELTING_POINT
+            )
         if self.mesh.comm.allreduce(int(np.sum(temperature < _COLDEST_SURFACE))):
             raise InputError(
                 f"surface_temperature is below {_COLDEST_SURFACE:g} K; it is not in °C"
@@ -138,7 +143,11 @@ class Enthalpy:
         return self._laws.cold_enthalpy(temperature)
 
     def _geothermal_heat(self, start: float, step: float) -> FloatArray:
-        flux = step_mean(self._geothermal_flux, self.mesh, start, step, "geothermal_flux")
+        forcing, name = self._geothermal_flux, "geothermal_flux"
+        if math.isinf(step):
+            flux = without_seasons(forcing, self.mesh, start, name)
+        else:
+            flux = step_mean(forcing, self.mesh, start, step, name)
         if self.mesh.comm.allreduce(int(np.sum(np.abs(flux) > _STRONGEST_FLUX))):
             raise InputError(
                 f"geothermal_flux exceeds {_STRONGEST_FLUX:g} W/m²; it is not in mW/m²"
@@ -165,7 +174,7 @@ class Enthalpy:
     ) -> float:
         """One implicit step onto the mesh's present geometry; with an infinite one, a steady state.
 
-        The step ends at `time`; a steady state has the climate of the year after it.
+        The step ends at `time`; a steady state has the climate at `time`, without its seasons.
         The sea holds a shelf's base at the melting point. Returns the error, relative to 100 K.
         """
         mesh, constants, nodes = self.mesh, self._constants, self._space.nodes

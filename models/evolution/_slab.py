@@ -41,7 +41,7 @@ class PrescribedSlab:
         return {name: nodes.integrate(values) / area for name, values in maps.items()}
 
     def _advance(self, time: float, step: float) -> float:
-        """An infinite step gives the steady state for the year after `time`."""
+        """An infinite step gives the steady state for the forcing at `time`, without seasons."""
         thickness, end = self.thermal.mesh._thickness, time + step if step < np.inf else time
         return self.thermal._advance(self._transport, self._heat, self._rise, thickness, end, step)
 

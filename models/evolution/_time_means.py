@@ -8,8 +8,10 @@ import numpy as np
 
 from cryofem.meshes._arrays import FloatArray
 
-_TOLERANCE = 1e-5  # of the greatest value
-_YEARLY_TOLERANCE = 1e-4  # of the greatest value, for yearly means, which have errors themselves
+# Misfits of a polynomial, over the greatest value. The mean's error is a fraction of them.
+_TOLERANCE = 1e-5
+_YEARLY_TOLERANCE = 1e-4  # for yearly means, which have errors themselves
+_PART_TOLERANCE = 1e-3  # for the parts of an interval of many years
 _LONGEST_PANEL = 0.2501  # yr; its five values then see every month
 _MOST_FORKS = 5  # bounds the work on noise, or on jumps whose time differs from point to point
 _INSET = 1e-8  # of the interval: a jump at its very end is no part of it
@@ -25,41 +27,65 @@ def time_mean(
     return _Quadrature(function, comm).mean(start, end)
 
 
+def is_smooth(
+    function: Callable[[float], FloatArray], start: float, end: float, comm: MPI.Comm
+) -> bool:
+    """Whether it has neither seasons nor jumps, in an interval of at least a year."""
+    return _Quadrature(function, comm).trend(start, end, _TOLERANCE) is not None
+
+
+def has_seasons(function: Callable[[float], FloatArray], start: float, comm: MPI.Comm) -> bool:
+    """Whether it both rises and falls at some point, in the year after `start` or at its end."""
+    rises = falls = np.zeros((), dtype=bool)
+    former = function(start)
+    for offset in (*np.sort(_MONTHS).tolist(), 1):
+        values = function(start + offset)
+        rises, falls, former = rises | (values > former), falls | (values < former), values
+        if comm.allreduce(bool(np.any(rises & falls)), op=MPI.LOR):
+            return True
+    return False
+
+
 class _Quadrature:
     def __init__(self, function: Callable[[float], FloatArray], comm: MPI.Comm) -> None:
         self._function, self._comm = function, comm
         self._greatest = 0.0
+        self._is_seasonal: bool | None = None
 
-    def mean(self, start: float, end: float) -> FloatArray:
+    def mean(self, start: float, end: float, tolerance: float = _TOLERANCE) -> FloatArray:
         length = end - start
         if length <= 2:
             return self._resolved(start, end)
-        if (trend := self._trend(start, end)) is not None:
+        if (trend := self.trend(start, end, tolerance)) is not None:
             return trend
+        if self._is_seasonal is None:
+            self._is_seasonal = has_seasons(self._function, start + 0.5, self._comm)
         years = math.floor(length + _INSET)
-        if length - years > _INSET:
+        cut = years // 2
+        if self._is_seasonal and length - years > _INSET:
             cut = years
-        elif (repeating := self._repeating(start, years)) is not None:
+        elif self._is_seasonal and (repeating := self._repeating(start, years)) is not None:
             return repeating
-        else:
-            cut = years // 2
-        early, late = self.mean(start, start + cut), self.mean(start + cut, end)
+        early = self.mean(start, start + cut, _PART_TOLERANCE)
+        late = self.mean(start + cut, end, _PART_TOLERANCE)
         return late + cut / length * (early - late)
 
-    def _trend(self, start: float, end: float) -> FloatArray | None:
+    def trend(self, start: float, end: float, tolerance: float) -> FloatArray | None:
         """The mean, if the ends and twelve times between, one in each month, lie on a quartic."""
         length = end - start
         spread = np.linspace(start, end - 1, len(_MONTHS))
         inset = _INSET * length
-        times = np.array([start + inset, *(spread + (_MONTHS - spread) % 1), end - inset])
+        months = np.clip(spread + (_MONTHS - spread) % 1, start + inset, end - inset)
+        times = np.array([start + inset, *months, end - inset])
         values = np.array([self._function(float(time)) for time in times])
         positions = 2 * (times - start) / length - 1
-        return self._fitted(values, positions, np.array([1, 0, 1 / 3, 0, 1 / 5]), _TOLERANCE)
+        return self._fitted(values, positions, np.array([1, 0, 1 / 3, 0, 1 / 5]), tolerance)
 
     def _repeating(self, start: float, years: int) -> FloatArray | None:
         """The mean over whole years, if the means of six of them lie on a parabola."""
         if years <= len(_PROBED_YEARS):
-            return sum(self._resolved(start + k, start + k + 1) for k in range(years)) / years
+            means = [self._resolved(start + k, start + k + 1) for k in range(years)]
+            return np.asarray(np.mean(means, axis=0))
         chosen = np.round(_PROBED_YEARS * (years - 1))
         values = np.array([self._resolved(start + k, start + k + 1) for k in chosen.tolist()])
         positions = (2 * chosen + 1) / years - 1
@@ -69,7 +95,7 @@ class _Quadrature:
     def _fitted(
         self, values: FloatArray, positions: FloatArray, moments: FloatArray, tolerance: float
     ) -> FloatArray | None:
-        """The mean of a polynomial through `values`, if one fits; `moments` are its powers' means."""
+        """The mean of a polynomial through `values`, if one fits; `moments` are its powers'."""
         changes = values - values[0]
         if not self._comm.allreduce(bool(changes.any()), op=MPI.LOR):
             return np.asarray(values[0])
