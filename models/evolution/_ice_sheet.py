@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Callable
 
-from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,7 +13,7 @@ from cryofem.meshes._errors import InputError, SolverError
 from cryofem.models._simulation import Stored, UnaffectedByStep
 from cryofem.models.evolution._budget import MassBudget
 from cryofem.models.evolution._enthalpy import Enthalpy
-from cryofem.models.evolution._forcing import Forcing, evaluate, step_mean
+from cryofem.models.evolution._forcing import Forcing, sea_level_after, step_mean
 from cryofem.models.evolution._margin_watch import MarginWatch
 from cryofem.models.evolution._thickness import ThicknessSolver
 from cryofem.models.flow._stress_balance import Step, StressBalance
@@ -184,7 +183,7 @@ class IceSheet:
     def _advance(self, time: float, step: float) -> float:
         if self.mesh._bed is not self._bed:
             raise InputError("the mesh was moved under its IceSheet: make a new one for a new bed")
-        self._set_sea_level(time + step)
+        self._set_sea_level(time, step)
         if self._update is not None:
             self._update(time + step)
         self._margins.start_step()
@@ -284,11 +283,10 @@ class IceSheet:
             self._state_changed()
         self.flow._follow_cover()
 
-    def _set_sea_level(self, time: float) -> None:
-        if (sea_level := self._sea_level) is not None:
-            level = evaluate(lambda _, t: sea_level(t), self.mesh, time, "sea_level")
-            highest = self._comm.allreduce(level.max(initial=-np.inf), op=MPI.MAX)
-            self.flow._geometry.sea_level.value = highest
+    def _set_sea_level(self, time: float, step: float = 0.0) -> None:
+        if self._sea_level is not None:
+            level = sea_level_after(self._sea_level, self.mesh, time, step)
+            self.flow._geometry.sea_level.value = level
 
     def _thickness_error(self, start: Cover, error: FloatArray) -> float:
         """The root mean square over the ice, relative to the mean thickness.
