@@ -133,3 +133,97 @@ def test_a_reference_date_is_read_whole(date, hours):
     assert epoch.seconds_until("2020-01-01") == -3600 * hours
     years = decimal_years(np.zeros(1), f"hours since {date}")
     assert years == pytest.approx([2020 + hours / 24 / 366], abs=1e-9)
+
+
+def with_bounds(edges, method="time: mean", times=TIMES, kind="bounds", **attributes):
+    data = clean(times, **{kind: "edges"}, **attributes).assign(edges=(("time", "n"), edges))
+    data.wind.attrs["cell_methods"] = method
+    return data
+
+
+EDGES = [[-5, 5], [5, 20], [20, 40]]
+
+
+@pytest.mark.parametrize(
+    "variant",
+    [
+        lambda d: d,
+        lambda d: d.transpose(),
+        lambda d: d.isel(time=slice(None, None, -1), n=slice(None, None, -1)),
+        lambda d: d.assign(wind=d.wind.assign_attrs(cell_methods="area: time: mean where sea")),
+        lambda d: d.assign(wind=d.wind.assign_attrs(cell_methods="area: point time:mean (1 hr)")),
+        lambda d: d.assign(edges=(d.edges - 50).assign_attrs(units="years since 50-01-01")),
+    ],
+)
+def test_means_hold_over_their_bounds(tmp_path, variant):
+    series = opened(tmp_path, variant(with_bounds(EDGES)))
+    at = Interpolation(series.timeline, lambda k: series.read(k).values)
+    for time, record in ((-4, 0), (4.9, 0), (5.1, 1), (19.9, 1), (20.1, 2), (40, 2)):
+        np.testing.assert_array_equal(at(time), VALUES[record])
+    assert series.timeline.records(5, 20) == range(1, 2)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [with_bounds(EDGES, "area: mean time: point"), with_bounds(np.repeat(TIMES, 2).reshape(3, 2))],
+)
+def test_values_at_moments_are_interpolated_whatever_their_bounds(tmp_path, data):
+    assert opened(tmp_path, data).timeline.weights(5) == {0: 0.5, 1: 0.5}
+
+
+def test_means_without_bounds_draw_a_warning(tmp_path, caplog):
+    opened(tmp_path, with_bounds(EDGES).drop_vars("edges"))
+    assert "holds means in time, but has no time bounds" in caplog.text
+
+
+@pytest.mark.parametrize(("short", "warns"), [(0.3, False), (2.5, True)])
+def test_bounds_that_end_a_little_early_are_joined(tmp_path, caplog, short, warns):
+    starts = np.array([0.0, 10, 20])
+    data = with_bounds(np.column_stack([starts, starts + 10 - short]), times=starts + 1)
+    timeline = opened(tmp_path, data).timeline
+    timeline.require_span(0, 30, "yr")
+    assert timeline.weights(9.9) == {0: 1}
+    assert ("leave gaps of up to 33 %" in caplog.text) == warns
+
+
+@pytest.mark.parametrize(
+    ("edges", "message"),
+    [
+        ([[-5, 5], [5, 15], [25, 40]], "leave a gap from 15 yr to 25 yr"),
+        ([[-5, 8], [5, 20], [20, 40]], "overlap from 5 yr to 8 yr"),
+        ([[-5, 5], [15, 20], [20, 40]], "record at 10 yr has the bounds 15 yr to 20 yr"),
+        ([[-5, 5], [5, np.nan], [20, 40]], "'edges' must hold numbers"),
+        (np.zeros((3, 3)), "a start and an end for each time"),
+    ],
+)
+def test_broken_bounds_are_refused(tmp_path, edges, message):
+    with pytest.raises(InputError, match=message):
+        opened(tmp_path, with_bounds(edges)).timeline.require_span(0, 30, "yr")
+
+
+def test_sums_need_bounds_to_become_rates(tmp_path):
+    data = with_bounds(EDGES, "time: sum")
+    data.wind.attrs["units"] = "mm"
+    data.to_netcdf(tmp_path / "snow.nc")
+    series = open_series(tmp_path / "snow.nc", "wind", "m/yr")
+    np.testing.assert_allclose(series.read(1).values, VALUES[1] / 15e3)
+    data.drop_vars("edges").to_netcdf(tmp_path / "snow.nc")
+    with pytest.raises(InputError, match="sums in 'mm', but no time bounds"):
+        open_series(tmp_path / "snow.nc", "wind", "m/yr")
+
+
+@pytest.mark.parametrize("year", [1975, 1976])
+def test_a_climatology_is_read_as_the_seasons_of_a_year(tmp_path, year):
+    def days(*dates):
+        return (np.array(dates, "datetime64[D]") - np.datetime64("1960-01-01")).astype(float)
+
+    data = with_bounds(
+        days(["1961-01", "1990-05"], ["1961-05", "1990-09"], ["1961-09", "1991-01"]),
+        times=days(*(f"{year}-{month:02}" for month in (3, 7, 11))),
+        kind="climatology",
+        units="days since 1960-01-01",
+    )
+    series = opened(tmp_path, data)
+    assert series.is_cyclic
+    np.testing.assert_allclose(365 * (series.timeline.knots - year), [0, 120, 243, 365], atol=1e-6)
+    assert not opened(tmp_path, data.isel(time=[0, 1])).is_cyclic
