@@ -11,7 +11,7 @@ from cryofem.forms._constants import Constants
 from cryofem.forms._laws import FlowLaw, FrictionLaw, Glen, constant
 from cryofem.forms._spaces import ColumnSpace, columns
 from cryofem.kernels._sampling import ColumnSampler
-from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._errors import SolverError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
@@ -99,6 +99,9 @@ class ShallowIce(StressBalance):
     def basal_traction(self) -> Expr:
         geometry = self._geometry
         return -self._weight * geometry.thickness * ufl.as_vector([*geometry.surface_slope, 0])
+
+    def _has_ice(self) -> BoolArray:
+        return self.mesh._thickness > 0
 
     def _laws(self) -> tuple[FloatArray, FloatArray]:
         """At the vertices: (∂u/∂σ)/(H τ_b^n) up the column, and u_b/τ_b^m."""

@@ -140,14 +140,15 @@ class StressBalance(ABC):
         return
 
     def _has_ice(self) -> BoolArray:
-        """At the velocity's nodes, whether there is ice whose flow is solved for."""
+        """At the velocity's nodes, whether there is more ice than the mesh's film."""
         mesh, nodes = self.mesh, self._space.nodes
         thickness = nodes.interpolate(mesh._geometry_nodes, mesh._thickness)
-        return (thickness >= mesh._minimum_thickness * (1 - 1e-12)) & self._body.nodes(nodes)
+        return thickness >= mesh._minimum_thickness * (1 - 1e-12)
 
     def _surface_speeds(self) -> FloatArray:
         horizontal = columns(self.velocity)[:, -1, : self.mesh._dimension]
-        return np.linalg.norm(horizontal, axis=1) * self._has_ice()
+        is_moved = self._has_ice() & self._body.nodes(self._space.nodes)
+        return np.linalg.norm(horizontal, axis=1) * is_moved
 
     def _place_of_greatest(self, nodes: Nodes, sizes: FloatArray) -> str:
         return place_of_greatest(self.mesh, self._present_cover(), nodes, sizes)
@@ -237,10 +238,19 @@ class StressBalance(ABC):
     def _full_velocity(self, sigma: FloatArray | None = None) -> FloatArray:
         """With the vertical component, shape (nodes, levels, dimension + 1).
 
-        Where that is not solved for, w = u · ∇z − div ∫ H u dσ along each level. On flat faces the
-        divergence is the one that the thickness's equation uses.
+        Ice that has crossed a front has the front's velocity.
         """
-        mesh, space, sigma = self.mesh, self._space, self._sigma if sigma is None else sigma
+        velocity = np.array(self._with_vertical(self._sigma if sigma is None else sigma), order="C")
+        rows = velocity.reshape(len(velocity), velocity.shape[1] * velocity.shape[2])
+        self._body.spread_outwards(self._space.nodes, rows)
+        return velocity
+
+    def _with_vertical(self, sigma: FloatArray) -> FloatArray:
+        """Where it is not solved for, w = u · ∇z − div ∫ H u dσ along each level.
+
+        On flat faces the divergence is the one that the thickness's equation uses.
+        """
+        mesh, space = self.mesh, self._space
         velocity = resample(columns(self.velocity), space, space.nodes, sigma)
         if space.width > mesh._dimension:
             return velocity

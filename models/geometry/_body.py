@@ -44,6 +44,13 @@ class Body:
         nodes, facets = facet_nodes(self._mesh)
         return self.cells[:, None] & nodes.in_cells(~self.cells)[facets]
 
+    def spread_outwards(self, nodes: Nodes, values: FloatArray) -> None:
+        """Give the nodes of the cells beyond the fronts the rows of the nodes behind them."""
+        if not self.is_whole:
+            near = self.vertices[self._mesh._nodes(1).cell_nodes].any(axis=1)
+            values[~self.nodes(nodes)] = 0
+            Body(self._mesh, near).carry_over(nodes, values, self.nodes(nodes))
+
     def carry_over(self, nodes: Nodes, values: FloatArray, held: BoolArray) -> None:
         """Clear a row for each node outside. Fill empty rows inside, unless `held`, from around."""
         is_inside = self.nodes(nodes)
