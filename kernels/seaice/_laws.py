@@ -11,12 +11,12 @@ from ufl.core.expr import Expr
 
 from cryofem.kernels._printer import Printer, unsupported
 
-_PLANE = ufl.Mesh(basix.ufl.element("Lagrange", "quadrilateral", 1, shape=(2,)))
+PLANE = ufl.Mesh(basix.ufl.element("Lagrange", "quadrilateral", 1, shape=(2,)))
 
 
 def inline_function(name: str, inputs: int, law: Callable[..., Iterable[Expr]]) -> str:
     """``void name(const lanes *in, lanes *out)``, from a function of that many UFL scalars."""
-    given = ufl.Constant(_PLANE, (inputs,))
+    given = ufl.Constant(PLANE, (inputs,))
 
     def terminal(node: Expr) -> tuple[str, bool]:
         modified = analyse_modified_terminal(node)

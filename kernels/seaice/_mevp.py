@@ -13,7 +13,7 @@ from cryofem.forms.seaice._momentum import SeaIceConstants, fixed_terms, velocit
 from cryofem.forms.seaice._rheology import Rheology
 from cryofem.kernels._compiler import LANES, aligned_zeros, c_table, defines, load, pointers
 from cryofem.kernels.seaice import _layout as layout
-from cryofem.kernels.seaice._laws import inline_function
+from cryofem.kernels.seaice._laws import PLANE, inline_function
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._grid_nodes import GridNodes
@@ -152,9 +152,24 @@ def _laws(rheology: Rheology, constants: SeaIceConstants) -> str:
             constants=constants,
         )
 
-    return (
+    laws = (
         inline_function("strength_law", 2, lambda *given: [rheology.strength(*given)])
         + inline_function("stress_law", 4, stress)
         + inline_function("fixed_law", 7, fixed)
         + inline_function("velocity_law", 12, velocity)
     )
+    _require_symmetry(rheology)
+    return laws
+
+
+def _require_symmetry(rheology: Rheology) -> None:
+    """The kernel keeps one shear stress, and would drop the other."""
+    given = ufl.Constant(PLANE, (4,))
+    tensor = rheology.stress(ufl.as_matrix([[given[0], given[1]], [given[1], given[2]]]), given[3])
+    values = {given: (2e-7, 3e-7, -5e-7, 1e4)}
+    try:
+        upper, lower = (shear((0.0, 0.0), values) for shear in (tensor[0, 1], tensor[1, 0]))
+    except (ArithmeticError, ValueError):  # Python raises in a branch that the law discards
+        return
+    if abs(upper - lower) > 1e-9 * (abs(upper) + abs(lower)):
+        raise InputError("the rheology's stress must be symmetric")

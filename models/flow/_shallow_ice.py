@@ -1,6 +1,7 @@
 """The shallow-ice model."""
 
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 import ufl
@@ -17,6 +18,7 @@ from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
 from cryofem.models.flow._boundary import Sides
 from cryofem.models.flow._linearisation import invert
+from cryofem.models.flow._power_laws import stress_exponent
 from cryofem.models.flow._shallow_flux import IcyHalves, Mobility, Rim, ShallowFlux
 from cryofem.models.flow._stress_balance import Step, StressBalance
 from cryofem.solvers._newton import Convergence
@@ -27,9 +29,9 @@ _LEAST_STRESS = 100.0  # Pa: where the ice is level, laws are linearised about t
 class ShallowIce(StressBalance):
     """The shear stress is −ρ g (s − z) ∇s, and the laws give the shear and the sliding from it.
 
-    A law other than a power law is solved for its speed at the present stress. Within a time step
-    it then acts as the power law of its attribute `exponent` (3 for flow and 1 for friction if it
-    has none).
+    A law other than `Glen` is solved for its speed at the present stress. If it is no power law,
+    then within a time step it acts as the power law of its attribute `exponent` (3 for flow and 1
+    for friction if it has none).
 
     Args:
         sides: As for `Stokes`. Ice flows over a free side, and "no-slip" is the same wall as
@@ -54,16 +56,16 @@ class ShallowIce(StressBalance):
         space = ColumnSpace(mesh, 1, 2, mesh._dimension)
         super().__init__(space, flow_law, friction, frozen, sides, constants)
         self._weight = self._constants._ice_weight
-        self._exponent = getattr(self._flow_law, "exponent", 3.0)
-        self._sliding_exponent = getattr(friction, "exponent", 1.0)
+        self._exponent = stress_exponent(self._flow_law, self._stress_at_rate, mesh, 3.0)
+        self._sliding_exponent = stress_exponent(friction, self._basal_stress, mesh, 1.0)
         self._icy = IcyHalves(mesh._dual)
         self._has_inflow = bool(mesh.comm.allreduce(int(self._boundary.inflow.sum())))
         self._driving_stress = fem.Function(ColumnSpace(mesh, 1, 0))
 
         geometry = self._geometry
         self._stress = self._driving_stress * geometry.depth / geometry.thickness
-        if isinstance(self._flow_law, Glen):
-            self._fluidity = constant(self._flow_law.rate_factor, self._stress)
+        if type(self._flow_law) is Glen and isinstance(self._flow_law.exponent, Real):
+            self._fluidity: Expr = constant(self._flow_law.rate_factor, self._stress)
         else:
             rate = invert(self._stress_at_rate, self._stress, 1e-3, 1e12, refinements=3)
             self._fluidity = rate / self._stress**self._exponent
