@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from cryofem.experiments._settings import Section
 
-CHECKPOINT = "checkpoint.nc"
+CHECKPOINT, FIELDS = "checkpoint.nc", "fields.nc"
 
 _log = logging.getLogger("cryofem")
 
@@ -82,6 +82,14 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class Failure:
+    """Why a run ended early, and whether it had taken steps since it last saved."""
+
+    message: str
+    has_advanced: bool = False
+
+
+@dataclass(frozen=True)
 class Run:
     """One run of a case.
 
@@ -93,6 +101,7 @@ class Run:
         restart: Whether to continue from what that holds.
         publish: Moves the case's files there now, as those of an unfinished run. Collective.
         keep: Names a file or folder of the continued run that is to stay. Collective.
+        publish_failure: As `publish`, but spares a former run. Returns the folder. Collective.
         timings: Wall-clock seconds by stage.
     """
 
@@ -102,6 +111,7 @@ class Run:
     restart: bool
     publish: Callable[[Outcome], object]
     keep: Callable[[str], None]
+    publish_failure: Callable[[Outcome, Failure], Path]
     timings: dict[str, float] = field(default_factory=dict)
 
     @contextmanager

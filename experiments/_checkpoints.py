@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cryofem.experiments._stored_laws import StoredLaws, settle
 from cryofem.files._checkpoint import Checkpoint, write_checkpoint
 from cryofem.files._output_path import output_path
 from cryofem.meshes._errors import InputError
@@ -19,27 +20,33 @@ def save_checkpoint(simulation: Simulation, path: Path | str) -> None:
 
 
 def load_checkpoint(simulation: Simulation, path: Path | str) -> None:
-    """Continue from a checkpoint of the same model and mesh, written on any number of ranks."""
-    read_state(simulation, Path(path).expanduser())
+    """Continue from a checkpoint of the same model and mesh, written on any number of ranks.
+
+    A field or constant of a law that the saved run had fitted or changed takes the saved values,
+    unless this program has set it since it built the flow. A warning tells of either.
+    """
+    read_state(simulation, Path(path).expanduser(), is_same_run=False)
 
 
 def write_state(owner: Stateful, path: Path, attributes: Mapping[str, Any]) -> None:
+    laws = StoredLaws(owner)
     replicated, distributed = {f"setup_{k}": v for k, v in owner._setup_arrays().items()}, {}
-    for name, stored in owner._state().items():
+    for name, stored in (owner._state() | laws.arrays()).items():
         if stored.ids is None:
             replicated[name] = stored.values
         else:
             distributed[name] = stored.ids[: stored.owned], stored.values[: stored.owned]
+    attributes = {**attributes, "laws": laws.description()}
     write_checkpoint(path, owner._comm, attributes, replicated, distributed)
 
 
-def read_state(simulation: Simulation, path: Path) -> dict[str, Any]:
-    """Returns the checkpoint's attributes. If it does not fit, the simulation is left as it was."""
-    state = simulation._state()
-    with Checkpoint(path, simulation._comm) as file:
-        if "clock" not in file.names:
+def read_state(owner: Stateful, path: Path, *, is_same_run: bool = True) -> dict[str, Any]:
+    """Returns the checkpoint's attributes. If it does not fit, `owner` is left as it was."""
+    state = owner._state()
+    with Checkpoint(path, owner._comm) as file:
+        if "clock" in state and "clock" not in file.names:
             raise InputError(f"{path}: the run did not go through time, so it cannot be continued")
-        for name, ours in simulation._setup_arrays().items():
+        for name, ours in owner._setup_arrays().items():
             theirs = file.replicated(f"setup_{name}")
             if theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=1e-12, atol=1e-9):
                 raise InputError(
@@ -48,15 +55,19 @@ def read_state(simulation: Simulation, path: Path) -> dict[str, Any]:
         arrays = {
             name: file.replicated(name) if stored.ids is None else file.rows(name, stored.ids)
             for name, stored in state.items()
+            if stored.since <= file.version
         }
+        differences = StoredLaws(owner).differences(file, path)
 
     def require_same_shapes() -> None:
         for name, values in arrays.items():
             if values.shape != state[name].values.shape:
                 raise InputError(f"{path}: the checkpoint's '{name}' is of another model or degree")
 
-    together(simulation._comm, require_same_shapes)
-    for name, values in arrays.items():
-        state[name].values[...] = values
-    simulation.model._state_changed()
+    together(owner._comm, require_same_shapes)
+    settle(differences, path, is_same_run=is_same_run)
+    for name, stored in state.items():
+        stored.values[...] = arrays.get(name, stored.if_absent)
+    if isinstance(owner, Simulation):
+        owner.model._state_changed()
     return file.attributes

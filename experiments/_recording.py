@@ -1,22 +1,17 @@
-"""Running a simulation for a case: progress, the time series, checkpoints, signals and restart."""
+"""Running a simulation for a case: its progress, time series and frames."""
 
 import logging
 import math
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from mpi4py import MPI
-
-from cryofem.experiments._case import CHECKPOINT, Interrupted, Outcome, Run
-from cryofem.experiments._checkpoints import read_state, write_state
-from cryofem.experiments._settings import Section, as_table
-from cryofem.files._output_folder import FRAMES
+from cryofem.experiments._case import FIELDS, Outcome, Run
+from cryofem.experiments._keeping import Keeper
+from cryofem.experiments._settings import Section
+from cryofem.files._output_folder import FRAMES, read_summary
 from cryofem.files._ugrid import write_ugrid
-from cryofem.meshes._errors import InputError, SolverError
+from cryofem.meshes._errors import InputError
 from cryofem.meshes._parallel import on_root
 from cryofem.meshes._snapshot import Snapshot
 from cryofem.models._simulation import Simulation
@@ -28,16 +23,14 @@ _SECONDS_BETWEEN_REPORTS = 5.0
 _DEFAULT_ROWS = 200
 
 
-class Recording:
+class Recording(Keeper):
     """Takes a case's simulation to its end. With --restart it first loads the checkpoint.
 
     Args:
-        snapshot: Gives the model's fields. Collective.
         probes: Further columns for the time series. Collective.
 
     Attributes:
         rows: The time series so far.
-        prepared: The results of what came before the first step.
     """
 
     def __init__(
@@ -47,22 +40,17 @@ class Recording:
         run: Run,
         snapshot: Callable[[], Snapshot],
         probes: Callable[[], Row] = dict,
+        interval: float = math.inf,
     ) -> None:
-        self._simulation, self._settings, self._run = simulation, settings, run
-        self._snapshot, self._probes = snapshot, probes
+        super().__init__(simulation, settings, run, snapshot, interval)
+        self._simulation, self._probes = simulation, probes
         self._clock_name = f"time_{simulation.model._time_unit}"
-        self._signal = 0
-        self.rows: list[Row] = []
-        self.prepared: dict[str, object] = {}
-        self._seconds, self._stepped_at = 0.0, math.nan
+        self.rows: list[Row] = self._loaded.get("timeseries", [])
+        self._seconds, self._stepped_at = self._loaded.get("stepping_seconds", 0.0), math.nan
         if run.restart:
             run.keep(FRAMES)
-            attributes = read_state(simulation, run.folder / CHECKPOINT)
-            self.rows = attributes.get("timeseries", [])
-            self.prepared = attributes.get("prepared", {})
-            self._seconds = attributes.get("stepping_seconds", 0.0)
         self._saved_steps, self._framed_at = simulation.steps, simulation.elapsed
-        self._saved_at = self._reported_at = time.monotonic()
+        self._reported_at = time.monotonic()
 
     def run(
         self,
@@ -82,7 +70,7 @@ class Recording:
                 f"time.duration ends the run before the checkpoint's time, {simulation.time:g} "
                 f"{simulation.model._time_unit}; it counts from the start, also with --restart"
             )
-        interval = output_interval or end / _DEFAULT_ROWS
+        interval, self._interval = output_interval or end / _DEFAULT_ROWS, checkpoint_interval
 
         def record(_: Simulation) -> None:
             before = self.rows[-1][self._clock_name] - simulation._start
@@ -93,30 +81,32 @@ class Recording:
             record,
             lambda _: self._film(frames, end),
             lambda _: self._report(end),
-            lambda _: self._keep(checkpoint_interval),
+            lambda _: self.keep(self.place()),
         ]
-        self._add_row()
-        if self._run.restart and frames > 0 and 0 < simulation.elapsed < end:
-            self._frame_the_former_end()
-        with self._run.timed("evolve"), self._noting_signals():
-            try:
-                for number, stop in enumerate(stops):
-                    begin(number)
-                    if stop > simulation.elapsed:
-                        simulation.run(stop, callbacks)
-                        self._add_row()
-            except (InputError, SolverError):
-                if simulation.steps > self._saved_steps:
-                    self._publish()
-                raise
-        if simulation.steps > self._saved_steps:
-            self._publish()  # the output that follows may fail
-        self._stage()
+        with self._run.timed("evolve"), self.holding_signals(self.place), self.keeping_a_failure():
+            self._add_row()
+            if self._run.restart and frames > 0 and 0 < simulation.elapsed < end:
+                self._frame_the_former_end()
+            for number, stop in enumerate(stops):
+                begin(number)
+                if stop > simulation.elapsed:
+                    simulation.run(stop, callbacks)
+                    self._add_row()
+            if self._has_advanced:
+                self.publish()  # the output that follows may fail
+        self.stage()
+
+    def place(self) -> str:
+        return f"at {self._simulation.time:g} {self._simulation.model._time_unit}"
+
+    def publish(self) -> None:
+        super().publish()
+        self._saved_steps = self._simulation.steps
 
     def publish_start(self) -> None:
         """Before `run`, save a state that took too long to lose. Collective."""
         self._add_row()
-        self._publish()
+        self.publish()
 
     def snapshot(self) -> Snapshot:
         """Collective."""
@@ -130,7 +120,13 @@ class Recording:
         return replace(snapshot, time=(simulation.time, simulation.model._time_unit))
 
     def _frame_the_former_end(self) -> None:
-        if on_root(self._run.comm, (self._run.folder / "fields.nc").exists):
+        """The fields of a run that failed are no end."""
+        folder = self._run.folder
+
+        def has_ended() -> bool:
+            return (folder / FIELDS).exists() and "failure" not in read_summary(folder)
+
+        if on_root(self._run.comm, has_ended):
             self._add_frame()
 
     def _film(self, frames: int, end: float) -> None:
@@ -165,46 +161,13 @@ class Recording:
                 "  %3.0f %%: %s, step %d", 100 * simulation.elapsed / end, now, simulation.steps
             )
 
-    def _keep(self, checkpoint_interval: float) -> None:
-        """All ranks act if any has had a signal, or finds a checkpoint due."""
-        is_due = time.monotonic() - self._saved_at >= checkpoint_interval
-        reason = self._run.comm.allreduce(self._signal or int(is_due), op=MPI.MAX)
-        if reason:
-            self._publish()
-        if reason > 1:
-            simulation = self._simulation
-            raise Interrupted(reason, f"saved at {simulation.time:g} {simulation.model._time_unit}")
+    @property
+    def _has_advanced(self) -> bool:
+        return self._simulation.steps > self._saved_steps
 
-    def _stage(self) -> None:
-        attributes: dict[str, object] = {
-            "settings": as_table(self._settings),
-            "timeseries": self.rows,
-            "prepared": self.prepared,
-        }
-        attributes["stepping_seconds"] = self._run.timings["stepping"] = self._seconds
-        write_state(self._simulation, self._run.directory / CHECKPOINT, attributes)
+    def _attributes(self) -> dict[str, object]:
+        self._run.timings["stepping"] = self._seconds
+        return super()._attributes() | {"timeseries": self.rows, "stepping_seconds": self._seconds}
 
-    def _publish(self) -> None:
-        self._stage()
-        self._run.publish(Outcome(self.prepared, timeseries=self.rows))
-        self._saved_at, self._saved_steps = time.monotonic(), self._simulation.steps
-
-    @contextmanager
-    def _noting_signals(self) -> Iterator[None]:
-        """The step under way is finished and saved. A later signal is not held back."""
-        is_main = threading.current_thread() is threading.main_thread()
-        first_at = math.inf
-
-        def note(number: int, _: object) -> None:
-            nonlocal first_at
-            first_at = min(first_at, time.monotonic())
-            if time.monotonic() - first_at > 1:  # sooner, it is a launcher's copy of the first
-                raise KeyboardInterrupt
-            self._signal = number
-
-        former = {s: signal.signal(s, note) for s in (signal.SIGINT, signal.SIGTERM) if is_main}
-        try:
-            yield
-        finally:
-            for number, handler in former.items():
-                signal.signal(number, handler)
+    def _outcome(self) -> Outcome:
+        return Outcome(self.prepared, timeseries=self.rows)

@@ -11,13 +11,13 @@ from typing import Any
 
 from mpi4py import MPI
 
-from cryofem.experiments._case import Case, Outcome, Run
+from cryofem.experiments._case import Case, Failure, Outcome, Run
 from cryofem.experiments._registry import DEFAULT_CASE, load_case
 from cryofem.experiments._restart import former_settings
 from cryofem.experiments._settings import Section
 from cryofem.experiments._settings_file import read_toml, resolve
 from cryofem.experiments._summary import write_records
-from cryofem.files._output_folder import OutputFolder, unwritable
+from cryofem.files._output_folder import OutputFolder, read_summary, unwritable
 from cryofem.meshes._errors import InputError, SolverError
 from cryofem.meshes._parallel import on_root
 
@@ -66,15 +66,32 @@ def run_case[S: Section](
     start = time.perf_counter()
     folder = OutputFolder(directory)
 
+    def write(target: OutputFolder, outcome: Outcome, **status: Any) -> None:
+        run.timings["total"] = time.perf_counter() - start
+        try:
+            write_records(target, case.name, settings, run, outcome, **status)
+            target.publish()
+        except OSError as error:
+            raise unwritable(directory, error.strerror) from error
+
     def publish(outcome: Outcome, *, finished: bool = False) -> Outcome:
         def on_disk() -> Outcome:
-            run.timings["total"] = time.perf_counter() - start
-            try:
-                write_records(folder, case.name, settings, run, outcome, finished=finished)
-                folder.publish()
-            except OSError as error:
-                raise unwritable(directory, error.strerror) from error
+            write(folder, outcome, finished=finished)
             return outcome
+
+        comm.barrier()
+        return on_root(comm, on_disk)
+
+    def publish_failure(outcome: Outcome, failure: Failure) -> Path:
+        def on_disk() -> Path:
+            is_spared = folder.holds_a_run and not folder.has_published
+            if restart and (failure.has_advanced or not read_summary(directory).get("finished")):
+                is_spared = False
+            target = folder.aside() if is_spared else folder
+            at_start = not (failure.has_advanced or target.holds_a_run)
+            cause = {"message": failure.message, "at_start": at_start}
+            write(target, outcome, finished=False, failure=cause)
+            return target.path
 
         comm.barrier()
         return on_root(comm, on_disk)
@@ -82,7 +99,7 @@ def run_case[S: Section](
     def keep(name: str) -> None:
         on_root(comm, lambda: folder.keep(name))
 
-    run = Run(comm, folder.staging, directory.absolute(), restart, publish, keep)
+    run = Run(comm, folder.staging, directory.absolute(), restart, publish, keep, publish_failure)
     try:
         on_root(comm, lambda: folder.claim(overwrite=overwrite, restart=restart))
         _log.info("%s on %d rank%s", case.name, comm.size, "s" if comm.size > 1 else "")

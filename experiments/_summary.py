@@ -31,6 +31,7 @@ def write_records(
     outcome: Outcome,
     *,
     finished: bool,
+    failure: Mapping[str, object] | None = None,
 ) -> None:
     """Stage settings.toml, timeseries.csv and summary.json."""
     (folder.staging / "settings.toml").write_text(as_toml(case, settings), encoding="utf-8")
@@ -39,6 +40,7 @@ def write_records(
     summary = {
         "case": case,
         "finished": finished,
+        **({} if failure is None else {"failure": failure}),
         "settings": as_table(settings),
         "results": outcome.results,
         "checks": [asdict(check) | {"verdict": check.verdict} for check in outcome.checks],

@@ -24,7 +24,7 @@ from cryofem.meshes._errors import InputError
 from cryofem.meshes._parallel import on_root, together
 
 FORMAT = "cryofem checkpoint"
-VERSION = 1
+VERSION = 2
 
 _SEAL = re.compile(rb"\n%b (\d+) sha256:([0-9a-f]{64})\n\Z" % FORMAT.encode())
 _SEARCHED_BYTES = 2**16
@@ -81,11 +81,13 @@ class Checkpoint:
     Attributes:
         attributes: Those given to `write_checkpoint`, as JSON returns them.
         names: Of all the arrays.
+        version: Of the format that it was written in.
     """
 
     def __init__(self, path: Path, comm: MPI.Comm) -> None:
         self._path, self._comm = path, comm
         self._dataset: Any = None
+        self.version: int = on_root(comm, lambda: _verify(path))
         self.attributes: dict[str, Any] = on_root(comm, self._open)
         self.names: list[str] = on_root(
             comm, lambda: [name for kind in self._dataset.groups.values() for name in kind.groups]
@@ -137,7 +139,6 @@ class Checkpoint:
         return result
 
     def _open(self) -> dict[str, Any]:
-        _verify(self._path)
         self._dataset = netCDF4.Dataset(self._path.resolve())
         self._dataset.set_auto_mask(False)
         return dict(json.loads(self._dataset.getncattr("attributes")))
@@ -187,7 +188,8 @@ def _seal(path: Path) -> None:
         file.write(f"\n{FORMAT} {VERSION} sha256:{digest}\n".encode())
 
 
-def _verify(path: Path) -> None:
+def _verify(path: Path) -> int:
+    """Returns the version of its format."""
     try:
         with path.open("rb") as file:
             head = file.read(_SEARCHED_BYTES)
@@ -206,3 +208,4 @@ def _verify(path: Path) -> None:
         )
     if _digest(path, tail_start + seal.start()) != seal[2].decode():
         raise InputError(f"{path}: the checkpoint is damaged: its checksum does not match")
+    return int(seal[1])

@@ -10,10 +10,12 @@ import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from cryofem.meshes._errors import InputError
 
 SUMMARY, FRAMES = "summary.json", "frames"
+_FAILED = "failed"
 _STAGING = ".cryofem-incomplete"
 _LOCK = ".cryofem-lock"
 _SECONDS_TO_DIE = 2.0  # an aborted rank can outlive its mpirun
@@ -27,11 +29,15 @@ class OutputFolder:
     The run writes into `staging`, and `publish` moves that into the folder. summary.json marks a
     folder as holding a run, and its `files` says which files are the run's own. What a run
     has published stays until it replaces it. A former run's files go, unless named to `keep`.
+
+    Attributes:
+        has_published: Whether this run has taken the place of a former one.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.staging = path.absolute() / _STAGING
+        self.has_published = False
         self._lock: int | None = None
         self._created: list[Path] = []
         self._kept: set[str] = set()
@@ -42,7 +48,7 @@ class OutputFolder:
             self._created = [path for path in (self.path, *self.path.parents) if not path.exists()]
             self.path.mkdir(parents=True, exist_ok=True)
             self._take_lock()
-            if (self.path / SUMMARY).exists() and not (overwrite or restart):
+            if self.holds_a_run and not (overwrite or restart):
                 raise InputError(
                     f"{self.path} already holds a run. "
                     "Choose another folder with --out, replace the run with --overwrite, "
@@ -53,6 +59,23 @@ class OutputFolder:
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise unwritable(self.path, cause) from None
+
+    @property
+    def holds_a_run(self) -> bool:
+        """One that failed at its start does not count: it only shows the user why."""
+        failure = read_summary(self.path).get("failure")
+        failed_at_start = isinstance(failure, dict) and failure.get("at_start") is True
+        return (self.path / SUMMARY).exists() and not failed_at_start
+
+    def aside(self) -> "OutputFolder":
+        """A folder within this one, to publish the staged files of a failed run in."""
+        for number in itertools.count(1):
+            folder = OutputFolder(self.path / (_FAILED if number == 1 else f"{_FAILED}-{number}"))
+            is_spent = (folder.path / SUMMARY).exists() and not folder.holds_a_run
+            if is_spent or not os.path.lexists(folder.path):
+                break
+        folder.staging = self.staging
+        return folder
 
     def keep(self, name: str) -> None:
         """Take over the former run's file or folder of this name. Call it before `publish`."""
@@ -85,6 +108,7 @@ class OutputFolder:
             target.parent.mkdir(parents=True, exist_ok=True)
             (self.staging / name).replace(target)
         self._kept.update(staged)
+        self.has_published = True
 
     def release(self) -> None:
         """Drop what is still staged, the lock, and the folders that were made and are empty."""
@@ -125,12 +149,19 @@ class OutputFolder:
 
     def _former_files(self) -> list[Path]:
         try:
-            names = json.loads((self.path / SUMMARY).read_bytes())["files"]
-            paths = [self.path / name for name in names]
-        except (OSError, ValueError, KeyError, TypeError):
+            paths = [self.path / name for name in read_summary(self.path)["files"]]
+        except (KeyError, TypeError):
             return []
         inside = self.path.resolve()
         return [path for path in paths if path.is_file() and path.resolve().is_relative_to(inside)]
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Empty if the folder has none that can be read."""
+    try:
+        return dict(json.loads((folder / SUMMARY).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def unwritable(folder: Path, cause: str | None) -> InputError:

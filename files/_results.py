@@ -28,7 +28,9 @@ class States:
         paths = [path for path in found if path.is_file()]
         if not paths:
             cause = "it has no fields.nc" if source.is_dir() else "no such folder"
-            raise InputError(f"{source}: {cause}; give the output folder of a finished run")
+            raise InputError(
+                f"{source}: {cause}; give the output folder of a finished or failed run"
+            )
         by_time = {read_time(path): path for path in paths}
         self.times, self.paths = np.array(list(by_time), dtype=float), list(by_time.values())
         self._read = lru_cache(2)(read_ugrid)

@@ -19,9 +19,14 @@ def minimise(
     *,
     tolerance: float,
     max_iterations: int,
-    monitor: Callable[[int], None],
+    monitor: Callable[[int, float], None],
+    first_gradient: float | None = None,
 ) -> tuple[FloatArray, bool]:
-    """The best owned values found, and whether the gradient fell by the factor `tolerance`."""
+    """The best owned values found, and whether the gradient fell by the factor `tolerance`.
+
+    `monitor` is told each iteration's number and the norm of its gradient. To go on with an earlier
+    search, give the norm that it began with as `first_gradient`.
+    """
     solution, lower, upper = (
         PETSc.Vec().createWithArray(values.copy(), comm=comm) for values in (start, *bounds)
     )
@@ -34,14 +39,19 @@ def minimise(
     tao.setType("blmvm")
     tao.setObjectiveGradient(evaluate, solution.duplicate())
     tao.setVariableBounds((lower, upper))
-    tao.setTolerances(gatol=0, grtol=0, gttol=tolerance)
+    if first_gradient is None:
+        tao.setTolerances(gatol=0, grtol=0, gttol=tolerance)
+    else:
+        tao.setTolerances(gatol=tolerance * first_gradient, grtol=0, gttol=0)
     tao.setMaximumIterations(max_iterations)
-    tao.setMonitor(lambda solver: monitor(solver.getIterationNumber()))
+    tao.setMonitor(
+        lambda solver: monitor(solver.getIterationNumber(), solver.getSolutionStatus()[2])
+    )
     try:
         tao.solve(solution)
         return solution.array_r.copy(), tao.getConvergedReason() > 0
     except PETSc.Error as error:
-        if error.__cause__ is not None:  # raised in the objective
+        if error.__cause__ is not None:  # raised in the objective or the monitor
             raise error.__cause__ from None
         raise SolverError(f"TAO failed: {str(error).strip().rsplit('] ', 1)[-1]}") from None
     finally:

@@ -5,12 +5,13 @@ from functools import partial
 from dolfinx import fem
 
 from cryofem.experiments._case import Run
+from cryofem.experiments._keeping import Keeper
 from cryofem.experiments._maps import Map, sample
 from cryofem.experiments.glacier._geometry import Glacier
 from cryofem.experiments.glacier._inputs import FRICTION_UNIT
 from cryofem.experiments.glacier._observations import observed_at
 from cryofem.experiments.glacier._settings import GlacierSettings
-from cryofem.experiments.land_ice._inverting import best_uniform, fit
+from cryofem.experiments.land_ice._inverting import calibrate_parameter
 from cryofem.forms._spaces import map_field
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._extruded import ExtrudedMesh
@@ -41,16 +42,13 @@ def keep_with(
 
 
 def calibrate(
-    flow: StressBalance, glacier: Glacier, settings: GlacierSettings, run: Run
-) -> dict[str, object]:
+    flow: StressBalance, glacier: Glacier, settings: GlacierSettings, run: Run, keeper: Keeper
+) -> None:
     """A constant first guess is first replaced by the constant that fits best."""
     inversion, observed = settings.inversion, partial(_observed, glacier)
     assert inversion is not None
-    results: dict[str, object] = {}
-    if inversion.source is None and isinstance(_first_guess(glacier, settings), float):
-        with run.timed("uniform fit"):
-            results = best_uniform(flow, inversion.field, observed)
-    return results | fit(flow, inversion.field, observed, inversion, run)
+    uniform = "uniform fit" if isinstance(_first_guess(glacier, settings), float) else None
+    calibrate_parameter(flow, inversion.field, observed, inversion, run, keeper, uniform)
 
 
 def comparison(flow: StressBalance, glacier: Glacier) -> dict[str, object]:

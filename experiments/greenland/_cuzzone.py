@@ -10,10 +10,11 @@ import numpy as np
 
 from cryofem.experiments._case import Check, Outcome, Run
 from cryofem.experiments._figures import draw_map, save_figure
+from cryofem.experiments._keeping import Keeper, comparing
 from cryofem.experiments.greenland._data import GRIP, Greenland
 from cryofem.experiments.greenland._settings import Settings
 from cryofem.experiments.land_ice._building import create_sheet, extrude
-from cryofem.experiments.land_ice._inverting import best_uniform, fit
+from cryofem.experiments.land_ice._inverting import calibrate_parameter
 from cryofem.experiments.land_ice._running import evolve
 from cryofem.files._tables import write_table
 from cryofem.forms._laws import LinearFriction
@@ -70,27 +71,25 @@ def run_cuzzone(footprint: Footprint, maps: Greenland, settings: Settings, run: 
     """One drag serves all members. It is inverted on the temperature for a uniform drag."""
     main = _sheet(footprint, maps, settings, run)
 
-    def calibrate() -> dict[str, object]:
-        results: dict[str, object] = {}
-        if settings.inversion.source is None:
-            with run.timed("uniform drag"):
-                results = best_uniform(main.flow, _DRAG, maps["speed"])
-        return results | fit(main.flow, _DRAG, maps["speed"], settings.inversion, run)
+    def calibrate(keeper: Keeper) -> None:
+        speed, inversion = maps["speed"], settings.inversion
+        calibrate_parameter(main.flow, _DRAG, speed, inversion, run, keeper, "uniform drag")
 
     finished = evolve(main, settings, run, calibrate=calibrate)
     members = []
-    for degree, levels in settings.compare:
-        changed = {
-            "mesh": settings.mesh.model_copy(update={"layers": levels - 1}),
-            "thermal": settings.thermal.model_copy(update={"degree": degree}),
-        }
-        _log.info("degree %d on %d levels ...", degree, levels)
-        start = time.perf_counter()
-        sheet = _sheet(footprint, maps, settings.model_copy(update=changed), run)
-        sheet.flow._parameters[_DRAG][0].x.array[:] = main.flow._parameters[_DRAG][0].x.array
-        sheet.equilibrate()
-        members.append(_member(sheet, time.perf_counter() - start))
-        del sheet
+    with comparing(run, Outcome(finished.results, timeseries=finished.rows)) as keep:
+        for degree, levels in settings.compare:
+            changed = {
+                "mesh": settings.mesh.model_copy(update={"layers": levels - 1}),
+                "thermal": settings.thermal.model_copy(update={"degree": degree}),
+            }
+            _log.info("degree %d on %d levels ...", degree, levels)
+            start = time.perf_counter()
+            sheet = _sheet(footprint, maps, settings.model_copy(update=changed), run)
+            sheet.flow._parameters[_DRAG][0].x.array[:] = main.flow._parameters[_DRAG][0].x.array
+            sheet.equilibrate(callback=keep)
+            members.append(_member(sheet, time.perf_counter() - start))
+            del sheet
     members.append(_member(main, np.nan))
     depth = main.thickness([GRIP])[0] * (1 - _SIGMA)
     table = {"depth_m": depth, **{f"{m.name}_K": m.profile for m in members}}

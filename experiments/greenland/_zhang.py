@@ -9,6 +9,7 @@ import numpy as np
 
 from cryofem.experiments._case import Outcome, Run
 from cryofem.experiments._figures import draw_map, gather, save_figure
+from cryofem.experiments._keeping import comparing
 from cryofem.experiments.greenland._data import Greenland
 from cryofem.experiments.greenland._settings import Settings
 from cryofem.experiments.land_ice._building import create_sheet, extrude
@@ -74,16 +75,17 @@ def run_zhang(footprint: Footprint, maps: Greenland, settings: Settings, run: Ru
     finished = evolve(main, settings, run)
     rows, others = [_row("+0 K", main, int(finished.rows[-1]["steps"]))], {}
     del main
-    for shift in [None, *dict.fromkeys(settings.shifts)]:
-        name = "constant A" if shift is None else f"{shift:+g} K"
-        with run.timed(name):
-            sheet = _sheet(footprint, maps, settings, run, shift)
-            simulation = settings.time.simulation(sheet)
-            simulation.run(settings.duration)
-            sheet.flow._solve(logging.DEBUG)
-        rows.append(_row(name, sheet, simulation.steps))
-        others[name] = gather(land_ice_snapshot(sheet))
-        del sheet, simulation
+    with comparing(run, Outcome(finished.results, timeseries=finished.rows)) as keep:
+        for shift in [None, *dict.fromkeys(settings.shifts)]:
+            name = "constant A" if shift is None else f"{shift:+g} K"
+            with run.timed(name):
+                sheet = _sheet(footprint, maps, settings, run, shift)
+                simulation = settings.time.simulation(sheet)
+                simulation.run(settings.duration, [lambda _: keep()])
+                sheet.flow._solve(logging.DEBUG)
+            rows.append(_row(name, sheet, simulation.steps))
+            others[name] = gather(land_ice_snapshot(sheet))
+            del sheet, simulation
     write_table(
         run.comm, run.directory / "study.csv", {n: np.array([r[n] for r in rows]) for n in rows[0]}
     )

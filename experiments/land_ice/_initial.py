@@ -1,5 +1,6 @@
 """Starting from another run's ice, whatever its model, mesh or vertical degree."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,10 @@ from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._lattice import Lattice
 from cryofem.models.evolution._ice_sheet import IceSheet
 from cryofem.models.flow._stress_balance import StressBalance
+
+INVERSION = "inversion"  # the stage of a run that fits a field
+
+_log = logging.getLogger("cryofem")
 
 
 def start_from(sheet: IceSheet, source: Path) -> None:
@@ -49,6 +54,9 @@ def take_parameter(flow: StressBalance, name: str, source: Path) -> None:
                 f"inversion.source: the {name} of {source} is in {theirs.decode()}, but this run's "
                 f"law needs {units}"
             )
+        saved = other.file.attributes
+        if saved.get("is_preparing") and INVERSION not in saved["notes"].get("done", []):
+            _log.warning("inversion.source: the search in %s has not finished", source)
         field.x.array[other.is_inside] = other.interpolate(name)[other.is_inside]
 
 

@@ -1,6 +1,7 @@
 """The `inversion` settings, and the step that fits a field before a run."""
 
 import logging
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -9,16 +10,18 @@ from dolfinx import fem
 from pydantic import Field, model_validator
 
 from cryofem.experiments._case import Run
+from cryofem.experiments._keeping import Keeper
 from cryofem.experiments._settings import Section, Unit
-from cryofem.experiments.land_ice._initial import take_parameter
+from cryofem.experiments.land_ice._initial import INVERSION, take_parameter
 from cryofem.files._tables import write_table
 from cryofem.meshes._errors import SolverError
 from cryofem.meshes._nodes import MapValues
 from cryofem.models.flow._stress_balance import StressBalance
-from cryofem.models.inversion._inversion import invert
+from cryofem.models.inversion._inversion import Objective, Progress, search
 from cryofem.models.inversion._misfit import Misfit
 
 MISFIT_TABLE = "inversion.csv"
+SEARCH = "search"  # its key in a keeper's notes
 _HOPELESS = 1e9  # m/yr: the misfit of a trial that cannot be solved
 
 
@@ -48,46 +51,85 @@ class Inversion(Section):
         return self
 
 
-def fit(
-    flow: StressBalance, name: str, observed_speed: MapValues, settings: Inversion, run: Run
+def calibrate_parameter(
+    flow: StressBalance,
+    name: str,
+    observed_speed: MapValues,
+    settings: Inversion,
+    run: Run,
+    keeper: Keeper,
+    uniform: str | None = None,
+) -> None:
+    """Fit the flow's parameter of this name, or go on with that after a restart.
+
+    With `uniform`, which names that stage in the log, the best constant is the first guess.
+    """
+
+    def guess() -> dict[str, object]:
+        if uniform is None or settings.source is not None:
+            return {}
+        with run.timed(uniform):
+            return _best_uniform(flow, name, observed_speed, run, keeper)
+
+    keeper.once("uniform fit", guess)
+    keeper.once(INVERSION, lambda: _fit(flow, name, observed_speed, settings, run, keeper))
+
+
+def _fit(
+    flow: StressBalance,
+    name: str,
+    observed_speed: MapValues,
+    settings: Inversion,
+    run: Run,
+    keeper: Keeper,
 ) -> dict[str, object]:
-    """Fit the flow's parameter of this name, and return the results."""
     field: fem.Function = flow._parameters[name][0]
     if settings.source is not None:
         take_parameter(flow, name, settings.source)
         return {}
-    values = flow.mesh._nodes(1).gather(field.x.array)
-    if values.min() == 0 < values.max():  # the search is over the logarithm
-        values = values[values > 0]
-        np.maximum(field.x.array, values.min(), out=field.x.array)
+    if SEARCH in keeper.notes:
+        progress = Progress(**keeper.notes[SEARCH])
+    else:
+        values = flow.mesh._nodes(1).gather(field.x.array)
+        if values.min() == 0 < values.max():  # the search is over the logarithm
+            values = values[values > 0]
+            np.maximum(field.x.array, values.min(), out=field.x.array)
+        progress = Progress((values.min() / settings.factor, values.max() * settings.factor))
+
+    def record(*, converged: bool) -> dict[str, object]:
+        keeper.notes[SEARCH], misfits = asdict(progress), progress.misfits
+        _write_misfits(run, misfits)
+        return {
+            "inversion_converged": converged,
+            "inversion_iterations": len(misfits) - 1,
+            "first_rms_misfit_m_per_yr": misfits[0],
+            "inverted_rms_misfit_m_per_yr": misfits[-1],
+        }
+
+    def keep() -> None:
+        keeper.prepared |= record(converged=False)
+        keeper.keep(f"after iteration {len(progress.misfits) - 1} of the inversion")
+
     with run.timed("inversion"):
-        result = invert(
-            flow,
-            field,
-            observed_speed,
-            bounds=(values.min() / settings.factor, values.max() * settings.factor),
-            smoothing=settings.smoothing,
-            relative_weight=settings.relative_weight,
-            tolerance=settings.tolerance,
-            max_iterations=settings.max_iterations,
-        )
-    misfits = np.array(result.misfits)
-    table = {"iteration": np.arange(len(misfits)), "rms_misfit_m_per_yr": misfits}
-    write_table(run.comm, run.directory / MISFIT_TABLE, table)
-    return {
-        "inversion_converged": result.converged,
-        "inversion_iterations": len(result.misfits) - 1,
-        "first_rms_misfit_m_per_yr": result.misfits[0],
-        "inverted_rms_misfit_m_per_yr": result.misfits[-1],
-    }
+        weights = settings.smoothing, settings.relative_weight
+        objective = Objective(flow, field, observed_speed, *weights)
+        result = search(objective, progress, settings.tolerance, settings.max_iterations, keep)
+    return record(converged=result.converged)
 
 
-def best_uniform(flow: StressBalance, name: str, observed_speed: MapValues) -> dict[str, object]:
-    """Set the parameter to the one value that fits best, within a factor of 100 of its mean."""
+def _best_uniform(
+    flow: StressBalance, name: str, observed_speed: MapValues, run: Run, keeper: Keeper
+) -> dict[str, object]:
+    """Set the parameter to the one value that fits best, within a factor of 100 of its mean.
+
+    After a restart the search asks for the same trials again, and finds them noted.
+    """
     from scipy.optimize import minimize_scalar
 
     field, misfit = flow._parameters[name][0], Misfit(flow, observed_speed, 0.0)
-    middle = np.log(flow.mesh._nodes(1).gather(field.x.array)).mean()
+    mean = np.log(flow.mesh._nodes(1).gather(field.x.array)).mean()
+    middle = keeper.notes.setdefault("uniform_middle", mean)
+    trials: list[list[float]] = keeper.notes.setdefault("uniform_trials", [])
 
     def root_mean_square(logarithm: float) -> float:
         field.x.array[:] = np.exp(logarithm)
@@ -95,14 +137,30 @@ def best_uniform(flow: StressBalance, name: str, observed_speed: MapValues) -> d
         return misfit.root_mean_square
 
     def trial(logarithm: float) -> float:
+        for value, tried in trials:
+            if tried == logarithm:
+                return value
         try:
-            return root_mean_square(logarithm)
+            value = root_mean_square(logarithm)
         except SolverError:
-            return _HOPELESS + abs(logarithm - middle)
+            value = _HOPELESS + abs(logarithm - middle)
+        trials.append([value, logarithm])
+        least, best = min(trials)
+        field.x.array[:] = np.exp(best)
+        _write_misfits(run, [least] if least < _HOPELESS else [])
+        keeper.keep(f"after trial {len(trials)} of the uniform fit")
+        return value
 
     bounds = middle + np.log([0.01, 100])
-    best = minimize_scalar(trial, bounds=bounds, options={"xatol": 0.05}).x
-    return {
-        f"uniform_{name}": float(np.exp(best)),
-        "uniform_rms_misfit_m_per_yr": root_mean_square(best),
-    }
+    try:
+        best = minimize_scalar(trial, bounds=bounds, options={"xatol": 0.05}).x
+        least = root_mean_square(best)
+    except SolverError:
+        trials.clear()  # other solver settings may solve them
+        raise
+    return {f"uniform_{name}": float(np.exp(best)), "uniform_rms_misfit_m_per_yr": least}
+
+
+def _write_misfits(run: Run, misfits: list[float]) -> None:
+    table = {"iteration": np.arange(len(misfits)), "rms_misfit_m_per_yr": np.array(misfits)}
+    write_table(run.comm, run.directory / MISFIT_TABLE, table)

@@ -1,26 +1,32 @@
 """From a land-ice model to its results and files."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from cryofem.experiments._case import CHECKPOINT, Run
-from cryofem.experiments._checkpoints import write_state
+from cryofem.experiments._case import FIELDS, Run
 from cryofem.experiments._fields import write_fields
 from cryofem.experiments._figures import gather
+from cryofem.experiments._keeping import Keeper
 from cryofem.experiments._recording import Recording, Row
-from cryofem.experiments._settings import as_table
 from cryofem.experiments.land_ice._initial import start_from
-from cryofem.experiments.land_ice._inverting import MISFIT_TABLE
+from cryofem.experiments.land_ice._inverting import MISFIT_TABLE, SEARCH
 from cryofem.experiments.land_ice._settings import LandIce
-from cryofem.meshes._errors import InputError
+from cryofem.files._output_folder import read_summary
+from cryofem.meshes._errors import InputError, SolverError
+from cryofem.meshes._parallel import on_root
 from cryofem.meshes._snapshot import Snapshot
 from cryofem.models._snapshots import land_ice_snapshot
 from cryofem.models.evolution._ice_sheet import IceSheet
 from cryofem.models.flow._coupled import Coupled
 from cryofem.models.flow._shallow_ice import ShallowIce
 from cryofem.models.flow._stress_balance import StressBalance
+
+type Calibration = Callable[[Keeper], None]
+"""Changes the flow's parameters, in stages that it gives to `Keeper.once`."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +38,22 @@ class Finished:
     whole: Snapshot
 
 
-def solve_once(flow: StressBalance, settings: LandIce, run: Run) -> Finished:
+def solve_once(
+    flow: StressBalance, settings: LandIce, run: Run, calibrate: Calibration | None = None
+) -> Finished:
     """For a mesh that cannot evolve. Writes the checkpoint and the fields."""
-    if run.restart:
+    if run.restart and on_root(run.comm, lambda: read_summary(run.folder).get("finished", True)):
         raise InputError("--restart: a run without a time.duration has nothing to continue")
-    results = _solve(flow, run)
-    write_state(flow, run.directory / CHECKPOINT, {"settings": as_table(settings)})
-    return Finished(results, (), _write_fields(lambda: land_ice_snapshot(flow), run))
+    interval = settings.checkpoint.interval
+    keeper = Keeper(flow, settings, run, lambda: land_ice_snapshot(flow), interval)
+    if run.restart:
+        run.keep(MISFIT_TABLE)
+    if calibrate is not None:
+        _prepare(keeper, lambda: calibrate(keeper), keeper.publish)
+    with keeper.keeping_a_failure():
+        results = _solve(flow, run) | keeper.prepared
+    keeper.stage()
+    return Finished(results, (), _write_fields(keeper.snapshot, run))
 
 
 def evolve(
@@ -48,39 +63,41 @@ def evolve(
     probes: Callable[[], Row] = dict,
     spin_up: float = 0.0,
     stages: Sequence[tuple[float, Callable[[], None]]] = (),
-    calibrate: Callable[[], dict[str, object]] | None = None,
+    calibrate: Calibration | None = None,
 ) -> Finished:
     """Run for `spin_up` up to time.start, then for time.duration. Writes checkpoints and fields.
 
     Each of `stages` is a duration and a function that begins it. The last goes on to the end.
-    `calibrate` changes the flow's parameters, and gives results. The temperature follows them.
-    If it gives any, the state is published before the first step.
+    The temperature follows the parameters that `calibrate` changes.
     """
     time, thermal = settings.time, sheet.thermal
     simulation = time.simulation(sheet, lead=spin_up)
-    results: dict[str, object] = {}
-    calibration: dict[str, object] = {}
-
-    def equilibrate() -> None:
-        if thermal is not None and settings.thermal.steady:
-            with run.timed("thermal steady state"):
-                results["steady_state_iterations"] = sheet.equilibrate(time=simulation.time)
-
     if run.restart:
         run.keep(MISFIT_TABLE)
     else:
         sheet._start_at(simulation.time)
         if settings.initial is not None:
             start_from(sheet, settings.initial)
-        equilibrate()
-        if calibrate is not None:
-            calibration = calibrate()
-            equilibrate()
+    interval = settings.checkpoint.interval
+    recording = Recording(simulation, settings, run, lambda: _frame(sheet), probes, interval)
+    recording.last_state = lambda: recording.dated(_last_state(sheet))
 
-    recording = Recording(simulation, settings, run, lambda: _frame(sheet), probes)
-    recording.prepared |= results | calibration
-    if calibration:
-        recording.publish_start()
+    def steady_state() -> dict[str, object]:
+        if thermal is None or not settings.thermal.steady:
+            return {}
+        with run.timed("thermal steady state"):
+            keep = partial(recording.keep, "on the way to the thermal steady state")
+            iterations = sheet.equilibrate(time=simulation.time, callback=keep)
+        return {"steady_state_iterations": iterations}
+
+    def prepare() -> None:
+        recording.once("steady state", steady_state)
+        if calibrate is not None:
+            calibrate(recording)
+            recording.once("calibrated steady state", steady_state)
+
+    if recording.is_preparing or not run.restart:
+        _prepare(recording, prepare, recording.publish_start)
     starts = np.cumsum([0, *(duration for duration, _ in stages)])[: len(stages)]
     begun = [
         stage
@@ -93,16 +110,37 @@ def evolve(
         for _, start_stage in begun[leg - 1 : leg]:
             start_stage()
 
-    recording.run(stops, time.output_interval, settings.checkpoint.interval, time.frames, begin)
-    results = {**recording.rows[-1], **_solve(sheet.flow, run), **recording.prepared}
-    whole = _write_fields(lambda: recording.dated(land_ice_snapshot(sheet)), run)
+    recording.run(stops, time.output_interval, interval, time.frames, begin)
+    with recording.holding_signals(recording.place) if recording.prepared else nullcontext():
+        with recording.keeping_a_failure():
+            results = {**recording.rows[-1], **_solve(sheet.flow, run), **recording.prepared}
+        whole = _write_fields(lambda: recording.dated(land_ice_snapshot(sheet)), run)
     return Finished(results, recording.rows, whole)
+
+
+def _prepare(keeper: Keeper, work: Callable[[], None], publish: Callable[[], None]) -> None:
+    """The result of a search is published at once."""
+    with keeper.holding_signals(lambda: "before the first solve"), keeper.keeping_a_failure():
+        keeper.is_preparing = True
+        work()
+        keeper.is_preparing = False
+        if SEARCH in keeper.notes:
+            publish()
 
 
 def _frame(sheet: IceSheet) -> Snapshot:
     if isinstance(sheet.flow, ShallowIce):  # whose steps need no velocity
         sheet.flow.solve()
     return land_ice_snapshot(sheet)
+
+
+def _last_state(sheet: IceSheet) -> Snapshot:
+    """With the last velocity that could be found."""
+    with np.errstate(all="ignore"):
+        try:
+            return _frame(sheet)
+        except SolverError:
+            return land_ice_snapshot(sheet)
 
 
 def _solve(flow: StressBalance, run: Run) -> dict[str, object]:
@@ -125,5 +163,5 @@ def _solve(flow: StressBalance, run: Run) -> dict[str, object]:
 def _write_fields(take: Callable[[], Snapshot], run: Run) -> Snapshot:
     with run.timed("output"):
         snapshot = take()
-        write_fields(run.directory / "fields.nc", snapshot)
+        write_fields(run.directory / FIELDS, snapshot)
         return gather(snapshot)

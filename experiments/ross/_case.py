@@ -10,11 +10,12 @@ from pydantic import Field, model_validator
 
 from cryofem.experiments._case import Case, Check, Outcome, Run
 from cryofem.experiments._figures import draw_map, save_figure
+from cryofem.experiments._keeping import Keeper
 from cryofem.experiments._maps import blaming
 from cryofem.experiments._settings import Unit
 from cryofem.experiments._time import Time
 from cryofem.experiments.land_ice._building import create_flow, extrude, require_flow_memory
-from cryofem.experiments.land_ice._inverting import Inversion, fit
+from cryofem.experiments.land_ice._inverting import Inversion, calibrate_parameter
 from cryofem.experiments.land_ice._running import solve_once
 from cryofem.experiments.land_ice._settings import Flow, LandIce, Mesh, Solver
 from cryofem.experiments.ross._data import SPACING, Ross, Velocities, read_ross
@@ -24,6 +25,7 @@ from cryofem.experiments.ross._setup import (
     shelf_footprint,
     stations_on,
 )
+from cryofem.files._output_folder import read_summary
 from cryofem.files._tables import write_table
 from cryofem.forms._constants import Constants
 from cryofem.forms._spaces import map_field
@@ -83,7 +85,7 @@ class Settings(LandIce):
 
 
 def _run(settings: Settings, run: Run) -> Outcome:
-    if run.restart:
+    if run.restart and on_root(run.comm, lambda: read_summary(run.folder).get("finished", True)):
         raise InputError("--restart: the shelf does not evolve, so there is nothing to continue")
     with blaming("data"):
         ross = on_root(run.comm, lambda: read_ross(settings.data))
@@ -93,17 +95,23 @@ def _run(settings: Settings, run: Run) -> Outcome:
         footprint = shelf_footprint(ross, settings.mesh.cell_size, run.comm)
         stations = stations_on(footprint, ross.stations)
         flow = _shelf(footprint, ross, settings, run)
-    results: dict[str, object] = {"stations": len(stations.points)}
     modelled = {}
-    if settings.invert:
+
+    def uniform(keeper: Keeper) -> dict[str, object]:
         with run.timed("uniform rate factor"):
             flow.solve()
-        modelled["uniform"] = flow.surface_velocity(stations.points)[:, :2]
-        results |= {f"uniform_{n}": v for n, v in misfits(modelled["uniform"], stations).items()}
-        results |= fit(
-            flow, "rate_factor", partial(interpolated, ross.speed), settings.inversion, run
-        )
-    finished = solve_once(flow, settings, run)
+        velocity = flow.surface_velocity(stations.points)[:, :2]
+        keeper.notes["uniform_velocity"] = velocity.tolist()
+        return {f"uniform_{name}": value for name, value in misfits(velocity, stations).items()}
+
+    def calibrate(keeper: Keeper) -> None:
+        keeper.once("uniform rate factor", lambda: uniform(keeper))
+        modelled["uniform"] = np.array(keeper.notes["uniform_velocity"])
+        speed = partial(interpolated, ross.speed)
+        calibrate_parameter(flow, "rate_factor", speed, settings.inversion, run, keeper)
+
+    finished = solve_once(flow, settings, run, calibrate if settings.invert else None)
+    results: dict[str, object] = {"stations": len(stations.points)}
     velocity = flow.surface_velocity(stations.points)[:, :2]
     modelled["inverted" if settings.invert else "uniform"] = velocity
     _write_stations(run, stations, velocity)

@@ -1,9 +1,10 @@
 """The adjoint inversion of a map field in a flow or friction law."""
 
+import dataclasses
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import ufl
@@ -36,6 +37,20 @@ class Fit:
     misfits: list[float]
 
 
+@dataclass
+class Progress:
+    """What a search needs, beside its field, to go on after a restart.
+
+    Attributes:
+        misfits: As in `Fit`.
+        gradients: The gradient's norm likewise. The tolerance counts against the first.
+    """
+
+    bounds: tuple[float, float]
+    misfits: list[float] = dataclasses.field(default_factory=list)
+    gradients: list[float] = dataclasses.field(default_factory=list)
+
+
 def invert(
     flow: StressBalance,
     field: fem.Function,
@@ -64,40 +79,69 @@ def invert(
     """
     require_positive(tolerance=tolerance, max_iterations=max_iterations)
     objective = Objective(flow, field, observed_speed, smoothing, relative_weight)
-    vertices, comm = flow.mesh._nodes(1), flow._comm
-    values = vertices.gather(field.x.array)
-    if not values.min() > 0:
-        raise InputError(f"the field must start positive, not at {values.min():g}")
-    lower, upper = bounds or (values.min() / 1e3, values.max() * 1e3)
-    if not 0 < lower < upper < math.inf:
-        raise InputError(f"bounds must be positive, finite and in rising order, not {bounds}")
+    values = flow.mesh._nodes(1).gather(field.x.array)
+    bounds = bounds or (float(values.min()) / 1e3, float(values.max()) * 1e3)
+    return search(objective, Progress(bounds), tolerance, max_iterations)
+
+
+def search(
+    objective: "Objective",
+    progress: Progress,
+    tolerance: float,
+    max_iterations: int,
+    after_iteration: Callable[[], None] = lambda: None,
+) -> Fit:
+    """Go on from the objective's field and from `progress`, and keep that up to date.
+
+    The field is the best so far whenever `after_iteration` is called, and after any exception.
+    """
+    field, vertices, misfits = objective.field, objective.vertices, progress.misfits
+    (lower, upper), gradients = progress.bounds, progress.gradients
+    _require_a_start(vertices.gather(field.x.array).min(), lower, upper)
 
     # With this scale the gradient does not depend on the cells' sizes.
     scale = np.sqrt(vertices.areas[: vertices.owned] / objective.area)
-    start = np.log(np.clip(field.x.array[: vertices.owned], lower, upper))
-    misfits: list[float] = []
-    best = math.inf, start * scale
+    best = scale * np.log(np.clip(field.x.array[: vertices.owned], lower, upper))
+    least_value, best_field, is_at_best = math.inf, field.x.array.copy(), False
+    done = max(len(misfits) - 1, 0)
 
     def scaled(x: FloatArray) -> tuple[float, FloatArray]:
-        nonlocal best
+        nonlocal best, least_value, is_at_best
         value, gradient = objective(x / scale)
-        best = min(best, (value, x.copy()), key=lambda pair: pair[0])
+        if is_at_best := value <= least_value:
+            best, least_value, best_field[:] = x.copy(), value, field.x.array
         return value, gradient / scale
 
-    def monitor(iteration: int) -> None:
-        misfits[iteration:] = [objective.misfit.root_mean_square]
-        if iteration % 10 == 0:
-            _log.info("  inversion %3d: misfit %.4g m/yr", iteration, misfits[-1])
+    def monitor(iteration: int, gradient: float) -> None:
+        if not is_at_best:
+            objective.solve(best / scale)
+        gradients[done + iteration :] = [gradient]
+        misfits[done + iteration :] = [objective.misfit.root_mean_square]
+        if (done + iteration) % 10 == 0 or iteration == 0:
+            _log.info("  inversion %3d: misfit %.4g m/yr", done + iteration, misfits[-1])
+        after_iteration()
 
-    limits = scale * math.log(lower), scale * math.log(upper)
-    stopping: dict[str, Any] = {"tolerance": tolerance, "max_iterations": max_iterations}
     try:
-        solution, converged = minimise(comm, scaled, best[1], limits, monitor=monitor, **stopping)
+        if done >= max_iterations:
+            solution, converged = best, gradients[-1] <= tolerance * gradients[0]
+        else:
+            solution, converged = minimise(
+                vertices.comm,
+                scaled,
+                best,
+                (scale * math.log(lower), scale * math.log(upper)),
+                tolerance=tolerance,
+                max_iterations=max_iterations - done,
+                monitor=monitor,
+                first_gradient=gradients[0] if gradients else None,
+            )
     except SolverError as failure:
-        if len(misfits) < 2:
+        if len(misfits) < 2 or math.isinf(least_value):
             raise
         _log.warning("a trial of the inversion failed, so it keeps its best field: %s", failure)
-        solution, converged = best[1], False
+        solution, converged = best, False
+    finally:
+        field.x.array[:] = best_field
     objective.solve(solution / scale)
     misfits[-1] = objective.misfit.root_mean_square
     if not converged:
@@ -105,6 +149,13 @@ def invert(
             "the inversion ends after %d iterations, short of its tolerance", len(misfits) - 1
         )
     return Fit(converged, misfits)
+
+
+def _require_a_start(least: float, lower: float, upper: float) -> None:
+    if not least > 0:
+        raise InputError(f"the field must start positive, not at {least:g}")
+    if not 0 < lower < upper < math.inf:
+        raise InputError(f"bounds must be positive, finite and in rising order, not {lower, upper}")
 
 
 class Objective:
@@ -129,7 +180,7 @@ class Objective:
         is_map = getattr(getattr(field, "function_space", None), "vertical_degree", None) == 0
         if not (is_map and any(field is other for fields in used for other in fields)):
             raise InputError("field must be a map_field that a law of this flow uses")
-        self._flow, self._field, self._vertices = flow, field, mesh._nodes(1)
+        self._flow, self.field, self.vertices = flow, field, mesh._nodes(1)
         sizes = mesh.footprint.cell_sizes
         self.area = float(sizes.sum())
         length = sizes.mean() ** (1 / mesh._dimension) / 20 if smoothing is None else smoothing
@@ -141,13 +192,13 @@ class Objective:
         self._adjoint = Adjoint(flow._newton, field)
 
     def solve(self, logarithm: FloatArray) -> None:
-        self._field.x.array[:] = np.exp(self._vertices.distribution.with_ghosts(logarithm))
+        self.field.x.array[:] = np.exp(self.vertices.distribution.with_ghosts(logarithm))
         self._flow._solve(logging.DEBUG)
 
     def __call__(self, logarithm: FloatArray) -> tuple[float, FloatArray]:
         """The value and the gradient."""
         self.solve(logarithm)
-        flow, dual, whole = self._flow, self._flow.mesh._dual, np.log(self._field.x.array)
+        flow, dual, whole = self._flow, self._flow.mesh._dual, np.log(self.field.x.array)
         value, by_velocity = self.misfit()
         by_field = self._adjoint.gradient(by_velocity, math.sqrt(flow._options.tolerance))
         roughness = dual.incidence @ (self._stiffness * (whole[dual.tail] - whole[dual.head]))
