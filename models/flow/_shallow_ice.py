@@ -17,7 +17,7 @@ from cryofem.meshes._errors import SolverError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
 from cryofem.models.flow._boundary import Sides
-from cryofem.models.flow._linearisation import invert
+from cryofem.models.flow._inverse_laws import UNRESISTED, ShearRate, SlidingSpeed
 from cryofem.models.flow._power_laws import stress_exponent
 from cryofem.models.flow._shallow_flux import IcyHalves, Mobility, Rim, ShallowFlux
 from cryofem.models.flow._stress_balance import Step, StressBalance
@@ -64,22 +64,27 @@ class ShallowIce(StressBalance):
 
         geometry = self._geometry
         self._stress = self._driving_stress * geometry.depth / geometry.thickness
+        heights, self._shear_rate = self._column_rule.heights, None
         if type(self._flow_law) is Glen and isinstance(self._flow_law.exponent, Real):
             self._fluidity: Expr = constant(self._flow_law.rate_factor, self._stress)
         else:
-            rate = invert(self._stress_at_rate, self._stress, 1e-3, 1e12, refinements=3)
-            self._fluidity = rate / self._stress**self._exponent
-        self._sample_fluidity = ColumnSampler(self._fluidity, mesh, self._column_rule.heights)
-        if friction is not None:
-            speed = invert(self._basal_stress, self._driving_stress, 10.0, 1e8, refinements=3)
-            slipperiness = speed / self._driving_stress**self._sliding_exponent
-            self._sample_slipperiness = ColumnSampler(slipperiness, mesh, np.zeros(1), layers=1)
+            self._shear_rate = ShearRate(self._stress_at_rate, self._stress, mesh, heights)
+            self._fluidity = self._shear_rate.value / self._stress**self._exponent
+        self._sample_fluidity = ColumnSampler(self._fluidity, mesh, heights)
+        self._sliding = None if friction is None else SlidingSpeed(self._basal_stress, mesh)
+        self._unresisted_vertices = 0
 
     def solve(self) -> Convergence:
         """Evaluate the velocity at the vertices; nothing is iterated."""
         mesh, flux = self.mesh, self._mass_flux()
         flux(mesh._thickness, mesh._surface.array - mesh._thickness)
         velocity = flux.velocity(mesh._thickness, self._space.sigma)
+        if mesh.comm.allreduce(self._unresisted_vertices):
+            raise SolverError(
+                "ShallowIce: the speed has no bound where the friction, "
+                f"{type(self._friction).__name__}, cannot bear the driving stress. Such ice needs "
+                "ShallowShelf, BlatterPattyn or Stokes"
+            )
         before = self.velocity.x.array.copy()
         columns(self.velocity)[:] = self._space.nodes.distribution.with_ghosts(velocity)
         if self._has_inflow:
@@ -111,11 +116,16 @@ class ShallowIce(StressBalance):
         self._surface_slope = slope = self._space.nodes.gradient(mesh._surface.array) + mesh._tilt
         stress = self._weight * mesh._thickness * np.linalg.norm(slope, axis=1)
         self._driving_stress.x.array[:] = np.maximum(stress, _LEAST_STRESS)
+        if self._shear_rate is not None:
+            self._shear_rate.require_solved(self._flow_law)
         fluidity = self._sample_fluidity(mesh._thickness > 0)
         shear = fluidity * (2 * (1 - self._column_rule.sigma) ** self._exponent)
-        if self._friction is None:
+        if self._sliding is None:
             return shear, np.zeros(len(shear))
-        return shear, self._sample_slipperiness(~self._boundary.frozen)[:, 0]
+        driving = self._driving_stress.x.array
+        speed = self._sliding(driving, ~self._boundary.frozen)
+        self._unresisted_vertices = int(np.sum((speed == UNRESISTED) & (stress > _LEAST_STRESS)))
+        return shear, speed / driving**self._sliding_exponent
 
     def _start_step(self, _step: Step, /) -> None:
         """The flux needs no velocity."""

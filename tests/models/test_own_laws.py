@@ -41,7 +41,17 @@ class Cubic:
         return 2e4 * base.speed**self.exponent
 
 
-def slab_speed(model, law):
+class Levelling(cryofem.Weertman):
+    def stress(self, base):
+        return self.coefficient * (base.speed / (base.speed + 100)) ** (1 / 3)
+
+
+class Yielding(cryofem.Glen):
+    def viscosity(self, strain_rate):
+        return ufl.min_value(super().viscosity(strain_rate), 0.95 * BASAL_STRESS / 2 / strain_rate)
+
+
+def slab_speed(model, law, **options):
     mesh = cryofem.ExtrudedMesh(
         cryofem.interval(10e3, 2e3, periodic=True),
         6,
@@ -49,7 +59,7 @@ def slab_speed(model, law):
         surface=lambda x: 2000 - 0.01 * x[0],
         thickness=1000,
     )
-    flow = model(mesh, law)
+    flow = model(mesh, law, **options)
     flow.solve()
     return flow.max_surface_speed
 
@@ -70,6 +80,26 @@ def test_shallow_ice_solves_a_subclass_that_is_no_power_law():
 
     exact = 2 * quad(rate, 0, 1000)[0]
     assert slab_speed(cryofem.ShallowIce, Capped(1e-16)) == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize("speed", [0.1, 300, 3000])
+@pytest.mark.parametrize(
+    "law",
+    [
+        lambda u: Levelling(BASAL_STRESS * (1 + 100 / u) ** (1 / 3)),
+        lambda u: cryofem.Weertman(BASAL_STRESS / u ** (1 / 20), 20),
+    ],
+)
+def test_shallow_ice_slides_as_a_nearly_plastic_law_says(law, speed):
+    found = slab_speed(cryofem.ShallowIce, cryofem.Glen(1e-30), friction=law(speed))
+    assert found == pytest.approx(speed, rel=1e-6)
+
+
+def test_shallow_ice_names_a_law_that_cannot_bear_the_ice():
+    with pytest.raises(cryofem.SolverError, match="friction, Levelling, cannot bear"):
+        slab_speed(cryofem.ShallowIce, None, friction=Levelling(0.99 * BASAL_STRESS))
+    with pytest.raises(cryofem.SolverError, match="flow law Yielding"):
+        slab_speed(cryofem.ShallowIce, Yielding())
 
 
 @pytest.mark.parametrize(
