@@ -175,6 +175,10 @@ class ExtrudedMesh:
         nodes = self._geometry_nodes
         return nodes.gradient if nodes.degree == 1 else SlopeRecovery(nodes, self._nodes(1))
 
+    def _is_bare(self, thickness: FloatArray) -> BoolArray:
+        """No thicker than the minimum, which some maps put wherever there is no ice."""
+        return thickness <= self._minimum_thickness * (1 + 1e-6)
+
     def _meshed_thickness(self, thickness: FloatArray) -> FloatArray:
         """At least the minimum everywhere: a quadratic is so if its Bernstein coefficients are."""
         nodes, floor = self._geometry_nodes, self._minimum_thickness

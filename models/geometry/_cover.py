@@ -69,7 +69,7 @@ class Cover:
     def share(self) -> FloatArray:
         """Of each vertex's area, the part that is not open water."""
         is_water = self.afloat & ~self.body.vertices
-        share = np.where(is_water & (self.thickness <= self._mesh._minimum_thickness), 0.0, 1.0)
+        share = np.where(is_water & self._mesh._is_bare(self.thickness), 0.0, 1.0)
         filling = is_water & self.filling
         share[filling] = np.minimum(self.thickness[filling] / self.full_thickness[filling], 1)
         return share
@@ -77,7 +77,7 @@ class Cover:
     @property
     def ice_share(self) -> FloatArray:
         """Likewise, the part that ice covers."""
-        return np.where(self.afloat & self.filling, self.share, self.ice)
+        return np.where(self.afloat & ~self.body.vertices, self.share, self.ice)
 
 
 class Survey:
@@ -131,7 +131,7 @@ class Survey:
         if not self.has_fronts:
             return np.ones(len(corners), dtype=bool)
         is_deep = flotation.excess(np.maximum(thickness, mesh._minimum_thickness)) < 0
-        is_bare = thickness <= mesh._minimum_thickness
+        is_bare = mesh._is_bare(thickness)
         if self.anchors is None:
             return ~(is_deep & is_bare & ocean)[self._corners][corners].any(axis=1)
         is_water = is_deep & (is_bare | (self.partly_filled == 1))
@@ -140,7 +140,7 @@ class Survey:
 
     def _thin_edges(self, thickness: FloatArray) -> BoolArray:
         dual, is_deep = self._mesh._dual, self.flotation.excess(thickness) < 0
-        by_water = dual.around(is_deep & (thickness <= self._mesh._minimum_thickness)) > 0
+        by_water = dual.around(is_deep & self._mesh._is_bare(thickness)) > 0
         return is_deep & by_water & (thickness < _THIN_EDGE * thickness_around(dual, thickness))
 
     @cached_property

@@ -37,7 +37,7 @@ def describe_icebergs(mesh: ExtrudedMesh, cover: Cover) -> str:
     vertices = mesh._nodes(1)
     if cover.body.is_whole:
         return ""
-    thickness = cover.thickness * (cover.adrift & (cover.thickness > mesh._minimum_thickness))
+    thickness = cover.thickness * (cover.adrift & ~mesh._is_bare(cover.thickness))
     if not vertices.anywhere(thickness):
         return ""
     volume = volume_in_words(mesh, vertices.integrate(thickness))

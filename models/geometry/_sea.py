@@ -51,8 +51,7 @@ class Sea:
         if mesh._bed is self._bed and level == self._level:
             return
         if is_new := mesh._bed is not self._bed:
-            is_bare = mesh._thickness <= mesh._minimum_thickness
-            self._inlets = self._open | (self._edge & is_bare)
+            self._inlets = self._open | (self._edge & mesh._is_bare(mesh._thickness))
         self._bed, self._level = mesh._bed, level
         depth = level - self.plane - mesh._bed
         is_hollow = (depth > 0) & ~self._basin(depth > 0, self._inlets)
@@ -60,4 +59,4 @@ class Sea:
         self._surface = level - self.plane - drop
         nodes = mesh._geometry_nodes
         if is_new and (count := mesh.comm.allreduce(int(is_hollow[: nodes.owned].sum()))):
-            _log.info("  %d nodes below sea level are landlocked, and count as dry land", count)
+            _log.info("  landlocked hollows below sea level count as dry land (nodes: %d)", count)
