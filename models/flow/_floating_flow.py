@@ -35,7 +35,7 @@ class FloatingFlow(ViscousFlow):
     def _prepare_grounding(self, *, subgrid: bool) -> None:
         self._subgrid = self._survey.subgrid = subgrid
         self._survey.anchors = Anchors(self.mesh, self._space.nodes, self._boundary.restraints)
-        self._grounded = StepFunction(self.mesh)
+        self._grounded = StepFunction(self.mesh, self._degrees[0])
         vertices = ColumnSpace(self.mesh, 1, 0)
         self._clearance, self._gap = fem.Function(vertices), fem.Function(vertices)
         cover = self._present_cover()

@@ -84,7 +84,7 @@ class MarineStokes(FloatingFlow, Stokes):
             mesh, self._constants, self._survey.flotation.sea
         )
         self._unknowns.append(self._flotation.head)
-        self._on_bed, self._sheared = StepFunction(mesh), StepFunction(mesh)
+        self._on_bed, self._sheared = (StepFunction(mesh, self._degrees[0]) for _ in range(2))
         self._holds_line = False
         self._spring_time, self._melt = _SPRING_TIME, np.zeros_like(mesh._thickness)
         self._prepare_grounding(subgrid=subgrid)
@@ -155,7 +155,7 @@ class MarineStokes(FloatingFlow, Stokes):
 
     @property
     def _contact(self) -> Expr:
-        return self._grounded.function
+        return self._grounded.factor
 
     def _boundary_terms(self, viscosity: Expr) -> list[ufl.Form]:
         u, p, head = self._unknowns
@@ -194,13 +194,20 @@ def _transition(mesh: ExtrudedMesh) -> tuple[FloatArray, FloatArray]:
     Friction fades over two cells or three ice thicknesses, whichever is less, centred on the line.
     The shear is carried three cells further, and fades over three more. The thickness's slope
     turns lengths into heights, so that a steep bed under a flat shelf is not felt from afar.
+
+    The carried shear stands for a layer in ice that the mesh nearly resolves. Elsewhere it would
+    soften thin ice without bound, so its reach shrinks to nothing in cells of 10 to 20 thicknesses,
+    and in those across which the thickness changes by 40 to 80 %.
     """
     corners = mesh._thickness[mesh._nodes(1).cell_nodes]
     slope = np.linalg.norm(np.einsum("ci,cid->cd", corners, mesh._dual.slopes), axis=1)
     over_a_cell = np.ptp(corners, axis=1)
     width = np.minimum(2 * over_a_cell, 3 * corners.mean(axis=1) * slope)
-    beyond = width[:, None] / 2 + np.outer(over_a_cell, 3 + 3 * _SPREAD)
-    return np.outer(width, _SPREAD - 0.5), -beyond
+    friction = np.outer(width, _SPREAD - 0.5)
+    shear = -width[:, None] / 2 - np.outer(over_a_cell, 3 + 3 * _SPREAD[::-1])
+    change = over_a_cell / np.maximum(corners.mean(axis=1), mesh._minimum_thickness)
+    coarseness = np.maximum(change / (10 * slope + 1e-300), change / 0.4)
+    return friction, shear + np.clip(coarseness - 1, 0, 1)[:, None] * (friction - shear)
 
 
 class _SeaSpring(Shape):

@@ -62,7 +62,7 @@ class ShallowShelf(FloatingFlow):
     @property
     def _contact(self) -> Expr:
         """Per unit of the map's area."""
-        return -self._grounded.function * ufl.FacetNormal(self.mesh.domain)[self.mesh._dimension]
+        return -self._grounded.factor * ufl.FacetNormal(self.mesh.domain)[self.mesh._dimension]
 
     def _weak_form(self, viscosity: Expr) -> list[ufl.Form]:
         v = ufl.TestFunction(self._space)

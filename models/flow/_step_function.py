@@ -4,6 +4,7 @@ from functools import reduce
 
 import basix
 import numpy as np
+import ufl
 from dolfinx import fem
 
 from cryofem.meshes._arrays import BoolArray, FloatArray
@@ -13,7 +14,6 @@ from cryofem.meshes._lattice import CELL_TYPES
 
 SHARP = np.zeros(1)
 _FLAT = 0.1  # m
-_CHECKS = 6  # intervals along an edge, of the lattice on which the least value is sought
 
 
 class StepFunction:
@@ -25,10 +25,14 @@ class StepFunction:
     change would sweep the cut across the cell, so the step gives way to a ramp of width `_FLAT`.
 
     The projection dips below zero, where friction would drive the ice. `function` is therefore
-    drawn towards the cell's mean until it is nowhere negative (Zhang and Shu 2010).
+    drawn towards its Bernstein-Durrmeyer smoothing, which has the same mean and no dip, until it is
+    not negative at any point of the rule of this `degree`.
+
+    Attributes:
+        factor: That function as UFL, with zero for any dip between those points.
     """
 
-    def __init__(self, mesh: ExtrudedMesh) -> None:
+    def __init__(self, mesh: ExtrudedMesh, degree: int = 4) -> None:
         space = fem.functionspace(mesh.domain, ("DG", 2))
         self.function, self.projection = fem.Function(space), fem.Function(space)
         self._dofs = space.dofmap.list.reshape(-1, mesh.layers, space.element.space_dimension)
@@ -38,10 +42,11 @@ class StepFunction:
         self._filled = np.zeros(len(self._dofs), dtype=np.int8)  # or -1, in a cell that is cut
         self._at_dofs = self._orthonormal(space.element.interpolation_points[:, :-1])
         to_moments = np.linalg.pinv(self._at_dofs)
-        self._to_mean = to_moments[:, 0] * self._at_dofs[0, 0]
-        lattice = basix.create_lattice(self._cell, _CHECKS, basix.LatticeType.equispaced, True)
-        rules = [basix.make_quadrature(self._cell, degree)[0] for degree in (2, 4)]
-        self._to_checks = to_moments @ self._orthonormal(np.vstack([lattice, *rules]))
+        self._to_rule = to_moments @ self._orthonormal(basix.make_quadrature(self._cell, degree)[0])
+        d = mesh._dimension
+        damping = np.repeat([1, 2 / (d + 3), 2 / ((d + 3) * (d + 4))], [1, d, d * (d + 1) // 2])
+        self._smoothing = to_moments @ (damping[:, None] * self._at_dofs)
+        self.factor = ufl.max_value(self.function, 0)
 
     def place(self, values: FloatArray, levels: FloatArray = SHARP) -> None:
         """From the field at the vertices.
@@ -82,9 +87,10 @@ class StepFunction:
         self._filled[changed] = cells[changed]
 
     def _not_negative(self, values: FloatArray) -> FloatArray:
-        mean = np.maximum(values @ self._to_mean, 0)[..., None]
-        least = np.minimum((values @ self._to_checks).min(axis=-1, keepdims=True), 0)
-        return np.asarray(mean + (values - mean) * mean / (mean - least + 1e-300))
+        smooth = values @ self._smoothing
+        dips = np.maximum(-values @ self._to_rule, 0)
+        shares = dips / (dips + np.maximum(smooth @ self._to_rule, 0) + 1e-300)
+        return np.asarray(values + shares.max(axis=-1, keepdims=True) * (smooth - values))
 
     def _orthonormal(self, points: FloatArray) -> FloatArray:
         legendre, points = basix.PolynomialType.legendre, np.ascontiguousarray(points)

@@ -47,8 +47,10 @@ def test_the_step_function_integrates_a_quadratic_exactly(radius, dimension):
     for edge in (9e3 - radius, radius):
         step.place(edge - mesh._nodes(1).points.sum(axis=1))
     x = cryofem.map_field(mesh, lambda x: x[0])
-    integral = ScalarAssembler(step.function * x * x * mesh.measures().bed).assemble()
+    integral = ScalarAssembler(step.projection * x * x * mesh.measures().bed).assemble()
     assert integral == pytest.approx(radius**3 / 3 if dimension == 1 else radius**4 / 12)
+    area = ScalarAssembler(step.factor * mesh.measures().bed).assemble()
+    assert area == pytest.approx(radius if dimension == 1 else radius**2 / 2)
 
 
 @pytest.fixture(scope="module")

@@ -66,7 +66,9 @@ class RoughIce:
     def _spots(self, nearest, furthest, most):
         """1 within a few random discs, falling steeply to 0 around them."""
         count = self._random.integers(most + 1)
-        *centres, radii = self._random.uniform([nearest, 0, 2e3], [furthest, WIDTH, 6e3], (count, 3)).T
+        *centres, radii = self._random.uniform(
+            [nearest, 0, 2e3], [furthest, WIDTH, 6e3], (count, 3)
+        ).T
         centres[1][:1] = WIDTH / 2
 
         def spots(x):
@@ -97,12 +99,16 @@ class RoughIce:
 
     def footprint(self, dimension):
         plain = (
-            cryofem.interval(LENGTH, 2e3) if dimension == 1 else cryofem.rectangle(LENGTH, WIDTH, 4e3)
+            cryofem.interval(LENGTH, 2e3)
+            if dimension == 1
+            else cryofem.rectangle(LENGTH, WIDTH, 4e3)
         )
         points = plain.points.copy()
         is_inner = (points > 1) & (points < np.array([LENGTH, WIDTH])[:dimension] - 1)
         jitter = np.random.default_rng(self._seed).uniform(-1, 1, points.shape)
-        return cryofem.Footprint(points + 400 * dimension * jitter * is_inner, plain.cells, plain.boundaries)
+        return cryofem.Footprint(
+            points + 400 * dimension * jitter * is_inner, plain.cells, plain.boundaries
+        )
 
     def sheet(self, model, dimension=2, placing=None, comm=None, layers=1, **options):
         placing, plain = placing or Placing(), self.footprint(dimension)
@@ -113,6 +119,8 @@ class RoughIce:
             thickness=lambda x: self.maps(placing.back(x))[1],
             **({} if comm is None else {"comm": comm}),
         )
-        sides = {"left": "no-slip"} | dict.fromkeys(["front", "back"][: 2 * dimension - 2], self.flanks)
+        sides = {"left": "no-slip"} | dict.fromkeys(
+            ["front", "back"][: 2 * dimension - 2], self.flanks
+        )
         flow = model(mesh, self.flow_law, friction=self.friction, sides=sides, **options)
         return cryofem.IceSheet(flow, mass_balance=self.mass_balance, shelf_melt=self.shelf_melt)
