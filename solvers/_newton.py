@@ -15,6 +15,7 @@ from cryofem.solvers._problem import Discretisation, Problem
 _log = logging.getLogger("cryofem")
 _NEGLIGIBLE_SPEED = 1e-6  # m/yr
 _RUNAWAY_SPEED = 1e8  # m/yr: only round-off holds ice that moves this fast
+_WILD_CHANGE, _MOST_WILD_STEPS = 0.5, 4  # steps that grow, and change the velocity by so much
 _LINEAR_TOLERANCE = 1e-2
 _LINE_SEARCH_TRIALS = 12
 _NEAR, _GOOD_CONTRACTION = 3e-3, 0.3
@@ -104,7 +105,7 @@ class Newton:
         iterations.
         """
         residual, krylov_iterations = self._residual(), 0
-        change, is_stale = np.inf, True
+        change, is_stale, wild_steps = np.inf, True, 0
         for iteration in range(1, self._options.max_iterations + 1):
             step, iterations = self._direction(residual, linearise=is_stale)
             krylov_iterations += iterations
@@ -117,6 +118,9 @@ class Newton:
             _log.log(
                 log_level, "  Newton %2d: change %.1e, %d Krylov", iteration, change, iterations
             )
+            wild_steps += iteration > 1 and change > max(former, _WILD_CHANGE)
+            if wild_steps > _MOST_WILD_STEPS:
+                raise self._failure(f"Newton's method diverges after {iteration} iterations", step)
             before_step()
             if change < max(self._options.tolerance, tolerance):
                 self.problem.set(values + step)

@@ -8,7 +8,8 @@ from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import Nodes
 from cryofem.models.geometry._body import facet_nodes
 
-_LEAST_GRIP = 0.1  # of a cell: a piece that has less aground only brushes the bed
+_LEAST_GRIP = 0.1  # of a piece: with less aground, it swings round the shoal that it touches
+_FIRM_GRIP = {1: 0.1, 2: 2.0}  # cells aground that hold any piece, by dimension
 _SINGULAR = 1e-10
 
 
@@ -34,13 +35,15 @@ class Anchors:
         """Those of these local cells that belong to a piece that is held."""
         if self.hold_all:
             return cells
+        own = np.flatnonzero(cells[self._own])
         if self._cells is None or not same_on_all_ranks(self._nodes, (cells,), (self._cells,)):
             self._cells = cells
             self._pieces, self._count = self._label(cells)
+            self._sizes = self._sums(self._pieces[own], np.ones(len(own)))
             self._is_restrained = self._restrained()
-        own = np.flatnonzero(cells[self._own])
         grip = self._sums(self._pieces[own], grounded_shares[own])
-        is_held = self._is_restrained | (grip >= _LEAST_GRIP)
+        needed = np.minimum(_LEAST_GRIP * self._sizes, _FIRM_GRIP[self._nodes.dimension])
+        is_held = self._is_restrained | (grip >= needed)
         return np.append(is_held, False)[self._pieces]
 
     def _label(self, cells: BoolArray) -> tuple[IntArray, int]:
