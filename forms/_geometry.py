@@ -19,17 +19,15 @@ class Geometry:
 
     Attributes:
         water_level: The `sea_level`, less its `drop` in the hollows that the sea cannot reach.
-        bed_normal: The outward unit normal of the base, from a continuous slope recovered at the
-            nodes. Ice held tangent to each flat face in turn would lock at the edges. If the ice
-            `floats`, it is that of the bed below.
+        bed_normal: The downward unit normal of the bed, from a continuous slope recovered at the
+            nodes. Ice held tangent to each flat face in turn would lock at the edges.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, sea_level: float = 0.0, *, floats: bool = False) -> None:
+    def __init__(self, mesh: ExtrudedMesh, sea_level: float = 0.0) -> None:
         degree, dimension = mesh._geometry_nodes.degree, mesh._dimension
         scalars = ColumnSpace(mesh, degree, 0)
         base, surface = fem.Function(scalars, mesh._base), fem.Function(scalars, mesh._surface)
-        slopes = mesh._bed_slope if floats else mesh._base_slope
-        slope = fem.Function(ColumnSpace(mesh, degree, 0, dimension), slopes)
+        slope = fem.Function(ColumnSpace(mesh, degree, 0, dimension), mesh._bed_slope)
         tilt = fem.Constant(mesh.domain, np.array(mesh._tilt))
 
         self.domain = mesh.domain

@@ -79,7 +79,6 @@ class ExtrudedMesh:
         # Elevations are kept relative to the tilted plane, so that they are periodic.
         index_map = self._geometry_nodes.distribution.index_map()
         self._base, self._surface = la.vector(index_map), la.vector(index_map)
-        self._base_slope = la.vector(index_map, self._dimension)
         self._bed_slope = la.vector(index_map, self._dimension)
         self.move(base=base, thickness=thickness, surface=surface)
 
@@ -111,14 +110,13 @@ class ExtrudedMesh:
 
         self._set_extent(top - nodes.points @ self._tilt, np.maximum(height, 0))
         self._bed: FloatArray = self._surface.array - self._thickness
-        self._bed_slope.array[:] = self._base_slope.array
+        self._bed_slope.array[:] = (self._slope(self._bed) + self._tilt).ravel()
 
     def _set_extent(self, surface: FloatArray, thickness: FloatArray) -> None:
         """From nodal arrays; the surface is relative to the tilted plane."""
         self._thickness: FloatArray = thickness.copy()
         self._surface.array[:] = surface
         self._base.array[:] = surface - self._meshed_thickness(thickness)
-        self._base_slope.array[:] = (self._slope(self._base.array) + self._tilt).ravel()
         self._prisms.place(self._base.array, self._surface.array)
 
     def measures(self, horizontal_degree: int = 4, vertical_degree: int = 5) -> Measures:

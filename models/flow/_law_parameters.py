@@ -103,7 +103,7 @@ class Law:
             return []
         first, second = terminals(self._evaluate()), terminals(self._evaluate())
         mesh, given = self._mesh, terminals(*self._given)
-        shape = mesh._base, mesh._surface, mesh._base_slope, mesh._bed_slope
+        shape = mesh._base, mesh._surface, mesh._bed_slope
         holders = {
             key: name
             for name, value in sorted(getattr(self._law, "__dict__", {}).items(), reverse=True)

@@ -164,7 +164,7 @@ class ShallowIce(StressBalance):
             mean = self._space.profile.weights @ self._given_velocity()
             given = np.sum(mean * mesh._dual.outward, axis=1)
         vertices, lengths, normals = self._free_side
-        bed = mesh._base_slope.array.reshape(-1, nodes.dimension)
+        bed = mesh._bed_slope.array.reshape(-1, nodes.dimension)
         slopes = np.array([bed[vertices], self._surface_slope[vertices]])
         falls = np.maximum(-np.sum(slopes * normals, axis=2), 0)
         gentler = falls.argmin(axis=0), np.arange(len(vertices))

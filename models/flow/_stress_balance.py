@@ -85,7 +85,7 @@ class StressBalance(ABC):
         self._flow_law = Glen() if flow_law is None else flow_law
         self._friction = friction
         self._constants = constants or Constants()
-        self._geometry = Geometry(self.mesh, self._constants.sea_level, floats=self._floats)
+        self._geometry = Geometry(self.mesh, self._constants.sea_level)
         self._sigma = space.sigma if space.vertical_degree else self.mesh._interfaces
         self._boundary = Boundary(
             space, True if friction is None and not self._floats else frozen, sides

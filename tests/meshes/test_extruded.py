@@ -83,7 +83,7 @@ def test_the_slope_of_a_quadratic_bed_is_exact_for_cubics_away_from_the_margin()
     footprint = cryofem.polygon([(0, 0), (6, 0), (6, 6), (0, 6)], 0.7)
     mesh = cryofem.ExtrudedMesh(footprint, 1, base=base, thickness=1, geometry_degree=2)
     x, y = mesh._geometry_nodes.points.T
-    error = mesh._base_slope.array.reshape(-1, 2) - np.column_stack([2 * x * y, x**2 - 3 * y**2])
+    error = mesh._bed_slope.array.reshape(-1, 2) - np.column_stack([2 * x * y, x**2 - 3 * y**2])
     assert np.abs(error[(abs(x - 3) < 2) & (abs(y - 3) < 2)]).max() < 1e-4
     assert np.abs(error).max() < 0.5
 
