@@ -58,10 +58,10 @@ def test_newtons_method_gives_up_on_steps_that_keep_growing(caplog):
     flow = spiked(Overshooting, 1)
     flow.solve()
     flow.velocity.x.array[:] *= 10
+    caplog.clear()
     with (
         caplog.at_level(logging.INFO, "cryofem"),
         pytest.raises(cryofem.SolverError, match="diverges"),
     ):
-        caplog.clear()
         flow._iterate(Newton(flow._problem(), flow._options, has_energy=False), logging.INFO)
     assert caplog.text.count("change") <= 15

@@ -1,4 +1,4 @@
-"""On any rough bed the solvers converge, mass is kept, and the map's axes and the ranks have no say."""
+"""On any rough bed the solvers converge, mass is kept, and axes and ranks have no say."""
 
 from functools import partial
 
