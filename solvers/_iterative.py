@@ -23,6 +23,7 @@ _GMRES: PetscOptions = {
 class IterativeSolver:
     """With a pressure, the preconditioner is block triangular: [[A, Bᵀ], [0, −S]].
 
+    With a shape's field in its place, the field's own block is taken for the Schur complement.
     The equations are scaled to a unit diagonal, so that the residual's norm is close to an
     energy whatever the units, the cell sizes and the viscosity.
     """
@@ -36,6 +37,10 @@ class IterativeSolver:
         self._definite = [blocks[0, 0]] if schur is None else [blocks[0, 0], schur]
         self._schur_smoother = None if schur is None else ColumnSmoother(schur)
         self._scale = np.ones_like(problem.get())
+        self._sign, self._weights = -1.0, np.ones_like(self._scale)
+        if problem.shape is not None:
+            self._sign = 1.0
+            problem.split(self._weights)[-1][:] = np.sqrt(problem.shape.weight)
         spaces = [unknown.function_space for unknown in problem.unknowns[1:]]
         self._fixed = [
             problem.fixed,
@@ -56,7 +61,7 @@ class IterativeSolver:
         if self._schur_smoother is not None:
             self._schur_smoother.factorise()
         diagonal = np.abs(np.concatenate([block.diagonal().ravel() for block in self._definite]))
-        self._scale = 1 / np.sqrt(np.where(diagonal == 0, 1, diagonal))
+        self._scale = self._weights / np.sqrt(np.where(diagonal == 0, 1, diagonal))
         self._has_equation = diagonal != 0
 
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
@@ -80,7 +85,7 @@ class IterativeSolver:
             correction = self._schur_smoother.forwards(pressure)
             self._schur_smoother.backwards(pressure, correction)
             self._nodes[1].distribution.update_ghosts(correction)
-            pressure[:] = -correction[: len(pressure)]
-            self._blocks[0, 1].multiply_add(correction, velocity)
+            pressure[:] = self._sign * correction[: len(pressure)]
+            self._blocks[0, 1].multiply_add(correction, velocity, -self._sign)
         velocity[:] = self._multigrid.cycle(velocity)
         return x / self._scale

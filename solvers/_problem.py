@@ -15,7 +15,13 @@ from cryofem.solvers._walls import Walls
 
 
 class Shape(Protocol):
-    """Unknowns at the vertices that the geometry depends on."""
+    """Unknowns at the vertices that the geometry depends on.
+
+    Attributes:
+        weight: The energy in a unit of the last field's square, on a unit area.
+    """
+
+    weight: float = 1.0
 
     @property
     def fields(self) -> Sequence[fem.Function]:

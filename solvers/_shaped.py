@@ -1,4 +1,4 @@
-"""Equations with unknowns of the geometry, or on a part of the mesh, solved directly."""
+"""Equations with unknowns of the geometry, or on a part of the mesh."""
 
 import time
 from collections.abc import Callable
@@ -10,7 +10,8 @@ from cryofem.meshes._arrays import FloatArray
 from cryofem.solvers._assembled import AssembledSolver
 from cryofem.solvers._differences import Differences
 from cryofem.solvers._krylov import MUMPS, PetscOptions
-from cryofem.solvers._problem import Extent, Problem, Shape
+from cryofem.solvers._problem import EVERYWHERE, Extent, Problem, Shape
+from cryofem.solvers._split import SplitSolver
 
 
 class ShapedDiscretisation:
@@ -28,7 +29,7 @@ class ShapedDiscretisation:
             options = {"pc_type": MUMPS["pc_type"], **options}
         else:
             self._vectors = [VectorAssembler(form).assemble for form in problem.residuals]
-        self._options = options
+        self._options, self._is_split = options, not options and SplitSolver.suits(problem)
         self._jacobian = MatrixAssembler.of_blocks(problem.jacobian)
         self._first = len(problem.unknowns) - len(self._shape.fields)
         self._differences = [Differences(field) for field in self._shape.fields]
@@ -43,8 +44,9 @@ class ShapedDiscretisation:
 
     def linearise(self) -> None:
         """At the values of the last `residual`."""
-        if self._problem.extent() is not self._extent:
-            self._timed("linear solve", self._lay_out)
+        extent = EVERYWHERE if self._is_split else self._problem.extent()
+        if extent is not self._extent:
+            self._timed("linear solve", lambda: self._lay_out(extent))
         for (row, _), assembler in self._jacobian.items():
             self._timed(self._stages[row], assembler.assemble)
         self._shape.linearise()
@@ -57,8 +59,8 @@ class ShapedDiscretisation:
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
         return self._timed("linear solve", lambda: self._solver.solve(right_side, tolerance))
 
-    def _lay_out(self) -> None:
-        problem, self._extent = self._problem, (extent := self._problem.extent())
+    def _lay_out(self, extent: Extent) -> None:
+        problem, self._extent = self._problem, extent
         cells = [*extent.cells, *[None] * (len(problem.unknowns) - len(extent.cells))]
         blocks = {
             place: assembler.restrict(cells[place[0]])
@@ -69,7 +71,12 @@ class ShapedDiscretisation:
             blocks |= {(row, column): matrix for row, matrix in enumerate(matrices)}
         for matrix in self._shape.by_velocity:
             blocks[len(problem.unknowns) - 1, 0] = matrix
-        self._blocks, self._solver = blocks, AssembledSolver(problem, blocks, self._options)
+        self._blocks = blocks
+        self._solver = (
+            SplitSolver(problem, blocks)
+            if self._is_split
+            else AssembledSolver(problem, blocks, self._options)
+        )
 
     def _residuals(self) -> list[FloatArray]:
         terms = self._shape.apply()

@@ -122,6 +122,7 @@ class ImplicitStep:
         self._derivative = VelocityDerivative(flow._space)
         self.by_velocity: Sequence[ColumnMatrix] = [self._derivative.matrix]
         self._start = flow.mesh._thickness
+        self.weight = flow._constants.ice_density * flow._constants.gravity
         problem = flow._problem()
         problem = replace(problem, unknowns=[*problem.unknowns, self._thickness], shape=self)
         iterations = min(flow._options.max_iterations, _MOST_ITERATIONS)

@@ -178,7 +178,7 @@ class MarineStokes(FloatingFlow, Stokes):
             limit = self._stress_at_rate(2.5 * speed / self._geometry.thickness)
             stress = ufl.min_value(self._basal_stress(speed), limit)
             traction = stress / speed * self._sliding_velocity(self.velocity)
-            beyond = self._sheared.function - self._grounded.function
+            beyond = self._sheared.projection - self._grounded.projection
             v = ufl.TestFunction(self._space)
             shear = contact.carried_shear(beyond * traction, v, self._geometry)
             forms[0] += shear * self._measures.volume

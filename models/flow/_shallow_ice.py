@@ -108,7 +108,8 @@ class ShallowIce(StressBalance):
         return -self._weight * geometry.thickness * ufl.as_vector([*geometry.surface_slope, 0])
 
     def _has_ice(self) -> BoolArray:
-        return self.mesh._thickness > 0
+        """Bare ground has no flux, so there is nothing to leave out."""
+        return np.ones(len(self.mesh._thickness), dtype=bool)
 
     def _laws(self) -> tuple[FloatArray, FloatArray]:
         """At the vertices: (∂u/∂σ)/(H τ_b^n) up the column, and u_b/τ_b^m."""

@@ -1,5 +1,6 @@
 """The shallow-shelf model."""
 
+from mpi4py import MPI
 import ufl
 from ufl.core.expr import Expr
 
@@ -12,6 +13,7 @@ from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._nodes import MapValues
 from cryofem.models.flow._boundary import Sides
 from cryofem.models.flow._floating_flow import FloatingFlow
+from cryofem.models.flow._stress_balance import Step
 from cryofem.models.flow._viscous_flow import ExtraTerms
 from cryofem.solvers._newton import SolverOptions
 
@@ -49,6 +51,24 @@ class ShallowShelf(FloatingFlow):
         space = ColumnSpace(mesh, degree, 0, mesh._dimension)
         super().__init__(space, flow_law, friction, frozen, sides, constants, extra_terms, solver)
         self._prepare_grounding(subgrid=subgrid)
+
+    def _start_step(self, step: Step, /) -> None:
+        """Where the ice moves less than a cell in the step, friction stays on the same part.
+
+        On a plain at flotation it would otherwise jump between the iterations without end.
+        """
+        if step.anticipate and self._is_moving and self._cells_crossed(step.length) < 1:
+            self._fix_contact()
+            with self._grounded.holding():
+                self._implicit_step(step)
+        else:
+            super()._start_step(step)
+
+    def _cells_crossed(self, duration: float) -> float:
+        nodes = self._space.nodes
+        widths = (nodes.dimension * nodes._cell_sizes) ** (1 / nodes.dimension)
+        rates = self._surface_speeds()[nodes.cell_nodes] / widths[:, None]
+        return duration * float(self.mesh.comm.allreduce(rates.max(initial=0), op=MPI.MAX))
 
     def _end_of_step(self, thickness: FloatArray) -> tuple[FloatArray, list[FloatArray]]:
         return self._flotation.base(thickness), []

@@ -1,5 +1,7 @@
 """The grounded part of the base, as a factor for integrals over it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import reduce
 
 import basix
@@ -14,6 +16,7 @@ from cryofem.meshes._lattice import CELL_TYPES
 
 SHARP = np.zeros(1)
 _FLAT = 0.1  # m
+_SLACK = 1e-3  # in the centre, which may lie beyond the outermost points
 
 
 class StepFunction:
@@ -24,9 +27,9 @@ class StepFunction:
     exactly, and the integral moves smoothly with the cut. Where the field is nearly flat, the least
     change would sweep the cut across the cell, so the step gives way to a ramp of width `_FLAT`.
 
-    The projection dips below zero, where friction would drive the ice. `function` is therefore
-    drawn towards its Bernstein-Durrmeyer smoothing, which has the same mean and no dip, until it is
-    not negative at any point of the rule of this `degree`.
+    The projection dips below zero, where friction would drive the ice. `function` is the nearest
+    that is not negative at any point of the rule of this `degree`, with the same mean and, as far
+    as those points allow, the same centre.
 
     Attributes:
         factor: That function as UFL, with zero for any dip between those points.
@@ -41,11 +44,11 @@ class StepFunction:
         self._points, self._weights = basix.make_quadrature(self._cell, 2)
         self._filled = np.zeros(len(self._dofs), dtype=np.int8)  # or -1, in a cell that is cut
         self._at_dofs = self._orthonormal(space.element.interpolation_points[:, :-1])
-        to_moments = np.linalg.pinv(self._at_dofs)
-        self._to_rule = to_moments @ self._orthonormal(basix.make_quadrature(self._cell, degree)[0])
-        d = mesh._dimension
-        damping = np.repeat([1, 2 / (d + 3), 2 / ((d + 3) * (d + 4))], [1, d, d * (d + 1) // 2])
-        self._smoothing = to_moments @ (damping[:, None] * self._at_dofs)
+        points, self._rule = basix.make_quadrature(self._cell, degree)
+        self._to_rule = np.linalg.pinv(self._at_dofs) @ self._orthonormal(points)
+        self._from_rule = np.linalg.pinv(self._to_rule)
+        self._linear = self._orthonormal(points)[: mesh._dimension + 1]
+        self._is_held = False
         self.factor = ufl.max_value(self.function, 0)
 
     def place(self, values: FloatArray, levels: FloatArray = SHARP) -> None:
@@ -77,20 +80,45 @@ class StepFunction:
             steps = ramps + np.minimum(spans / _FLAT, 1).repeat(count)[:, None] * (steps - ramps)
         means = steps.reshape(len(band), count, 1, -1).mean(axis=1)
         self.projection.x.array[self._dofs[band]], self._filled[band] = means, -1
-        self.function.x.array[self._dofs[band]] = self._not_negative(means)
+        if not self._is_held:
+            self.function.x.array[self._dofs[band]] = self._not_negative(means)
+
+    @contextmanager
+    def holding(self) -> Iterator[None]:
+        """Meanwhile only the `projection` moves."""
+        self._is_held = True
+        try:
+            yield
+        finally:
+            self._is_held, self._filled[:] = False, -1
 
     def fill(self, cells: BoolArray) -> None:
         """With 1 in these local cells, and 0 in the others."""
         changed = np.flatnonzero(self._filled != cells)
-        for field in (self.function, self.projection):
+        for field in (self.function, self.projection)[self._is_held :]:
             field.x.array[self._dofs[changed]] = cells[changed, None, None]
         self._filled[changed] = cells[changed]
 
     def _not_negative(self, values: FloatArray) -> FloatArray:
-        smooth = values @ self._smoothing
-        dips = np.maximum(-values @ self._to_rule, 0)
-        shares = dips / (dips + np.maximum(smooth @ self._to_rule, 0) + 1e-300)
-        return np.asarray(values + shares.max(axis=-1, keepdims=True) * (smooth - values))
+        """The result is max(values + a linear function, 0); Newton's method finds that."""
+        given, linear, weighted = values @ self._to_rule, self._linear, self._linear * self._rule
+        dips = given.min(axis=-1) < 0
+        given, slack = given[dips], _SLACK * np.diag(np.arange(len(linear)) > 0)
+        wanted, active = given @ weighted.T, given > 0
+        for _ in range(len(self._rule) + 1):
+            matrix = (
+                (weighted * active[:, None]) @ linear.T + slack + _SLACK**3 * np.eye(len(slack))
+            )
+            lacking = wanted - (given * active) @ weighted.T
+            shifted = given + np.linalg.solve(matrix, lacking[..., None])[..., 0] @ linear
+            if np.array_equal(shifted > 0, active):
+                break
+            active = shifted > 0
+        result = values.copy()
+        kept = np.maximum(shifted, 0)
+        kept *= (given @ self._rule / (kept @ self._rule + 1e-300)).clip(0)[:, None]
+        result[dips] += (kept - given) @ self._from_rule
+        return result
 
     def _orthonormal(self, points: FloatArray) -> FloatArray:
         legendre, points = basix.PolynomialType.legendre, np.ascontiguousarray(points)

@@ -80,4 +80,4 @@ def test_failures_give_one_message(run_cli, tmp_path, settings, status, message,
     assert finished.stderr.count("cryofem: error") == 1
     assert message in finished.stderr
     assert "Traceback" not in finished.stderr
-    assert not (tmp_path / "run").exists()
+    assert (tmp_path / "run" / "fields.nc").exists() == (status == 1)
