@@ -11,6 +11,7 @@ dependencies:
   - c-compiler
   - pip
   - cffi>=1.17
+  - cftime>=1.6
   - contourpy>=1.3
   - python-gmsh>=4.13
   - matplotlib-base>=3.9
@@ -27,7 +28,7 @@ dependencies:
   - shapely>=2.1
   - threadpoolctl>=3.5
   - tomli-w>=1.1
-  - xarray>=2025.1
+  - xarray>=2025.1.2
   - pyogrio>=0.10
   - pyproj>=3.7
   - rasterio>=1.4

@@ -10,6 +10,7 @@ from typing import Literal
 
 from mpi4py import MPI
 
+from cryofem.experiments._dating import Dating
 from cryofem.experiments._settings import Section
 
 CHECKPOINT, FIELDS = "checkpoint.nc", "fields.nc"
@@ -89,6 +90,14 @@ class Failure:
     has_advanced: bool = False
 
 
+@dataclass
+class PlaceAndTime:
+    """Where and when a run takes place, as far as its case knows."""
+
+    crs: str | None = None
+    dating: Dating | None = None
+
+
 @dataclass(frozen=True)
 class Run:
     """One run of a case.
@@ -103,6 +112,7 @@ class Run:
         keep: Names a file or folder of the continued run that is to stay. Collective.
         publish_failure: As `publish`, but spares a former run. Returns the folder. Collective.
         timings: Wall-clock seconds by stage.
+        place: For the outputs to name.
     """
 
     comm: MPI.Comm
@@ -113,6 +123,7 @@ class Run:
     keep: Callable[[str], None]
     publish_failure: Callable[[Outcome, Failure], Path]
     timings: dict[str, float] = field(default_factory=dict)
+    place: PlaceAndTime = field(default_factory=PlaceAndTime)
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:

@@ -13,6 +13,8 @@ from cryofem.meshes._errors import InputError
 from cryofem.meshes._parallel import on_root, together
 from cryofem.models._simulation import Simulation, Stateful
 
+FIRST_FORMAT = "first format"
+
 
 def save_checkpoint(simulation: Simulation, path: Path | str) -> None:
     """Write the whole state, atomically. Call it on every rank."""
@@ -70,4 +72,10 @@ def read_state(owner: Stateful, path: Path, *, is_same_run: bool = True) -> dict
         stored.values[...] = arrays.get(name, stored.if_absent)
     if isinstance(owner, Simulation):
         owner.model._state_changed()
+    if file.version == 1:
+        file.attributes["notes"] = {FIRST_FORMAT: 1}
     return file.attributes
+
+
+def began_in_first_format(file: Checkpoint) -> bool:
+    return file.version == 1 or FIRST_FORMAT in file.attributes.get("notes", {})

@@ -105,6 +105,8 @@ def gather(snapshot: Snapshot) -> Snapshot:
             name: replace(field, values=collect(ids, field.values[:, levels]))
             for name, field in snapshot.volume_fields.items()
         },
+        crs=snapshot.crs,
+        date=snapshot.date,
     )
 
 

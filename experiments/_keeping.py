@@ -105,6 +105,7 @@ class Keeper:
     def _attributes(self) -> dict[str, object]:
         return {
             "settings": as_table(self._settings),
+            "crs": self._run.place.crs,
             "prepared": self.prepared,
             "notes": self.notes,
             "is_preparing": self.is_preparing,

@@ -6,7 +6,9 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, model_validator
 
 from cryofem.experiments._settings import Section
-from cryofem.files._projections import parse_crs
+from cryofem.files._sources import MapSource
+from cryofem.files._vectors import Along
+from cryofem.meshes._projections import parse_crs
 
 
 def _known(text: str) -> str:
@@ -16,6 +18,12 @@ def _known(text: str) -> str:
 
 type Projection = Annotated[str, AfterValidator(_known)]
 
+TRUE_AREAS = Field(
+    True,
+    description="Whether areas, volumes and fluxes are those on the Earth, where the projection is "
+    "known. If false, the map is taken for flat.",
+)
+
 
 class PlacedFile(Section):
     file: Path = Field(description="The file.")
@@ -23,26 +31,47 @@ class PlacedFile(Section):
     coordinate_units: str | None = Field(None, description="Likewise its coordinates' units.")
 
     @property
+    def source(self) -> MapSource:
+        return MapSource(**{k: v for k, v in self if k in MapSource.__dataclass_fields__})
+
+    @property
+    def origin(self) -> str:
+        """For messages."""
+        variable = getattr(self, "variable", None)
+        return f"'{variable}' in {self.file}" if variable else str(self.file)
+
+    @property
     def placement(self) -> dict[str, Any]:
         """As the readers take it."""
         return {"file_crs": self.crs, "coordinate_units": self.coordinate_units}
 
 
-class MapFile(PlacedFile):
+class _Chosen(Section):
+    variable: str | None = Field(None, description="A variable, band or column, if it has several.")
+    group: str | None = Field(None, description="The NetCDF group, if several have the variable.")
+    record: int | None = Field(None, description="One map of a series, counted from 0.")
+    level: int | str | None = Field(
+        None, description='Along a vertical axis: counted from 0, or as "10 m", or "top".'
+    )
+    member: int | str | None = Field(
+        None,
+        description="Along any further axis, such as an ensemble's: counted from 0, or a label.",
+    )
+    no_data: float | None = Field(None, description="A fill value that it does not declare.")
+
+
+class MapFile(_Chosen, PlacedFile):
     """A map in NetCDF, GeoTIFF or a table."""
 
-    variable: str | None = Field(None, description="A variable, band or column, if it has several.")
     units: str | None = Field(None, description="Its units, if absent or wrong.")
-    no_data: float | None = Field(None, description="A fill value that it does not declare.")
-    record: int | None = Field(None, description="One map of a series, counted from 0.")
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """For `read_grid`."""
-        return self.placement | {name: getattr(self, name) for name in _GRID_OPTIONS}
 
 
-_GRID_OPTIONS = ("units", "no_data", "record")
+class ComponentFile(MapFile):
+    """One component of a vector."""
+
+    along: Along | None = Field(
+        None, description="Which way it points, if its names and its grid do not tell."
+    )
 
 
 class ShapeFile(PlacedFile):
@@ -59,9 +88,5 @@ class OutlineFile(ShapeFile):
     where: str | None = Field(None, description="Chooses features, as in \"Name = 'Aletsch'\".")
 
 
-class AreaFile(OutlineFile):
+class AreaFile(_Chosen, OutlineFile):
     """An outline, or a mask that is positive inside."""
-
-    variable: str | None = Field(None, description="A mask's variable, band or column.")
-    no_data: float | None = Field(None, description="A fill value that a mask does not declare.")
-    record: int | None = Field(None, description="One mask of a series, counted from 0.")

@@ -1,12 +1,9 @@
-"""The maps that a user gives in a TOML file: naming, sampling and repairing them."""
+"""The maps that a user gives in a TOML file: sampling and repairing them."""
 
-from dataclasses import replace
-from pathlib import Path
+from functools import partial
 
 import numpy as np
-from pydantic import Field
 
-from cryofem.experiments._settings import Section
 from cryofem.files._grids import Grid
 from cryofem.files._text import blaming as blaming
 from cryofem.meshes._arrays import BoolArray, FloatArray
@@ -15,26 +12,20 @@ type Map = Grid | float
 type Limits = tuple[float, float]
 
 
-class Variable(Section):
-    """A map in a NetCDF file."""
-
-    file: Path = Field(description="A NetCDF file.")
-    variable: str = Field(description="The variable's name in the file.")
-    units: str | None = Field(None, description="Its units, if the file's are absent or wrong.")
-
-
 def sample(values: Map, points: FloatArray) -> FloatArray:
     """A map at rows of x and y. Just beyond a grid, where a margin may lie, its edge continues."""
-    if not isinstance(values, Grid):
-        return np.full(len(points), values)
-    return values.sample(np.clip(points, *corners(values)[:, : points.shape[1]]))
+    return (
+        values._sample(points, None) if isinstance(values, Grid) else np.full(len(points), values)
+    )
 
 
 def without_absurd(values: Map, limits: Limits) -> Map:
-    if not isinstance(values, Grid):
-        return values
-    absurd = (values.values < limits[0]) | (values.values > limits[1])
-    return replace(values, values=np.where(absurd, np.nan, values.values))
+    return values._changed(partial(within, limits)) if isinstance(values, Grid) else values
+
+
+def within(limits: Limits, values: FloatArray) -> FloatArray:
+    """NaN in place of the others."""
+    return np.where((values < limits[0]) | (values > limits[1]), np.nan, values)
 
 
 def filled(values: Map, limits: Limits) -> Map:

@@ -114,7 +114,8 @@ class Recording(Keeper):
 
     def dated(self, snapshot: Snapshot) -> Snapshot:
         """With the present time, once that has begun to pass."""
-        simulation = self._simulation
+        simulation, dating = self._simulation, self._run.place.dating
+        snapshot = replace(snapshot, date=dating.date(simulation.time) if dating else None)
         if simulation.steps == 0:
             return snapshot
         return replace(snapshot, time=(simulation.time, simulation.model._time_unit))

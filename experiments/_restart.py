@@ -1,5 +1,6 @@
 """Which settings a restarted run inherits, and which it may change."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,7 +28,12 @@ class FormerSettings:
             raise InputError(
                 f"--restart: {self.folder} holds a run of {self.case}, not {case.name}"
             )
-        return self.table
+        return _completed(self.table, case.settings.lasting())
+
+    def lent_to(self, case: Case[Any], table: dict[str, Any]) -> dict[str, Any]:
+        """A file's settings, with those that last if it does not give them."""
+        former = dict(_flatten(self.inherited_by(case)))
+        return _completed(table, {key: former[key] for key in case.settings.lasting()})
 
     def require_continued_by(self, case: Case[Any], settings: Section) -> None:
         """Where the former run has a former default, `settings` take it if they leave it unset."""
@@ -55,6 +61,15 @@ def former_settings(comm: MPI.Comm, folder: Path) -> FormerSettings:
 
     table = on_root(comm, read)
     return FormerSettings(folder, str(table.pop("case", None)), table)
+
+
+def _completed(table: dict[str, Any], values: dict[str, object]) -> dict[str, Any]:
+    table = copy.deepcopy(table)
+    for key, value in values.items():
+        section, name = key.split(".")
+        if isinstance(table.setdefault(section, {}), dict):
+            table[section].setdefault(name, value)
+    return table
 
 
 def _may_change(key: str) -> bool:

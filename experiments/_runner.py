@@ -44,6 +44,7 @@ def prepare(
         table = on_root(comm, lambda: read_toml(path))
         try:
             case = load_case(str(table.pop("case", DEFAULT_CASE)))
+            table = table if former is None else former.lent_to(case, table)
             settings = resolve(case.settings, table, overrides, path.parent)
         except InputError as error:
             origin = f"{path} with its overrides" if overrides else path

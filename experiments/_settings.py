@@ -96,6 +96,11 @@ class Section(BaseModel):
         elif current is None:
             self.__dict__[name] = value
 
+    @classmethod
+    def lasting(cls) -> dict[str, object]:
+        """Dotted settings that a restart inherits, and their values in runs from before them."""
+        return {}
+
     def former_defaults(self) -> dict[str, object]:
         """What earlier versions wrote to settings.toml for dotted settings that were left unset."""
         return {}

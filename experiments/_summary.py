@@ -18,6 +18,7 @@ import numpy as np
 from cryofem.experiments._case import Outcome, Run
 from cryofem.experiments._settings import Section, as_table
 from cryofem.experiments._settings_file import as_toml
+from cryofem.files._dated_series import write_dated_series
 from cryofem.files._output_folder import SUMMARY, OutputFolder
 
 _LIBRARIES = ("dolfinx", "basix", "ufl", "ffcx", "petsc4py", "mpi4py", "numpy", "gmsh")
@@ -36,11 +37,12 @@ def write_records(
     """Stage settings.toml, timeseries.csv and summary.json."""
     (folder.staging / "settings.toml").write_text(as_toml(case, settings), encoding="utf-8")
     numbers = {name: value for name, value in outcome.results.items() if isinstance(value, Real)}
-    _write_rows(folder.staging / "timeseries.csv", outcome.timeseries or [numbers])
+    _write_rows(folder.staging / "timeseries.csv", _dated(folder, run, outcome) or [numbers])
     summary = {
         "case": case,
         "finished": finished,
         **({} if failure is None else {"failure": failure}),
+        **({} if run.place.crs is None else {"crs": run.place.crs}),
         "settings": as_table(settings),
         "results": outcome.results,
         "checks": [asdict(check) | {"verdict": check.verdict} for check in outcome.checks],
@@ -51,6 +53,18 @@ def write_records(
     }
     text = json.dumps(_as_json(summary), indent=2, allow_nan=False)
     (folder.staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
+
+
+def _dated(folder: OutputFolder, run: Run, outcome: Outcome) -> Sequence[Mapping[str, float]]:
+    """If the run has dates, stage timeseries.nc, and add the year to rows that count seconds."""
+    rows, dating = outcome.timeseries, run.place.dating
+    if dating is None or not rows:
+        return rows
+    clock = next(name for name in rows[0] if name.startswith("time_"))
+    write_dated_series(
+        folder.staging / "timeseries.nc", [dating.date(r[clock]) for r in rows], rows
+    )
+    return rows if clock == "time_yr" else [{**r, "year": dating.year(r[clock])} for r in rows]
 
 
 def _write_rows(path: Path, rows: Sequence[Mapping[str, object]]) -> None:

@@ -1,12 +1,12 @@
 """The `time` and `checkpoint` settings of every case that evolves."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cryofem.experiments._settings import Section, Unit
-from cryofem.models._simulation import Evolving, Simulation
+from cryofem.models._simulation import Evolving, Simulation, require_an_end
 
 type Years = Annotated[float, Unit("yr")]
 FRAMES = Field(20, ge=0, description="Fields are saved for the viewer about this many times.")
@@ -29,6 +29,13 @@ class Time(Section):
         None, ge=1e-9, description="Between rows of timeseries.csv; by default duration/200."
     )
     frames: int = FRAMES
+
+    @model_validator(mode="after")
+    def _require_an_end(self) -> Self:
+        for name in ("step", "max_step"):
+            step = getattr(self, name) or math.inf
+            require_an_end(f"time.{name}", step, self.start, self.duration or 0)
+        return self
 
     def simulation(self, model: Evolving, lead: float = 0.0) -> Simulation:
         """With a `lead`, it begins that long before `start`."""

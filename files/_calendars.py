@@ -8,12 +8,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import cftime
 import numpy as np
 
 from cryofem.files._reference_dates import in_full
 from cryofem.files._units import convert
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._snapshot import Date
 from cryofem.meshes._year import SECONDS_PER_YEAR
 
 _DAYS_IN_YEAR = {"360_day": 360, "365_day": 365, "noleap": 365, "366_day": 366, "all_leap": 366}
@@ -40,12 +42,23 @@ class Epoch:
         """`date` is read in this calendar."""
         return float((self._date(date) - self._date(self.origin)).total_seconds())
 
-    def _date(self, origin: str, seconds: float = 0.0) -> Any:
-        import netCDF4
+    def year_at(self, seconds: FloatArray) -> FloatArray:
+        """As a decimal year."""
+        return decimal_years(seconds, f"seconds since {self.origin}", self.calendar)
 
-        calendar: Any = self.calendar
+    def seconds_at(self, years: FloatArray) -> FloatArray:
+        """From decimal years."""
+        whole = np.arange(math.floor(years.min()), math.floor(years.max()) + 2)
+        starts = [self.seconds_until(f"{year}-01-01") for year in whole]
+        return np.asarray(np.interp(years, whole, starts))
+
+    def _date(self, origin: str, seconds: float = 0.0) -> Any:
         with _counting_since(origin):
-            return netCDF4.num2date(np.array(seconds), f"seconds since {in_full(origin)}", calendar)
+            return cftime.num2date(seconds, f"seconds since {in_full(origin)}", self.calendar)
+
+
+def date_in_words(date: Date) -> str:
+    return str(cftime.num2date(date.value, date.units, date.calendar).isoformat(" ", "seconds"))
 
 
 def decimal_years(values: FloatArray, units: str, calendar: str = "standard") -> FloatArray:
@@ -93,7 +106,9 @@ def seconds_and_epoch(units: str, calendar: str = "standard") -> tuple[float, Ep
 
 def _parse(units: str, calendar: str) -> tuple[str, str | None, str]:
     """The unit, the date that it counts from, and the calendar."""
-    unit, *origin = re.split(r"\s+since\s+", units.strip(), maxsplit=1, flags=re.IGNORECASE)
+    unit, *origin = re.split(
+        r"\s+(?:since|after|from|ref|@)\s+", units.strip(), maxsplit=1, flags=re.IGNORECASE
+    )
     calendar = calendar.strip().lower()
     if calendar not in (*_DAYS_IN_YEAR, *_WITH_LEAP_YEARS, *_AS_STANDARD):
         known = ", ".join([*_WITH_LEAP_YEARS, *_DAYS_IN_YEAR, *_AS_STANDARD])
@@ -104,16 +119,12 @@ def _parse(units: str, calendar: str) -> tuple[str, str | None, str]:
 
 
 def _from_days(days: FloatArray, origin: str, calendar: str) -> FloatArray:
-    import netCDF4
-
     def decimal(date: Any) -> float:
         first = date.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
         return float(date.year + (date - first) / (first.replace(year=date.year + 1) - first))
 
     with _counting_since(origin):
-        dates = netCDF4.num2date(
-            days, f"days since {in_full(origin)}", calendar, has_year_zero=True
-        )
+        dates = cftime.num2date(days, f"days since {in_full(origin)}", calendar, has_year_zero=True)
         return np.array([decimal(date) for date in np.asarray(dates).flat]).reshape(days.shape)
 
 

@@ -1,4 +1,4 @@
-"""A footprint from an outline or a Gmsh mesh."""
+"""A footprint from an outline, or from a mesh in a file."""
 
 from pathlib import Path
 from typing import Any
@@ -7,14 +7,19 @@ from mpi4py import MPI
 import numpy as np
 
 from cryofem.files._gmsh_files import read_gmsh
-from cryofem.files._projections import is_geographic, require_projected, transform, unit_length
+from cryofem.files._grids import grid_format
+from cryofem.files._netcdf_grids import read_triangles
+from cryofem.files._sources import MapSource
 from cryofem.files._text import blaming
+from cryofem.files._units import unit_length
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._parallel import on_root
+from cryofem.meshes._projections import is_geographic, require_projected, transform
+from cryofem.meshes._rings import with_named_rings
 from cryofem.meshes._shapes import require_lengths
 
-_DEVIATION = 0.05  # of the resolution
+_DEVIATION, _NARROWEST_GAP = 0.05, 0.5  # of the resolution
 
 
 def read_footprint(
@@ -28,10 +33,10 @@ def read_footprint(
     where: str | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Footprint:
-    """The triangles of a Gmsh .msh file, or new ones within an outline. Collective.
+    """The triangles of a Gmsh or NetCDF file, or new ones within an outline. Collective.
 
     An outline is a shapefile, GeoPackage, GeoJSON, Argus .exp file or table of x and y. Its
-    boundaries are "outline" and "holes"; those of a mesh are its physical curves.
+    boundaries are "outline" and "holes"; those of a Gmsh mesh are its physical curves.
 
     Args:
         path: The outline or the mesh.
@@ -48,10 +53,12 @@ def read_footprint(
     def read() -> Footprint:
         from cryofem.files._outlines import read_outline
 
-        if path.suffix.lower() == ".msh":
+        if path.suffix.lower() == ".msh" or (path.is_file() and grid_format(path) == "netcdf"):
             if resolution or layer or where:
                 raise InputError(f"{path}: a mesh takes no resolution, layer or where")
-            return read_mesh(path, crs, file_crs, coordinate_units)
+            mesh, own = read_mesh(MapSource(path, crs=file_crs, coordinate_units=coordinate_units))
+            with blaming(path):
+                return projected(mesh, own, crs)
         require_lengths("read_footprint", resolution=resolution)  # type: ignore[arg-type]
         assert resolution is not None
         outline = read_outline(
@@ -63,14 +70,24 @@ def read_footprint(
     return on_root(comm, read)
 
 
-def read_mesh(path: Path, crs: str | None, file_crs: str | None, units: str | None) -> Footprint:
-    """A Gmsh footprint in the metres of `crs`. Not collective."""
-    mesh = read_gmsh(path)
-    with blaming(path):
-        if crs is None and is_geographic(file_crs):
-            raise InputError("its coordinates are in degrees; name the crs to project them to")
-        points = transform(mesh.points * unit_length(file_crs, units), file_crs, crs)
-        return Footprint(points, mesh.cells, mesh.boundaries)
+def read_mesh(source: MapSource) -> tuple[Footprint, str | None]:
+    """From Gmsh or NetCDF, in m or in degrees, with its projection. Not collective."""
+    if grid_format(source.file) == "netcdf":
+        triangles = read_triangles(source)
+        used, cells = np.unique(triangles.cells, return_inverse=True)
+        with blaming(source.file):
+            mesh = Footprint(triangles.points[used], cells.reshape(-1, 3))
+        return with_named_rings(mesh), triangles.crs
+    mesh = read_gmsh(source.file)
+    with blaming(source.file):
+        unit = unit_length(source.crs, source.coordinate_units)
+    return Footprint(unit * mesh.points, mesh.cells, mesh.boundaries), source.crs
+
+
+def projected(mesh: Footprint, own: str | None, crs: str | None) -> Footprint:
+    if crs is None and is_geographic(own):
+        raise InputError("its coordinates are in degrees; name the crs to project them to")
+    return Footprint(transform(mesh.points, own, crs), mesh.cells, mesh.boundaries)
 
 
 def fill_outline(shape: Any, resolution: float) -> Footprint:
@@ -86,7 +103,8 @@ def meshable(shape: Any, resolution: float) -> list[Any]:
 
     from cryofem.meshes._margins import without_detail
 
-    simple = shapely.simplify(shape, _DEVIATION * resolution).segmentize(resolution * (1 + 1e-9))
+    simple = shapely.simplify(_without_gaps(shape, resolution), _DEVIATION * resolution)
+    simple = simple.segmentize(resolution * (1 + 1e-9))
     rings = [shapely.get_rings(polygon) for polygon in shapely.get_parts(simple)]
     patches = without_detail([[np.array(r.coords)[:-1] for r in p] for p in rings], resolution)
     if not patches:
@@ -95,3 +113,15 @@ def meshable(shape: Any, resolution: float) -> list[Any]:
             "one or, if its coordinates are in km or degrees, state coordinate_units or crs"
         )
     return patches
+
+
+def _without_gaps(shape: Any, resolution: float) -> Any:
+    """With the cracks filled that are longer than a cell, and too narrow for the mesh to follow."""
+    import shapely
+
+    radius = _NARROWEST_GAP * resolution / 2
+    closed = shape.buffer(radius).buffer(-1.02 * radius)  # its arcs are polygons, and leave slivers
+    gaps = shapely.get_parts(closed.difference(shape))
+    cracks = gaps[(shapely.length(gaps) > 2 * resolution) & (shapely.area(gaps) > 0)]
+    widened = shapely.buffer(cracks, 1e-6 * resolution, join_style="mitre")
+    return shapely.union_all([shape, *widened]) if len(cracks) else shape

@@ -1,34 +1,38 @@
-"""A band of a GeoTIFF or an Esri ASCII grid."""
+"""A band of a GeoTIFF."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cryofem.files._projections import declared, unit_length
-from cryofem.files._stored_grid import StoredGrid
+from cryofem.files._sources import MapSource
+from cryofem.files._stored_grid import StoredGrid, on_axes
 from cryofem.files._text import blaming
+from cryofem.files._units import unit_length
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._projections import declared
 
 _CACHE_BYTES = 2**27
+_NO_ROTATION = 1e-3  # of a cell, over the whole grid
 
 
 @contextmanager
-def open_geotiff(
-    path: Path, variable: str | None, crs: str | None, axis_units: str | None
-) -> Iterator[StoredGrid]:
+def open_geotiff(source: MapSource) -> Iterator[StoredGrid]:
     import rasterio
 
+    path = source.file
     with blaming(path), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
         try:
             with warnings.catch_warnings(action="ignore"):
                 file = rasterio.open(path.resolve())
             with file:
-                yield _stored(file, _band(file, variable), crs, axis_units)
+                yield _stored(
+                    file, _band(file, source.variable), source.crs, source.coordinate_units
+                )
         except rasterio.errors.RasterioError as error:
             cause = error.__cause__ or error
             raise InputError(f"not a GeoTIFF file, or a damaged one ({cause})") from None
@@ -45,10 +49,13 @@ def _band(file: Any, variable: str | None) -> int:
 
 
 def _stored(file: Any, band: int, crs: str | None, axis_units: str | None) -> StoredGrid:
-    place = file.transform
+    from rasterio.enums import MaskFlags
+
+    place, flags = file.transform, file.mask_flag_enums[band - 1]
     if place.is_identity:
         raise InputError("it is a plain picture: it does not say where its pixels lie")
-    if place.b or place.d:
+    shifts = abs(place.b) * file.height, abs(place.d) * file.width
+    if shifts[0] > _NO_ROTATION * abs(place.a) or shifts[1] > _NO_ROTATION * abs(place.e):
         raise InputError("its grid is rotated; turn it north up first, as gdalwarp does")
     crs = crs or declared(file.crs.to_wkt() if file.crs else None)
     unit = unit_length(crs, axis_units)
@@ -58,8 +65,20 @@ def _stored(file: Any, band: int, crs: str | None, axis_units: str | None) -> St
 
     def read(rows: slice, columns: slice) -> FloatArray:
         window = (rows.start, rows.stop), (columns.start, columns.stop)
-        values = file.read(band, window=window, masked=True).astype(np.float64)
-        return np.asarray(values.filled(np.nan) * scale + offset)
+        stored = file.read(band, window=window)
+        values = stored.astype(np.float64)
+        if flags == [MaskFlags.nodata]:
+            values[stored == np.float64(file.nodatavals[band - 1]).astype(stored.dtype)] = np.nan
+        elif flags != [MaskFlags.all_valid]:
+            values[file.read_masks(band, window=window) == 0] = np.nan
+        return np.asarray(values if (scale, offset) == (1, 0) else values * scale + offset)
 
-    units = file.units[band - 1] or file.tags(band).get("units")
-    return StoredGrid(x, y, read, crs, units, (scale, offset))
+    tags = file.tags(band)
+    return replace(
+        on_axes(x, y, crs, read),
+        units=file.units[band - 1] or tags.get("units"),
+        packing=(scale, offset),
+        chunk=file.block_shapes[band - 1],
+        standard_name=tags.get("standard_name", ""),
+        long_name=tags.get("long_name") or file.descriptions[band - 1] or "",
+    )

@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cryofem.files._netcdf_variables import is_angle, map_axes, units_of
-from cryofem.files._projections import (
-    LONGITUDE_LATITUDE,
-    declared,
-    local_projection,
-    transform,
-    unit_length,
-)
+from cryofem.files._netcdf_coordinates import is_angle, units_of
+from cryofem.files._units import unit_length
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._projections import (
+    LONGITUDE_LATITUDE,
+    declared,
+    is_geographic,
+    local_projection,
+    transform,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -45,10 +46,13 @@ _POLE_TO_POLE = 2e7  # m
 
 
 def declared_projections(
-    dataset: "xarray.Dataset", array: "xarray.DataArray", axis_units: str | None
+    dataset: "xarray.Dataset",
+    array: "xarray.DataArray",
+    axes: tuple["xarray.DataArray", "xarray.DataArray"],
+    axis_units: str | None,
 ) -> list[str]:
     """What the file may mean, the likeliest first: two if its false origin's unit is in doubt."""
-    along_x, along_y, _ = map_axes(array)
+    along_x, along_y = axes
     mappings = _mappings(dataset, array, {str(along_x.name), str(along_y.name)})
     for attributes in (*mappings, array.attrs, dataset.attrs):
         if crs := _from_text(attributes):
@@ -61,12 +65,21 @@ def declared_projections(
 
 
 def confirmed(
-    readings: list[str], dataset: "xarray.Dataset", axes: dict[object, FloatArray], origin: str
-) -> str | None:
-    """The projection that the file's own longitudes and latitudes bear out, if it has them."""
-    chosen = {str(name): [0, len(axis) // 2, -1] for name, axis in axes.items()}
-    places = _longitudes_and_latitudes(dataset, chosen)
-    if places is None:
+    readings: list[str],
+    dataset: "xarray.Dataset",
+    axes: tuple[FloatArray, FloatArray],
+    degrees: tuple["xarray.DataArray", "xarray.DataArray"] | None,
+    likely: str | None,
+    origin: str,
+) -> tuple[str | None, bool]:
+    """The projection that the file's own longitudes and latitudes bear out, if it has them.
+
+    The second result is False if they bear out none. They are given by row and column.
+    """
+    columns, rows = ([0, len(axis) // 2, -1] for axis in axes)
+    samples = [each[rows, columns].values.ravel() for each in degrees or ()]
+    places = np.array(samples, dtype=np.float64).T
+    if degrees is None or not np.all(np.abs(places) <= [360, 90]):
         has_mapping = any(_MAPPING_MARKS & set(v.attrs) for v in dataset.variables.values())
         if len(readings) > 1:
             _warn_once(
@@ -75,24 +88,41 @@ def confirmed(
             )
         elif has_mapping and not readings:
             _warn_once(f"{origin}: its grid mapping gives no usable projection; state its crs")
-        return next(iter(readings), None)
-    x, y = (axis[picks] for axis, picks in zip(axes.values(), chosen.values(), strict=True))
-    points = np.stack(np.meshgrid(x, y, indexing="ij"), -1).reshape(-1, 2)
-    cell = max(abs(axis[1] - axis[0]) for axis in axes.values())
+        return next(iter(readings), None), True
+    points = np.stack(np.meshgrid(axes[0][columns], axes[1][rows]), -1).reshape(-1, 2)
+    cell = max(abs(axis[1] - axis[0]) for axis in axes)
 
     def error(crs: str) -> float:
-        return float(np.abs(transform(places, LONGITUDE_LATITUDE, crs) - points).max())
+        misses = transform(places, LONGITUDE_LATITUDE, crs) - points
+        return float(np.abs((misses + 180) % 360 - 180 if is_geographic(crs) else misses).max())
 
     if fitting := [crs for crs in readings if error(crs) < cell]:
-        return min(fitting, key=error)
-    usual = "EPSG:3413", "EPSG:3031", local_projection((*places[4], *places[4]), LONGITUDE_LATITUDE)
-    found = next((crs for crs in usual if error(crs) < cell / 10), None)
-    if readings and not found:
+        return min(fitting, key=error), True
+    if readings and is_geographic(readings[0]):
+        return None, False
+    local = local_projection((*places[4], *places[4]), LONGITUDE_LATITUDE)
+    usual = [likely, "EPSG:3413", "EPSG:3031", local, _polar_fit(places, points)]
+    found = next((crs for crs in usual if crs and error(crs) < cell / 10), None)
+    if readings:
         _warn_once(
             f"{origin}: its grid mapping is ignored, since its longitudes and latitudes disagree "
-            "with it; state its crs"
+            "with it. It is placed by those; to choose otherwise, state its crs"
         )
-    return found
+    return found, found is not None
+
+
+def _polar_fit(places: FloatArray, points: FloatArray) -> str | None:
+    """The polar stereographic projection that comes nearest to putting these places there."""
+    pole = 90 if places[:, 1].mean() > 0 else -90
+    plain = f"+proj=stere +lat_0={pole} +datum=WGS84 +type=crs"
+    theirs = transform(places, LONGITUDE_LATITUDE, plain) @ [1, 1j]
+    terms = np.column_stack([theirs, np.full(len(theirs), np.abs(theirs).max())])
+    factor, shift = np.linalg.lstsq(terms, points @ [1, 1j])[0] * [1, terms[0, 1]]
+    if not 0.9 < abs(factor) < 1.1:
+        return None
+    meridian = round(-np.sign(pole) * np.angle(factor, deg=True), 4) + 0.0
+    origin = f"+x_0={round(shift.real)} +y_0={round(shift.imag)}"
+    return plain.replace("+datum", f"+lon_0={meridian:g} +k_0={abs(factor):.6f} {origin} +datum")
 
 
 def _mappings(
@@ -150,18 +180,6 @@ def _false_origin_in_metres(
             if value * unit != value:
                 scaled[name] = value * unit
     return scaled
-
-
-def _longitudes_and_latitudes(
-    dataset: "xarray.Dataset", chosen: dict[str, list[int]]
-) -> FloatArray | None:
-    maps = [(str(n).lower(), v) for n, v in dataset.variables.items() if set(chosen) <= set(v.dims)]
-    found = [next((v for n, v in maps if n.startswith(s)), None) for s in ("lon", "lat")]
-    samples = [v.isel(chosen).squeeze() for v in found if v is not None]
-    if len(samples) != 2 or any(sample.ndim != 2 for sample in samples):
-        return None
-    places = np.column_stack([sample.transpose(*chosen).values.ravel() for sample in samples])
-    return places if np.all(np.abs(places) <= [360, 90]) else None
 
 
 @functools.cache

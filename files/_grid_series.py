@@ -1,19 +1,19 @@
 """Maps through time in a NetCDF variable, read one at a time."""
 
 import logging
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from cryofem.files._calendars import Epoch, decimal_years, seconds_and_epoch
-from cryofem.files._grids import Grid, read_grid
-from cryofem.files._netcdf_variables import open_for, to_values, units_of
-from cryofem.files._rasters import Raster, to_raster, with_coordinates
+from cryofem.files._grids import Grid, Screen, grid_format, read_map, read_raster
+from cryofem.files._netcdf_coordinates import TIME_NAME, counts_from_a_date, is_time, units_of
+from cryofem.files._netcdf_variables import located, open_for, origin_of
+from cryofem.files._rasters import Raster
+from cryofem.files._sources import Area, MapSource
 from cryofem.files._time_cells import (
     is_climatology,
     require_order,
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
     import xarray
 
 _log = logging.getLogger("cryofem")
-_TIME_NAME = re.compile(r"t|.*time.*|years?")
 _UNDECLARED_FILL = 1e30
 _NOTABLE_GAP = 0.05  # of a record
 
@@ -43,89 +42,83 @@ class GridSeries:
     Attributes:
         timeline: In decimal years, or in seconds. A variable without a time axis has one record.
         epoch: The date that the seconds count from, if the file gives one.
+        has_dates: Whether its time counts from a date.
         is_cyclic: Whether it is a climatology of a whole year, and so holds in any other.
     """
 
-    path: Path
-    variable: str
+    source: MapSource
     timeline: Timeline
-    _conversion: tuple[str | None, str | None, float | None]
+    _to_units: str | None
+    _density: float | None
     _dimension: str | None = None
     _is_reversed: bool = False
     _time_unit: str = "yr"
     epoch: Epoch | None = None
+    has_dates: bool = False
     is_cyclic: bool = False
     _summed_years: FloatArray | None = None
 
-    def read(self, record: int, /, **options: Any) -> Grid:
-        """The map at `timeline.times[record]`; `options` go to `read_grid`. Not collective."""
-        grid = self._read_as_stored(record, options)
-        if self._summed_years is None:
-            return grid
-        return replace(grid, values=grid.values / self._summed_years[record])
+    def read(
+        self, record: int, area: Area | None = None, screen: Screen | None = None
+    ) -> Grid | float:
+        """The map at `timeline.times[record]`. Not collective."""
+        return self._read(read_map, record, area, screen)
 
-    def _read_as_stored(self, record: int, options: dict[str, Any]) -> Grid:
-        to_units, units, density = self._conversion
-        options = {"units": units, "density": density} | options
-        if self._dimension is None:
-            return read_grid(self.path, self.variable, to_units, **options)
-        options["record"] = -1 - record if self._is_reversed else record
-        try:
-            return read_grid(self.path, self.variable, to_units, **options)
-        except InputError as error:
-            origin = f"{self.path}: variable '{self.variable}': "
-            cause = str(error).removeprefix(origin)
-            raise InputError(f"{origin}at {self.when(record)}: {cause}") from None
+    def read_raster(self, record: int, area: Area | None = None) -> Raster:
+        """Likewise, on the file's own grid."""
+        return self._read(read_raster, record, area, None)
 
-    def read_raster(self, record: int) -> Raster | float:
-        """As `read`, but the grid may be curvilinear, and a record may be one number."""
-
-        def load(array: "xarray.DataArray") -> Raster | float:
-            if array.size == 1:
-                return to_values(array, *self._conversion).item()
-            return to_raster(array, *self._conversion[:2])
-
-        return self._load(record, load)
+    def source_of(self, record: int) -> MapSource:
+        index = -1 - record if self._is_reversed else record
+        return self.source if self._dimension is None else replace(self.source, record=index)
 
     def when(self, record: int) -> str:
         """For messages."""
         time = self.timeline.times[record]
         return self.epoch.date_at(time) if self.epoch else f"{time:.8g} {self._time_unit}"
 
-    def _load[T](self, record: int, load: Callable[["xarray.DataArray"], T]) -> T:
-        with open_for(self.path, self.variable) as dataset:
-            array = with_coordinates(dataset, self.variable)
+    def _read[T](
+        self, reader: Callable[..., T], record: int, area: Area | None, screen: Screen | None
+    ) -> T:
+        source = self.source_of(record)
+        years = 1 if self._summed_years is None else self._summed_years[record]
+        options = {"density": self._density, "factor": 1 / years, "screen": screen}
+        try:
+            return reader(source, area or Area(), self._to_units, **options)
+        except InputError as error:
             if self._dimension is None:
-                return load(array)
-            index = -1 - record if self._is_reversed else record
-            try:
-                return load(array.isel({self._dimension: index}))
-            except InputError as error:
-                raise InputError(f"at {self.when(record)}: {error}") from None
+                raise
+            cause = str(error).removeprefix(origin := f"{origin_of(source)}: ")
+            raise InputError(f"{origin}at {self.when(record)}: {cause}") from None
 
 
 def open_series(
-    path: Path,
-    variable: str,
+    source: MapSource,
     to_units: str | None,
     *,
-    units: str | None = None,
     density: float | None = None,
     time_unit: Literal["yr", "s"] = "yr",
+    is_quiet: bool = False,
 ) -> GridSeries:
-    """Read the time axis of `variable`, if it has one. Not collective.
+    """Read the time axis, if there is one and no record is chosen. Not collective.
 
-    `units` is as for `read_grid`, and `density` as for `convert`. If `to_units` are per yr, sums
-    over the time bounds are read as rates.
+    `density` is as for `convert`. If `to_units` are per yr, sums over the time bounds are read as
+    rates.
     """
-    with open_for(path, variable) as dataset:
-        array = dataset[variable].squeeze(drop=True)
-        series = GridSeries(path, variable, Timeline(np.zeros(1)), (to_units, units, density))
-        time = next((c for c in array.coords.values() if c.ndim == 1 and _is_time(c)), None)
+    series = GridSeries(source, Timeline(np.zeros(1)), to_units, density)
+    if source.record is not None or grid_format(source.file) != "netcdf":
+        return series
+    series = replace(series, source=located(source))
+    with open_for(series.source) as (dataset, whole):
+        array = whole.squeeze(drop=True)
+        time = next((c for c in array.coords.values() if c.ndim == 1 and is_time(c)), None)
         if time is None:
-            for name in filter(_TIME_NAME.fullmatch, map(str, array.dims)):
-                raise InputError(f"its dimension '{name}' has no coordinate variable")
-            only = (c for c in dataset[variable].coords.values() if c.size == 1 and _is_time(c))
+            for name in filter(TIME_NAME.fullmatch, map(str, array.dims)):
+                raise InputError(
+                    f"its dimension '{name}' has no coordinate variable; choose one map, as in "
+                    "record = 0"
+                )
+            only = (c for c in whole.coords.values() if c.size == 1 and is_time(c))
             if (time := next(only, None)) is None:
                 return series
         method = time_method(array, time)
@@ -138,13 +131,14 @@ def open_series(
                 series = _on_time_axis(series, time, dataset, time_unit, method)
             except InputError as error:
                 raise InputError(f"coordinate '{time.name}': {error}") from None
-            _warn_of_guesses(series, method)
+            if not is_quiet:
+                _warn_of_guesses(series, method)
         is_sum = method == "sum" or (method is None and series.timeline.intervals is not None)
         return _as_rates(series, array) if is_sum else series
 
 
 def _warn_of_guesses(series: GridSeries, method: str | None) -> None:
-    origin, timeline = f"{series.path}: variable '{series.variable}'", series.timeline
+    origin, timeline = origin_of(series.source), series.timeline
     if method in ("mean", "sum") and timeline.intervals is None:
         _log.warning(
             "%s holds %ss in time, but has no time bounds. Its records are interpolated, which "
@@ -161,8 +155,8 @@ def _warn_of_guesses(series: GridSeries, method: str | None) -> None:
 
 def _as_rates(sums: GridSeries, array: "xarray.DataArray") -> GridSeries:
     """Sums in the units of an amount are divided by their time; those of a rate stay."""
-    to_units, stated, density = sums._conversion
-    units = stated or units_of(array)
+    to_units, density = sums._to_units, sums._density
+    units = sums.source.units or units_of(array)
     if not (units and to_units and to_units.endswith("/yr")):
         return sums
     amount = to_units.removesuffix("/yr")
@@ -176,13 +170,7 @@ def _as_rates(sums: GridSeries, array: "xarray.DataArray") -> GridSeries:
             f'state the units of a rate, as in units = "{units}/yr"'
         )
     years = summed_years(array, np.diff(sums.timeline.knots))
-    return replace(sums, _conversion=(amount, stated, density), _summed_years=years)
-
-
-def _is_time(coordinate: "xarray.DataArray") -> bool:
-    names = coordinate.name, coordinate.attrs.get("axis"), coordinate.attrs.get("standard_name")
-    is_named = any(_TIME_NAME.fullmatch(str(name).lower()) for name in names)
-    return is_named or " since " in str(coordinate.attrs.get("units"))
+    return replace(sums, _to_units=amount, _summed_years=years)
 
 
 def _on_time_axis(
@@ -203,6 +191,7 @@ def _on_time_axis(
         _is_reversed=bool(times[0] > times[-1]),
         _time_unit=unit,
         epoch=epoch,
+        has_dates=counts_from_a_date(time),
     )
     order, bounds = np.argsort(times), time_bounds(time, dataset)
     times = times[order]
@@ -241,7 +230,7 @@ def _clock(
 
     def counted(array: "xarray.DataArray", unit: str) -> FloatArray:
         """A row for each record. Bounds may have units of their own."""
-        values, own = array.values, units_of(array) if " since " in units_of(array) else units
+        values, own = array.values, units_of(array) if counts_from_a_date(array) else units
         if values.dtype.kind not in "iuf" or not np.all(np.abs(values) < _UNDECLARED_FILL):
             raise InputError(f"'{array.name}' must hold numbers, and none may be missing")
         numbers = np.sort(values.astype(np.float64).reshape(time.size, -1))

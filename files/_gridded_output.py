@@ -4,15 +4,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import netCDF4
 import numpy as np
 
+from cryofem.files._calendars import date_in_words
+from cryofem.files._georeference import add_date, add_projection, in_metres
 from cryofem.files._netcdf import attributes_of, description
-from cryofem.files._projections import differ, is_geographic, parse_crs, transform, unit_length
+from cryofem.files._units import unit_length
 from cryofem.meshes._arrays import FloatArray
-from cryofem.meshes._snapshot import Field, Snapshot
+from cryofem.meshes._projections import differ, is_geographic, parse_crs, transform
+from cryofem.meshes._snapshot import Date, Field, Snapshot
+
+VERSION = 2
 
 _UNEVEN = 0.01  # of a cell: axes are often in single precision
 _LENGTHS = ("m", "km", "ft", "US_survey_foot")
@@ -70,9 +74,11 @@ def _surface_velocity(whole: Snapshot, crs: str | None, target: str | None) -> d
     }
 
 
-def write_netcdf_grid(path: Path, axes: Axes, fields: Iterator[tuple[str, Field]]) -> None:
+def write_netcdf_grid(
+    path: Path, axes: Axes, fields: Iterator[tuple[str, Field]], date: Date | None = None
+) -> None:
     with netCDF4.Dataset(path, "w") as file:
-        file.setncatts(description("Maps of ice geometry and flow"))
+        file.setncatts(description("Maps of ice geometry and flow", VERSION))
         crs, length = _with_named_unit(axes.crs)
         angles = {"x": ("longitude", "degrees_east"), "y": ("latitude", "degrees_north")}
         for name, values in (("x", axes.x), ("y", axes.y)):
@@ -83,46 +89,29 @@ def write_netcdf_grid(path: Path, axes: Axes, fields: Iterator[tuple[str, Field]
             axis.setncatts({"standard_name": standard_name, "units": units, "axis": name.upper()})
             axis[:] = values / unit_length(crs)
         if crs is not None:
-            file.createVariable("crs", "i4").setncatts(_grid_mapping(crs))
+            add_projection(file, "crs", crs)
+        if date is not None:
+            add_date(file, "time", date)
         for name, field in fields:
             variable = file.createVariable(name, "f4", ("y", "x"), zlib=True, fill_value=np.nan)
             mapping = {"grid_mapping": "crs"} if axes.crs else {}
-            variable.setncatts(attributes_of(field) | mapping)
+            variable.setncatts(
+                attributes_of(field) | mapping | ({"coordinates": "time"} if date else {})
+            )
             variable[:] = field.values
 
 
 def _with_named_unit(crs: str | None) -> tuple[str | None, str]:
     """The projection and its unit. CF allows only a named one, so any other becomes the metre."""
-    import pyproj
-
     for name in _LENGTHS:
         if crs is None or math.isclose(unit_length(crs), unit_length(None, name), rel_tol=1e-12):
             return crs, name
-    whole = parse_crs(str(crs)).to_json_dict()
-    projected = whole.get("source_crs", whole)
-    projected.pop("id", None)
-    for axis in projected["coordinate_system"]["axis"]:
-        axis["unit"] = "metre"
-    for parameter in projected["conversion"]["parameters"]:
-        if isinstance(unit := parameter.get("unit"), dict) and unit["type"] == "LinearUnit":
-            parameter.update(value=parameter["value"] * unit["conversion_factor"], unit="metre")
-    return pyproj.CRS.from_json_dict(whole).to_wkt(), "m"
+    return in_metres(str(crs)), "m"
 
 
-def _grid_mapping(crs: str) -> dict[str, Any]:
-    """Pyproj's attributes, mended where they differ from what CF requires."""
-    mapping = parse_crs(crs).to_cf()
-    kind, parallel = mapping.get("grid_mapping_name"), mapping.get("standard_parallel")
-    if kind == "polar_stereographic" and parallel is not None:
-        mapping.setdefault("latitude_of_projection_origin", math.copysign(90, parallel))
-    elif kind == "lambert_conformal_conic":
-        mapping.setdefault("latitude_of_projection_origin", parallel)
-    elif kind == "mercator" and "scale_factor_at_projection_origin" in mapping:
-        mapping.pop("standard_parallel", None)
-    return mapping
-
-
-def write_geotiffs(folder: Path, axes: Axes, fields: Iterator[tuple[str, Field]]) -> None:
+def write_geotiffs(
+    folder: Path, axes: Axes, fields: Iterator[tuple[str, Field]], date: Date | None = None
+) -> None:
     """A file for each field, north up."""
     import rasterio
 
@@ -140,3 +129,5 @@ def write_geotiffs(folder: Path, axes: Axes, fields: Iterator[tuple[str, Field]]
         with rasterio.open(folder / f"{name}.tif", "w", "GTiff", **layout, **storage) as file:
             file.write(field.values[::-1].astype(np.float32), 1)
             file.descriptions, file.units = (name,), (field.units,)
+            if date is not None:
+                file.update_tags(date=date_in_words(date))

@@ -1,7 +1,8 @@
 """Reading a map from NetCDF, GeoTIFF or a table."""
 
+import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -9,16 +10,26 @@ from typing import Literal
 
 import numpy as np
 
+from cryofem.files._esri_grids import is_esri_grid, open_esri_grid
+from cryofem.files._frames import Everywhere
 from cryofem.files._geotiff_grids import open_geotiff
 from cryofem.files._map_grid import Grid as Grid
 from cryofem.files._netcdf_grids import open_netcdf
-from cryofem.files._netcdf_variables import in_units
-from cryofem.files._projections import Window, is_geographic, parse_crs, require_projected
-from cryofem.files._resampling import resampled
+from cryofem.files._rasters import Raster, Strip, averages
+from cryofem.files._regridding import as_grid
+from cryofem.files._sources import SELECTORS, Area, MapSource
 from cryofem.files._stored_grid import StoredGrid
 from cryofem.files._table_grids import open_xyz
 from cryofem.files._text import blaming, require_file
+from cryofem.files._units import in_units
+from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._projections import Window, is_geographic, parse_crs, require_projected
+
+type Screen = Callable[[Strip], FloatArray]
+"""Sees a file's own cells, and returns the values to go on with."""
+
+_WHOLE_EARTH = np.array([-1e8, 1e8])  # m
 
 
 def read_grid(
@@ -31,6 +42,9 @@ def read_grid(
     no_data: float | None = None,
     missing: float = math.nan,
     record: int | None = None,
+    group: str | None = None,
+    level: int | str | None = None,
+    member: int | str | None = None,
     file_crs: str | None = None,
     coordinate_units: str | None = None,
     crs: str | None = None,
@@ -50,70 +64,132 @@ def read_grid(
         no_data: A fill value that the file does not declare.
         missing: What a missing value counts as, also in averages: 0 suits a thickness.
         record: The index along a third axis, such as time.
+        group: The NetCDF group that holds the variable, if several have one of its name.
+        level: Along a vertical axis: an index, a height or depth such as "10 m", or "top".
+        member: Along any further axis, such as an ensemble's: an index or a label.
         file_crs: The file's projection, if it has none or a wrong one.
         coordinate_units: Likewise those of its coordinates, such as "km".
         crs: The result's projection, such as "EPSG:3413". A file without one is taken to be in it.
         window: The least x and y and the greatest, in m. Only that and a margin are read.
         spacing: Finer cells are averaged in blocks of at most this size, in m.
     """
-    if spacing is not None and not 0 < spacing < math.inf:
-        raise InputError(f"spacing must be a positive number of metres, not {spacing!r}")
-    if window is not None and not (window[0] <= window[2] and window[1] <= window[3]):
-        raise InputError(f"window must be (least x, least y, greatest x, greatest y), not {window}")
-    crs = crs and require_projected(crs)
-    with open_grid(Path(path), variable, file_crs, coordinate_units, record) as stored:
-        if crs is None and is_geographic(stored.crs):
-            raise InputError("its coordinates are in degrees; name the crs to project them to")
-        in_units(np.zeros(1), units or stored.units, to_units, density)  # before the long read
-        grid = resampled(stored.masked(no_data, missing), window, spacing, crs)
-        if np.isnan(grid.values).all():
-            raise InputError("all its values are missing" + " in the area needed" * bool(window))
-        return replace(grid, values=in_units(grid.values, units or stored.units, to_units, density))
+    chosen = group, record, level, member
+    source = MapSource(Path(path), variable, *chosen, units, no_data, file_crs, coordinate_units)
+    area = Area(crs and require_projected(crs), window, spacing)
+    values = read_map(source, area, to_units, density=density, screen=missing_as(missing))
+    if isinstance(values, Grid):
+        return values
+    return Grid(_WHOLE_EARTH, _WHOLE_EARTH, np.full((2, 2), values), crs)
+
+
+def missing_as(value: float) -> Screen:
+    return lambda strip: np.where(np.isnan(strip.values), value, strip.values)
+
+
+def read_map(
+    source: MapSource,
+    area: Area,
+    to_units: str | None,
+    *,
+    density: float | None = None,
+    factor: float = 1.0,
+    screen: Screen | None = None,
+) -> Grid | float:
+    """As `read_grid`, but a number if the file has one for all places."""
+    with open_grid(source, area) as stored:
+        raster = _raster(stored, source, area, (to_units, density, factor), screen)
+        if isinstance(raster.frame, Everywhere):
+            return float(raster.values.item())
+        return as_grid(raster, area)
+
+
+def read_raster(
+    source: MapSource,
+    area: Area,
+    to_units: str | None,
+    *,
+    density: float | None = None,
+    factor: float = 1.0,
+    screen: Screen | None = None,
+) -> Raster:
+    """The part that the area needs, on the file's own grid. Not collective."""
+    with open_grid(source, area) as stored:
+        return _raster(stored, source, area, (to_units, density, factor), screen)
+
+
+def _raster(
+    stored: StoredGrid,
+    source: MapSource,
+    area: Area,
+    conversion: tuple[str | None, float | None, float],
+    screen: Screen | None,
+) -> Raster:
+    (to_units, density, factor), frame = conversion, stored.frame
+    if area.crs is None and is_geographic(frame.crs):
+        raise InputError("its coordinates are in degrees; name the crs to project them to")
+    zero, one = in_units(np.arange(2.0), source.units or stored.units, to_units, density)
+    known = stored.without_fills(source.no_data)
+
+    def read(rows: slice, columns: slice) -> FloatArray:
+        values = known.read(rows, columns)
+        if (zero, one, factor) != (0, 1, 1):
+            values = factor * in_units(values, source.units or stored.units, to_units, density)
+        return screen(Strip(values, frame, (rows.start, columns.start), area)) if screen else values
+
+    part = frame.part(area)
+    values = averages(read, part)
+    if np.isnan(values).all() and not getattr(screen, "has_found_a_fault", False):
+        raise InputError("all its values are missing" + " in the area needed" * bool(area.window))
+    return Raster(part.frame, values, area.crs, stored.standard_name, stored.long_name)
 
 
 @contextmanager
-def open_grid(
-    path: Path,
-    variable: str | None,
-    crs: str | None = None,
-    coordinate_units: str | None = None,
-    record: int | None = None,
-) -> Iterator[StoredGrid]:
-    """With ascending axes. Errors in the block are made to name the file."""
-    kind = grid_format(path)
-    if crs is not None:
-        parse_crs(crs)
+def open_grid(source: MapSource, area: Area | None = None) -> Iterator[StoredGrid]:
+    """Errors in the block are made to name the file.
+
+    With an `area`, a grid that names no projection is placed: by its longitudes and latitudes if
+    it has them, and otherwise in the projection that the area assumes.
+    """
+    kind = grid_format(source.file)
+    if source.crs is not None:
+        parse_crs(source.crs)
     if kind == "netcdf":
-        with open_netcdf(path, variable, crs, coordinate_units, record) as stored:
-            yield _checked(stored)
-    elif record is not None:
-        raise InputError(f"{path}: only NetCDF has records; choose a band or column by variable")
-    elif kind == "geotiff":
-        with open_geotiff(path, variable, crs, coordinate_units) as stored:
-            yield _checked(stored)
+        with open_netcdf(source, (area.assumed or area.crs) if area else None) as stored:
+            yield _placed(stored, area)
+        return
+    for name in (name for name in SELECTORS if getattr(source, name) is not None):
+        raise InputError(
+            f"{source.file}: only NetCDF has {name}s; choose a band or column by variable"
+        )
+    if kind == "geotiff":
+        with open_geotiff(source) as stored:
+            yield _placed(stored, area)
     else:
-        stored = open_xyz(path, variable, crs, coordinate_units)
-        with blaming(path):
-            yield _checked(stored)
+        stored = open_esri_grid(source) if kind == "esri" else open_xyz(source)
+        with blaming(source.file):
+            yield _placed(stored, area)
 
 
-def grid_format(path: Path) -> Literal["netcdf", "geotiff", "table"]:
+def grid_format(path: Path) -> Literal["netcdf", "geotiff", "esri", "table"]:
     """By the file's first bytes or, failing those, by its name."""
     start, suffix = require_file(path), path.suffix.lower()
-    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"ncols", b"NCOLS")):
+    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
         return "geotiff"
     if start.startswith((b"CDF", b"\x89HDF")) or suffix in (".nc", ".nc4", ".cdf"):
         return "netcdf"
+    if is_esri_grid(start):
+        return "esri"
     return "geotiff" if suffix in (".tif", ".tiff") else "table"
 
 
-def _checked(stored: StoredGrid) -> StoredGrid:
-    stored = stored.ascending()
-    if is_geographic(stored.crs) and (
-        np.abs(stored.y).max() > 90.5 or np.abs(stored.x).max() > 361
-    ):
-        raise InputError(
-            "its coordinates are said to be in degrees, but are too large for that; state its crs "
-            "and coordinate_units"
-        )
-    return stored
+def _placed(stored: StoredGrid, area: Area | None) -> StoredGrid:
+    if area is None or area.crs is None or stored.frame.crs is not None:
+        return stored
+    if stored.by_degrees is not None:
+        along = stored.standard_name or "x_or_y"  # its components still lie along its own axes
+        return replace(stored, frame=stored.by_degrees, standard_name=along)
+    if area.assumed is None or isinstance(stored.frame, Everywhere):
+        return stored
+    frame = copy.copy(stored.frame)
+    frame.crs = area.assumed
+    return replace(stored, frame=frame)

@@ -1,12 +1,26 @@
 """Values on a rectangular map grid."""
 
-from dataclasses import dataclass, replace
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol, Self
 
 import numpy as np
 
-from cryofem.meshes._arrays import FloatArray, IntArray
+from cryofem.files._frames import nearest_filled
+from cryofem.files._rectangular_frames import Rectangular
+from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._projections import Window
 
-_EDGE_TOLERANCE = 1e-6  # in grid cells
+type Change = Callable[[FloatArray], FloatArray]
+
+
+class Origin(Protocol):
+    """What a grid's values were interpolated from."""
+
+    def at(self, points: FloatArray) -> FloatArray: ...
+
+    def changed(self, change: Change) -> Self: ...
 
 
 @dataclass(frozen=True)
@@ -14,12 +28,17 @@ class Grid:
     """`values` of shape (len(y), len(x)), NaN where missing, on ascending axes in m.
 
     It is a function of map coordinates, as meshes and laws take them. `crs` is its projection.
+    If its file has another grid, the function still interpolates from that.
     """
 
     x: FloatArray
     y: FloatArray
     values: FloatArray
     crs: str | None = None
+    # `replace` forgets these, as other values must.
+    _origin: Origin | None = field(default=None, init=False, repr=False)
+    _patches: BoolArray | None = field(default=None, init=False, repr=False)
+    _is_from_a_file: bool = field(default=False, init=False, repr=False)
 
     def __call__(self, x: FloatArray) -> FloatArray:
         return self.sample(x[:2].T)
@@ -27,32 +46,55 @@ class Grid:
     def sample(self, points: FloatArray) -> FloatArray:
         """Interpolate bilinearly at rows of x and y (m), from the neighbours that have a value.
 
-        The result is NaN where none has, and outside the grid. Rows of x alone lie at y = 0.
+        The result is NaN where none has, and outside the grid. One from a file reaches to the edges
+        of its outer cells. Rows of x alone lie at y = 0.
         """
-        column, right = _locate(self.x, points[:, 0])
-        row, up = _locate(self.y, points[:, 1] if points.shape[1] > 1 else 0 * right)
-        total, weights = np.zeros((2, len(points)))
-        for j, i in np.ndindex(2, 2):
-            values = self.values[row + j, column + i]
-            weight = (right if i else 1 - right) * (up if j else 1 - up) * ~np.isnan(values)
-            total += weight * np.nan_to_num(values)
-            weights += weight
-        return np.asarray(total / np.where(weights > 0, weights, np.nan))
+        edges = None if self._is_from_a_file else (self.x[0], self.y[0], self.x[-1], self.y[-1])
+        return self._sample(points, np.nan, edges)
 
     def filled(self) -> "Grid":
         """A grid in which each missing value is replaced by the nearest that is present."""
-        missing = np.isnan(self.values)
-        if not missing.any():
-            return self
-        from scipy.ndimage import distance_transform_edt
+        return self._with(values=nearest_filled(self.values))
 
-        nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
-        return replace(self, values=self.values[tuple(nearest)])
+    def _sample(
+        self, points: FloatArray, beyond: float | None, edges: Window | None = None
+    ) -> FloatArray:
+        """With None `beyond` the cells, the values at their edge continue."""
+        points = np.pad(np.asarray(points, float), [(0, 0), (0, max(2 - points.shape[1], 0))])[
+            :, :2
+        ]
+        stencil = Rectangular(self.x, self.y, None, edges)._stencil(points, None)
+        values = stencil.apply(self.values)
+        if self._origin is not None:
+            exact = self._origin.at(points)
+            is_own = np.isnan(exact) & (beyond is None or not np.isnan(self.values).any())
+            if self._patches is not None:
+                is_own |= stencil.apply(self._patches.astype(float)) > 0
+            values = np.where(is_own, values, exact)
+        return values if beyond is None else np.where(stencil.is_inside, values, beyond)
 
+    def _from(self, origin: Origin | None) -> "Grid":
+        return self._with(_origin=origin, _is_from_a_file=True)
 
-def _locate(axis: FloatArray, positions: FloatArray) -> tuple[IntArray, FloatArray]:
-    """The interval that holds each position, and the fraction of the way along it or NaN."""
-    index = np.clip(np.searchsorted(axis, positions) - 1, 0, len(axis) - 2)
-    fraction = (positions - axis[index]) / (axis[index + 1] - axis[index])
-    inside = np.abs(fraction - 0.5) <= 0.5 + _EDGE_TOLERANCE
-    return index, np.where(inside, np.clip(fraction, 0, 1), np.nan)
+    def _with(self, **changes: object) -> "Grid":
+        grid = copy.copy(self)
+        grid.__dict__.update(changes)
+        return grid
+
+    def _changed(self, change: Change) -> "Grid":
+        """Value by value."""
+        origin = self._origin and self._origin.changed(change)
+        return self._with(values=change(self.values), _origin=origin)
+
+    def _patched(self, cells: BoolArray, values: FloatArray) -> "Grid":
+        """With these `values` in some cells."""
+        grid = self._with(values=np.where(cells, values, self.values))
+        if self._origin is None:
+            return grid
+        rows, columns = np.nonzero(cells & (values != self.values))
+        patches = (
+            np.zeros(cells.shape, dtype=bool) if self._patches is None else self._patches.copy()
+        )
+        within = self._origin.at(np.column_stack([self.x[columns], self.y[rows]]))
+        patches[rows, columns] = ~np.isnan(within) | np.isnan(self.values[rows, columns])
+        return grid._with(_patches=patches)

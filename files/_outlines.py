@@ -2,27 +2,32 @@
 
 import re
 import warnings
+import zipfile
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 import shapely
 
-from cryofem.files._projections import (
+from cryofem.files._date_line import off_the_seam
+from cryofem.files._table_grids import map_points
+from cryofem.files._text import blaming, read_lines, require_file
+from cryofem.files._text_tables import read_table
+from cryofem.files._units import unit_length
+from cryofem.meshes._arrays import FloatArray
+from cryofem.meshes._errors import InputError
+from cryofem.meshes._polygons import checked_polygon
+from cryofem.meshes._projections import (
+    Window,
     declared,
     differ,
     is_geographic,
     transform,
-    unit_length,
+    transform_window,
 )
-from cryofem.files._table_grids import map_points
-from cryofem.files._text import blaming, read_lines, require_file
-from cryofem.files._text_tables import read_table
-from cryofem.meshes._arrays import FloatArray
-from cryofem.meshes._errors import InputError
-from cryofem.meshes._polygons import checked_polygon
 
-_GIS_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".kml", ".fgb")
+_IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".kml", ".fgb")
+_GIS_SUFFIXES = (*_IN_ARCHIVES, ".json", ".zip", ".kmz")
 OUTLINE_SUFFIXES = (*_GIS_SUFFIXES, ".exp")
 _LARGEST_LOOPS = 0.01  # of the area of a ring that crosses itself
 _WIDEST_GAP = 0.01  # between the ends of two lines, as a fraction of the outline's extent
@@ -30,19 +35,28 @@ _WIDEST_GAP = 0.01  # between the ends of two lines, as a fraction of the outlin
 
 @dataclass(frozen=True)
 class Outline:
-    """One or more Shapely polygons in m, or in degrees if `crs` is geographic."""
+    """One or more Shapely polygons in m, or in degrees if `crs` is geographic.
+
+    Attributes:
+        plane: The projection that holds the shape in place of degrees, if it crosses the date line
+            or goes round a pole.
+    """
 
     shape: shapely.Geometry
     crs: str | None
+    plane: str | None = None
+
+    def window_in(self, crs: str | None) -> Window:
+        return transform_window(self.shape.bounds, self.plane or self.crs, crs or self.crs)
 
     def in_metres(self, crs: str | None) -> shapely.Geometry:
         """In the projection `crs` or, without one, in its own."""
         if crs is None and is_geographic(self.crs):
             raise InputError("its coordinates are in degrees; name the crs to project them to")
-        if not differ(self.crs, crs):
+        if not differ(own := self.plane or self.crs, crs):
             return self.shape
         dense = shapely.segmentize(self.shape, self.shape.length / 200)
-        points = transform(shapely.get_coordinates(dense), self.crs, crs)
+        points = transform(shapely.get_coordinates(dense), own, crs)
         if np.isnan(points).any():
             raise InputError(f"its coordinates have no place in {crs}; is its crs right?")
         return _area([shapely.set_coordinates(dense, points)])
@@ -71,10 +85,13 @@ def read_outline(
     else:
         parts, crs = _table_rings(path, file_crs, coordinate_units)
     with blaming(path):
-        shape = _area(parts if path.suffix.lower() in _GIS_SUFFIXES else _nested(parts))
-        if is_geographic(crs) and not _may_be_degrees(shape):
+        if not (is_drawn := path.suffix.lower() in _GIS_SUFFIXES):
+            parts = [shapely.linestrings([*ring, ring[0]]) for ring in parts]
+        if is_geographic(crs) and not _may_be_degrees(parts):
             raise InputError("its coordinates are too large to be degrees; state its true crs")
-        return Outline(shape, crs)
+        parts, plane = off_the_seam(parts, str(crs)) if is_geographic(crs) else (parts, None)
+        rings = [] if is_drawn else [shapely.get_coordinates(ring)[:-1] for ring in parts]
+        return Outline(_area(parts if is_drawn else _nested(rings)), crs, plane)
 
 
 def _may_be_degrees(shapes: object) -> bool:
@@ -87,7 +104,10 @@ def _features(
     import pyogrio
 
     is_json = path.suffix.lower().endswith("json")
-    source = "\n".join(read_lines(path)).strip().encode() if is_json else path.resolve()
+    source: object = "\n".join(read_lines(path)).strip().encode() if is_json else path.resolve()
+    if path.suffix.lower() in (".zip", ".kmz"):
+        source, layer = _in_archive(path, layer)
+        is_json = source.lower().endswith("json")
     try:
         with warnings.catch_warnings(action="ignore"):
             layers = [name for name, kind in pyogrio.list_layers(source) if kind]
@@ -110,6 +130,23 @@ def _features(
     return list(parts), None if is_json and is_geographic(crs) and not _may_be_degrees(
         parts
     ) else crs
+
+
+def _in_archive(path: Path, layer: str | None) -> tuple[str, str | None]:
+    """The file in it, in whichever folder, and the layer in that."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [PurePosixPath(name) for name in archive.namelist()]
+    except zipfile.BadZipFile:
+        raise InputError(f"{path}: not a zip archive, or a damaged one") from None
+    files = [n for n in names if n.suffix.lower() in _IN_ARCHIVES and not n.name.startswith("._")]
+    if not files:
+        raise InputError(f"{path}: it holds no shapefile, GeoPackage, GeoJSON or KML file")
+    chosen = [file for file in files if layer in (file.stem, str(file.with_suffix("")))]
+    if len(chosen or files) > 1:
+        layers = ", ".join(str(file.with_suffix("")) for file in files)
+        raise InputError(f"{path}: set layer to one of: {layers}")
+    return f"/vsizip/{{{path.resolve()}}}/{(chosen or files)[0]}", None if chosen else layer
 
 
 def _argus_rings(path: Path) -> list[FloatArray]:

@@ -54,14 +54,24 @@ def open_results(source: Path | str) -> "xarray.Dataset":
     """The fields in a run's output folder, or in a file from `save_fields`, loaded into memory.
 
     Those of a run through time have the dimension `time`, along its frames and its final state.
+    That is the run's own clock. If the run has dates, they are in the coordinate `date`.
     """
     import xarray
 
     states = States(source)
-    parts = [xarray.load_dataset(path, decode_timedelta=False) for path in states.paths]
+    dates = xarray.coders.CFDatetimeCoder(time_unit="s")
+    parts = [
+        xarray.load_dataset(path, decode_times=dates, decode_timedelta=False)
+        for path in states.paths
+    ]
+    parts = [part.rename(time="date") if "time" in part.coords else part for part in parts]
     if np.isnan(states.times).any():
         return parts[-1]
+    if not all("date" in part.coords for part in parts):  # frames of format 1 have none
+        parts = [part.drop_vars("date") if "date" in part.coords else part for part in parts]
     fields = [name for name, values in parts[-1].data_vars.items() if "location" in values.attrs]
-    series = [part.rename(model_time="time")[fields] for part in parts]
-    fixed = parts[-1].drop_vars([*fields, "model_time"])
+    series = [part.rename(model_time="time")[fields].expand_dims("time") for part in parts]
+    if "date" in parts[-1].coords:
+        series = [part.assign_coords(date=part.date.expand_dims("time")) for part in series]
+    fixed = parts[-1].drop_vars([*fields, "model_time", "date"], errors="ignore")
     return fixed.assign(xarray.concat(series, "time", coords="minimal", compat="override"))

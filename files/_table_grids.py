@@ -1,22 +1,30 @@
-"""Maps and flowlines in text tables."""
+"""Maps in text tables."""
 
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
-from cryofem.files._map_grid import Grid
-from cryofem.files._netcdf_variables import in_units
-from cryofem.files._projections import LONGITUDE_LATITUDE, unit_length
-from cryofem.files._stored_grid import StoredGrid, is_fill
+from cryofem.files._sources import MapSource
+from cryofem.files._stored_grid import StoredGrid, on_axes
 from cryofem.files._text import blaming
 from cryofem.files._text_tables import Table, read_table
+from cryofem.files._units import unit_length
 from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._projections import LONGITUDE_LATITUDE, box_round, is_geographic
 
 _LONGITUDE, _LATITUDE = r"lon(g|gitude)?(_.*)?", r"lat(itude)?(_.*)?"
 _X, _Y = r"x(_.*| ?(pos|coord).*)?|east(ing)?", r"y(_.*| ?(pos|coord).*)?|north(ing)?"
-_DISTANCE = r"x|dist(ance)?([ _].*)?"
 _MOST_CELLS_PER_ROW = 20
+
+
+def named_coordinates(table: Table) -> tuple[int, int, bool] | None:
+    """The columns of x and y, or of longitude and latitude, and whether they are the latter."""
+    for names in ((_X, _Y), (_LONGITUDE, _LATITUDE)):
+        x, y = map(table.find, names)
+        if x is not None and y is not None:
+            return x, y, names[0] == _LONGITUDE
+    return None
 
 
 def map_points(
@@ -25,25 +33,23 @@ def map_points(
     """From the columns that the header names, or the first two; their projection and indices."""
     if len(table.names) < 2:
         raise InputError("expected columns of x and y, but it has only one")
-    x, y = table.find(_X), table.find(_Y)
-    if x is None or y is None:
-        x, y = table.find(_LONGITUDE), table.find(_LATITUDE)
-        if x is None or y is None:
-            x, y = 0, 1
-        else:
-            crs = crs or LONGITUDE_LATITUDE
+    x, y, in_degrees = named_coordinates(table) or (0, 1, False)
+    crs = crs or (LONGITUDE_LATITUDE if in_degrees else None)
     scales = [unit_length(crs, axis_units or table.units[k]) for k in (x, y)]
     return table.values[:, [x, y]] * scales, crs, {x, y}
 
 
-def open_xyz(
-    path: Path, variable: str | None, crs: str | None, axis_units: str | None
-) -> StoredGrid:
+def open_xyz(source: MapSource) -> StoredGrid:
     """Rows of x, y and values, in any order. Points that are left out are missing."""
-    table = read_table(path)
-    with blaming(path):
-        points, crs, used = map_points(table, crs, axis_units)
-        _require_places(table, points)
+    table = read_table(source.file)
+    with blaming(source.file):
+        points, crs, used = map_points(table, source.crs, source.coordinate_units)
+        require_places(table, points)
+        if is_geographic(crs):
+            west = box_round(points, crs)[0] - 1e-9
+            points[:, 0] += (
+                360 * np.ceil((west - points[:, 0]) / 360) * (np.ptp(points[:, 0]) < 360)
+            )
         (x, i), (y, j) = _lattice(points[:, 0]), _lattice(points[:, 1])
         is_curve = len(points) < 2 * max(len(np.unique(i)), len(np.unique(j)))
         if is_curve or len(x) * len(y) > _MOST_CELLS_PER_ROW * len(points):
@@ -51,41 +57,15 @@ def open_xyz(
                 "its x and y do not form a rectangular grid. Grid scattered points first; for a "
                 "table along a flowline, set mesh.flowline = true"
             )
-        _require_once(table, j * len(x) + i)
-        column = _value_column(table, variable, used)
-    values = np.full((len(y), len(x)), np.nan)
-    values[j, i] = table.values[:, column]
-    return StoredGrid(x, y, lambda rows, columns: values[rows, columns], crs, table.units[column])
+        require_once(table, j * len(x) + i)
+        column = value_column(table, source.variable, used)
+        values = np.full((len(y), len(x)), np.nan)
+        values[j, i] = table.values[:, column]
+        stored = on_axes(x, y, crs, lambda rows, columns: values[rows, columns])
+    return replace(stored, units=table.units[column], long_name=table.names[column])
 
 
-def read_profile(
-    path: Path,
-    variable: str | None,
-    to_units: str | None,
-    *,
-    units: str | None = None,
-    density: float | None = None,
-    no_data: float | None = None,
-    coordinate_units: str | None = None,
-) -> Grid:
-    """A column against the distance along a flowline, as a grid from y = 0 to 1 m."""
-    table = read_table(path)
-    with blaming(path):
-        along = table.find(_DISTANCE) or 0
-        column = _value_column(table, variable, {along})
-        x = table.values[:, along] * unit_length(None, coordinate_units or table.units[along])
-        _require_places(table, x[:, None])
-        _require_once(table, x)
-        values = np.where(
-            is_fill(table.values[:, column], no_data), np.nan, table.values[:, column]
-        )
-        if np.count_nonzero(~np.isnan(values)) < 2:
-            raise InputError(f"column {column + 1} has fewer than two values")
-        values = in_units(values, units or table.units[column], to_units, density)
-    return Grid(np.sort(x), np.array([0.0, 1.0]), np.tile(values[np.argsort(x)], (2, 1)))
-
-
-def _value_column(table: Table, variable: str | None, coordinates: set[int]) -> int:
+def value_column(table: Table, variable: str | None, coordinates: set[int]) -> int:
     others = [k for k in range(len(table.names)) if k not in coordinates]
     if not others:
         raise InputError("it has coordinates but no column of values")
@@ -97,12 +77,12 @@ def _value_column(table: Table, variable: str | None, coordinates: set[int]) -> 
     return table.index(variable)
 
 
-def _require_places(table: Table, points: FloatArray) -> None:
+def require_places(table: Table, points: FloatArray) -> None:
     for row in np.flatnonzero(np.isnan(points).any(axis=1))[:1]:
         raise InputError(f"line {table.lines[row]} lacks a coordinate")
 
 
-def _require_once(table: Table, places: np.ndarray) -> None:
+def require_once(table: Table, places: np.ndarray) -> None:
     order = np.argsort(places, kind="stable")
     for k in np.flatnonzero(np.diff(places[order]) == 0)[:1]:
         first, second = table.lines[order[k]], table.lines[order[k + 1]]

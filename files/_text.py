@@ -59,8 +59,21 @@ def read_lines(path: Path) -> list[str]:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
-    text = text.replace("\ufeff", "").replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
-    return re.split(r"\r*\n|\r", text)
+    return re.split(r"\r*\n|\r", _plain(text))
+
+
+def each_line(path: Path) -> Iterator[str]:
+    """As `read_lines`, for a file of numbers that may be large."""
+    with path.open(encoding=_encoding(require_file(path)), errors="replace") as file:
+        yield from map(_plain, file)
+
+
+def text_of(start: bytes) -> str:
+    return _plain(start.decode(_encoding(start), errors="ignore"))
+
+
+def _plain(text: str) -> str:
+    return text.replace("\ufeff", "").replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
 
 
 def _encoding(start: bytes) -> str:

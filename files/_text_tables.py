@@ -179,13 +179,13 @@ def _values(rows: list[_Line], delimiter: str | None, is_numeric: list[bool]) ->
                 f"table of rows and columns: {text.strip()[:60]}"
             )
         for column in np.flatnonzero(is_numeric):
-            values[row, column] = _number(cells[column], line)
+            values[row, column] = number_in(cells[column], line)
             marked += [(line, cells[column])] * ("," in cells[column] or "." in cells[column])
     _require_one_decimal_mark(marked, "," if delimiter == ";" else ".")
     return values
 
 
-def _number(cell: str, line: int) -> float:
+def number_in(cell: str, line: int) -> float:
     if cell.lower() in _MISSING:
         return np.nan
     if not _is_number(cell):

@@ -46,9 +46,11 @@ def is_climatology(times: FloatArray, intervals: FloatArray) -> bool:
 def seasons(times: FloatArray, intervals: FloatArray) -> FloatArray:
     """A climatology's intervals, as parts of the year of its `times`. In decimal years."""
     starts = times - (times - intervals[:, 0] + _LEAP_DAY) % 1 + _LEAP_DAY
-    ends = starts + np.diff(intervals)[:, 0] % 1
+    lengths = (np.diff(intervals)[:, 0] + _LEAP_DAY) % 1 - _LEAP_DAY
+    ends = starts + lengths
     following = np.append(starts[1:], starts[0] + 1)
     is_joined = np.abs(following - ends) < np.maximum(2 * _LEAP_DAY, _SLACK * (ends - starts))
+    is_joined |= lengths < _LEAP_DAY  # NOAA's bounds end where the last year's month begins
     return np.column_stack([starts, np.where(is_joined, following, ends)])
 
 

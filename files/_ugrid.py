@@ -9,13 +9,15 @@ import netCDF4
 import numpy as np
 
 from cryofem.files._atomic import replacing
+from cryofem.files._georeference import add_date, add_projection, free_name, in_metres
 from cryofem.files._netcdf import RootWriter, attributes_of, description, id_count
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._parallel import together
-from cryofem.meshes._snapshot import Field, Snapshot
+from cryofem.meshes._snapshot import Date, Field, Snapshot
 
 FORMAT = "cryofem fields"
-VERSION = 1
+VERSION = 2
+OWN_NAMES = ("mesh", "x", "y", "sigma", "elevation", "model_time", "face_nodes")
 
 _TIME = "model_time"
 _CELL_NAMES = {1: "edge", 2: "face"}
@@ -30,7 +32,10 @@ def write_ugrid(path: Path, snapshot: Snapshot, *, single_precision: bool = Fals
     comm, ids = snapshot.comm, snapshot.point_ids
     dimension = snapshot.points.shape[1]
     node_count, cell_count = id_count(comm, ids), id_count(comm, snapshot.cell_ids)
-    variables = together(comm, lambda: list(_node_variables(snapshot)))
+    for name in snapshot.map_fields.keys() & OWN_NAMES:
+        raise InputError(f"{path}: a field cannot be called '{name}', as a part of the file is")
+    mapping, date = (free_name(name, snapshot.map_fields) for name in ("crs", "time"))
+    variables = together(comm, lambda: list(_node_variables(snapshot, mapping, date)))
     corners = together(comm, lambda: ids[snapshot.cells])
 
     def define(dataset: Any) -> None:
@@ -42,6 +47,10 @@ def write_ugrid(path: Path, snapshot: Snapshot, *, single_precision: bool = Fals
             clock = dataset.createVariable(_TIME, "f8")
             clock.setncatts({"long_name": "time on the run's clock", "units": snapshot.time[1]})
             clock.assignValue(snapshot.time[0])
+        if snapshot.crs is not None:
+            add_projection(dataset, mapping, in_metres(snapshot.crs))
+        if snapshot.date is not None:
+            add_date(dataset, date, snapshot.date)
         for name, values, attributes in variables:
             dimensions = ("node", "sigma")[: values.ndim]
             kind = "f4" if single_precision and "location" in attributes else "f8"
@@ -122,14 +131,17 @@ def _define_mesh(
     levels[:] = sigma
 
 
-def _node_variables(snapshot: Snapshot) -> Iterator[tuple[str, np.ndarray, dict[str, str]]]:
+def _node_variables(
+    snapshot: Snapshot, mapping: str, date: str
+) -> Iterator[tuple[str, np.ndarray, dict[str, str]]]:
     """Name, values and attributes of everything that is stored at the nodes."""
     points = np.pad(snapshot.points, [(0, 0), (0, 2 - snapshot.points.shape[1])])
+    projected = {} if snapshot.crs is None else {"grid_mapping": mapping}
     for axis, values in zip("xy", points.T, strict=True):
         field = Field(values, "m", f"{axis} coordinate", f"projection_{axis}_coordinate")
-        yield axis, values, attributes_of(field)
-    coordinates = "x y" if snapshot.time is None else f"x y {_TIME}"
-    on_mesh = {"mesh": "mesh", "location": "node", "coordinates": coordinates}
+        yield axis, values, attributes_of(field) | projected
+    coordinates = ["x", "y"] + [_TIME] * bool(snapshot.time) + [date] * bool(snapshot.date)
+    on_mesh = {"mesh": "mesh", "location": "node", "coordinates": " ".join(coordinates)} | projected
     elevation = Field(snapshot.elevation, "m", "elevation of each level", "altitude")
     yield "elevation", elevation.values, attributes_of(elevation) | on_mesh | {"positive": "up"}
     for name, field in (snapshot.map_fields | snapshot.volume_fields).items():
@@ -162,6 +174,7 @@ def _to_snapshot(dataset: Any) -> Snapshot:
         elif vector not in fields:
             values = np.stack([dataset[f"{vector}_{axis}"][:] for axis in "xyz"], axis=-1)
             fields[vector] = Field(values, variable.units, variable.long_name.rpartition(",")[0])
+    dates = dataset.get_variables_by_attributes(standard_name="time")
     return Snapshot(
         comm=MPI.COMM_SELF,
         points=points,
@@ -174,4 +187,6 @@ def _to_snapshot(dataset: Any) -> Snapshot:
         volume_fields={name: field for name, field in fields.items() if field.values.ndim > 1},
         degree=int(dataset["sigma"].polynomial_degree),
         time=_time(dataset),
+        crs=next((v.crs_wkt for v in dataset.variables.values() if "crs_wkt" in v.ncattrs()), None),
+        date=next((Date(float(v[...]), v.units, v.calendar) for v in dates), None),
     )

@@ -11,13 +11,21 @@ from cryofem.meshes._errors import InputError
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻\N{MINUS SIGN}", "0123456789--")
 _SYMBOLS = {"°": "deg", "%": "percent", " per ": "/"}
+_EQUIVALENT = r"[ _.-]*eq(\.|uiv(\.|alent)?)?"
 _EQUIVALENTS = {
-    "water_equivalent": r"w\.?e\.?(q\.?)?|water([ _]equivalent)?",
-    "ice_equivalent": r"i\.?e\.?(q\.?)?|ice([ _]equivalent)?",
+    "water_equivalent": rf"w\.?\s?e\.?(q\.?)?|(water|w\.?){_EQUIVALENT}|(of )?water",
+    "ice_equivalent": rf"i\.?\s?e\.?(q\.?)?|(ice|i\.?){_EQUIVALENT}|(of )?ice",
 }
-_ABOVE_SEA_LEVEL = re.compile(r"(?i)(?<=[m\s])(a\.?\s?s\.?\s?l\.?|above sea[ -]level)\s*$")
-_CELSIUS = re.compile(r"(?i)(\bdeg(ree)?s?\.?|[°º])[ _]?c(elsius|entigrade)?\b|℃")
-_KELVIN = re.compile(r"(?i)(\bdeg(ree)?s?\.?|[°º])[ _]?k(elvin)?\b")
+_ABOVE_SEA_LEVEL = re.compile(
+    r"(?i)(?<=[mt\s.])\(?(a\.?\s?(m\.?\s?)?s\.?\s?l\.?|above (mean )?sea[ -]level)\)?\s*$"
+)
+_SPELLINGS = {
+    "degC": r"(?i:(\bdeg(ree)?s?\.?|[°º])[ _]?c(elsius|entigrade)?\b)|℃|^C$",
+    "degF": r"(?i:(\bdeg(ree)?s?\.?|[°º])[ _]?f(ahrenheit)?\b)|℉|^F$",
+    "K": r"(?i:(\bdeg(ree)?s?\.?|[°º])[ _]?k(elvin)?\b)",
+    "US_survey_foot": r"(?i:\b(u\.?s\.?[ _-](survey[ _])?(foot|feet|ft)|ft[ _]?us|foot_us)\b)",
+}
+_CAPITALS = re.compile(r"\b([CKM]?M|FT|KG|S|HR?|D|DAYS?|A|YR?|YEAR)(?![A-Z])")
 _RATIO = r"[-+]?\d+(?:\.\d+)?(?:/\d+(?:\.\d+)?)?"
 _TOKEN = re.compile(
     rf"""[\s*·⋅.]*(?:
@@ -55,11 +63,16 @@ def unit_powers(text: str) -> dict[str, float]:
 
 def _tokens(text: str) -> Iterator[re.Match[str]]:
     plain = _ABOVE_SEA_LEVEL.sub("", text.translate(_SUPERSCRIPTS)).strip()
-    plain = _KELVIN.sub("K", _CELSIUS.sub("degC", plain))
+    plain = plain.removesuffix(".") if plain[-2:] in ("m.", "t.") else plain
+    for name, spellings in _SPELLINGS.items():
+        plain = re.sub(spellings, name, plain)
+    if text.isupper():  # as in a table's header
+        plain = _CAPITALS.sub(lambda match: match[0].lower(), plain)
     for symbol, name in _SYMBOLS.items():
         plain = plain.replace(symbol, name)
     for name, spellings in _EQUIVALENTS.items():
-        plain = re.sub(rf"(?i)(?<=[m\s.])({spellings})(?![a-z_])", f" {name} ", plain).strip()
+        plain = re.sub(rf"(?i)(?<=[m\s._])({spellings})(?![a-z_])", f" {name} ", plain)
+        plain = plain.replace(f"_ {name}", f" {name}").strip()
     position = 0
     while position < len(plain):
         token = _TOKEN.match(plain, position)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from cryofem.files._unit_syntax import unit_powers
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._projections import is_geographic, unit_of
 from cryofem.meshes._year import SECONDS_PER_YEAR
 
 # Pint's own list is slow to load, and its year has 365.25 days.
@@ -28,6 +29,7 @@ second = [time] = s = sec
 gram = [mass] = g
 kelvin = [temperature] = K = degK = degree_K = degrees_K
 celsius = kelvin; offset: 273.15 = degC = deg_C = degree_C = degrees_C = degree_Celsius
+fahrenheit = 5 / 9 * kelvin; offset: {459.67 * 5 / 9!r} = degF
 mole = [substance] = mol
 radian = [] = rad
 degree = {math.pi / 180!r} * radian = deg
@@ -55,6 +57,10 @@ water_equivalent = 1000 * kilogram / meter ** 3
 ice_equivalent = 1
 """
 
+_FRACTION = re.compile(r"fraction|(dimension|unit)less|[(\[]?0 ?- ?1[)\]]?|none|no units?|bool|-")
+_FACTOR = re.compile(
+    r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|10\^-?\d+)(?:[\s*]+|$|(?=[a-zA-Z]))(.*)"
+)
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 
 
@@ -80,6 +86,28 @@ def convert(
     return converted
 
 
+def unit_length(crs: str | None, units: str | None = None) -> float:
+    """What turns a file's coordinates into m; 1 for degrees."""
+    return convert(1.0, units, "m") if units and not is_geographic(crs) else unit_of(crs)
+
+
+def in_units(
+    values: FloatArray, units: str | None, to_units: str | None, density: float | None
+) -> FloatArray:
+    """A file's values. Only lengths and fractions may lack units."""
+    if to_units is None:
+        return values
+    advice = f'state them, as in units = "{to_units}"'
+    units = units or (to_units if to_units in ("m", "1") else None)
+    if units is None:
+        raise InputError(f"it has no units attribute; {advice}")
+    try:
+        given = "1" if _FRACTION.fullmatch(units.lower()) else units
+        return np.asarray(convert(values, given, to_units, density=density))
+    except InputError as error:
+        raise InputError(f"{error}. If those are not its units, {advice}") from None
+
+
 def parse_quantity(
     text: str, units: str, *, density: float | None = None, difference: bool = False
 ) -> float:
@@ -101,10 +129,9 @@ def parse_quantity(
 
 
 def _conversion(from_units: str, to_units: str, density: float | None) -> tuple[float, float]:
-    source, target = unit_powers(from_units), unit_powers(to_units)
-    if source == target:
-        return 1.0, 0.0
-    scale = 1.0
+    (scale, bare), target = _factor_and_rest(from_units), unit_powers(to_units)
+    if (source := unit_powers(bare)) == target:
+        return scale, 0.0
     dimensions: dict[str, float] = defaultdict(float)
     for name, power in [*source.items(), *((name, -power) for name, power in target.items())]:
         unit = _lookup(name)
@@ -121,7 +148,19 @@ def _conversion(from_units: str, to_units: str, density: float | None) -> tuple[
     if any(abs(exponent) > 1e-9 for exponent in dimensions.values()) or not 0 < scale < math.inf:
         raise InputError(f"'{from_units}' cannot be converted to '{to_units}'")
     scale = float(f"{scale:.15g}")  # so that 4 kyr is exactly 4000 yr
-    return scale, _zero_point(source) * scale - _zero_point(target)
+    return scale, (_zero_point(source) - _zero_point(target)) / _size(target)
+
+
+def _factor_and_rest(units: str) -> tuple[float, str]:
+    """As in "0.01 m" or "1e-3"."""
+    if not (match := _FACTOR.fullmatch(units)):
+        return 1.0, units
+    return float(match[1].replace("10^", "1e")), match[2]
+
+
+def _size(powers: dict[str, float]) -> float:
+    """In kelvin, for a lone unit of temperature."""
+    return float(_registry().get_root_units(_lookup(*powers))[0]) if _is_absolute(powers) else 1.0
 
 
 def _is_absolute(powers: dict[str, float]) -> bool:
@@ -140,7 +179,7 @@ def _lookup(name: str) -> Any:
     is_word = len(name) > 4
     for spelling in (name, name.lower()) if is_word else (name,):
         for prefix, unit, _ in registry.parse_unit_name(spelling):
-            if not (prefix and unit == "celsius"):
+            if not (prefix and unit in ("celsius", "fahrenheit")):
                 return registry.Unit(prefix + unit)
     hint = f"; did you mean '{name.lower()}'?" if registry.parse_unit_name(name.lower()) else ""
     raise InputError(f"unknown unit '{name}'{hint}")

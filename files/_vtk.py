@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 import numpy as np
 
 from cryofem.files._atomic import replacing
+from cryofem.files._calendars import date_in_words
 from cryofem.meshes._arrays import FloatArray, IntArray
 from cryofem.meshes._parallel import on_root, together
 from cryofem.meshes._snapshot import Snapshot
@@ -122,9 +123,14 @@ def _add_array(parent: Element, name: str, values: np.ndarray) -> None:
 
 
 def _add_units(parent: Element, snapshot: Snapshot) -> None:
-    for name, field in (snapshot.map_fields | snapshot.volume_fields).items():
-        array = SubElement(parent, "Array", type="String", Name=f"{name}_units", NumberOfTuples="1")
-        _fill(array, field.units.encode() + b"\0")
+    """And the projection and the date, if there are any."""
+    fields = snapshot.map_fields | snapshot.volume_fields
+    texts = {f"{name}_units": field.units for name, field in fields.items()}
+    texts |= {"crs": snapshot.crs} if snapshot.crs else {}
+    texts |= {"date": date_in_words(snapshot.date)} if snapshot.date else {}
+    for name, text in texts.items():
+        array = SubElement(parent, "Array", type="String", Name=name, NumberOfTuples="1")
+        _fill(array, text.encode() + b"\0")
 
 
 def _fill(array: Element, content: bytes) -> None:

@@ -21,7 +21,7 @@ from cryofem.meshes._errors import InputError
 from cryofem.meshes._parallel import together
 
 _log = logging.getLogger("cryofem")
-_CACHE_LINE = 64  # bytes
+_CACHE_LINE, _CHECKSUM = 64, 32  # bytes
 _FOLDER = Path(__file__).parent
 _NATIVE = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mcpu=native"
 _FLAGS = ["-O2", "-ftree-vectorize", _NATIVE, "-ffp-contract=fast", "-fno-math-errno"]
@@ -69,7 +69,7 @@ def load(comm: MPI.Comm, key: str, write_source: Callable[[], str]) -> Library:
 
     def build() -> Path:
         path = _cache_folder() / f"{name}.so"
-        if not path.exists():
+        if not _is_whole(path):
             _compile(write_source(), path)
         return path
 
@@ -127,7 +127,18 @@ def _compile(source: str, path: Path) -> None:
             ) from None
         if result.returncode != 0:
             raise RuntimeError(f"{command[0]} could not compile a kernel:\n{result.stderr[-2000:]}")
+        content = library.read_bytes()
+        library.write_bytes(content + hashlib.sha256(content).digest())
         library.replace(path)
+
+
+def _is_whole(path: Path) -> bool:
+    """A library ends in its own checksum, since loading a damaged one kills the process."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return False
+    return hashlib.sha256(content[:-_CHECKSUM]).digest() == content[-_CHECKSUM:]
 
 
 @cache

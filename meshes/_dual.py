@@ -13,10 +13,11 @@ class DualMesh:
     """The median dual. Each edge carries a flux from its tail to its head.
 
     An edge's dual face has a *half* in each cell beside it. Only the edges that touch an owned
-    vertex are kept; a rank has all their halves.
+    vertex are kept; a rank has all their halves. Lengths and areas are those on the ground.
 
     Attributes:
         areas: Of the control volumes.
+        scales: The map's, at the vertices.
         slopes: Gradients of the vertices' basis functions, shape (cells, corners, dimension).
         tail, head, span: For each edge, its vertices and the vector between them.
         edge, cell, tail_corner, head_corner: For each half.
@@ -28,10 +29,12 @@ class DualMesh:
 
     def __init__(self, vertices: Nodes) -> None:
         self.vertices = vertices
-        self.areas = vertices.areas
+        self.areas = vertices.true_areas
+        self.scales = vertices.partition.map_scales[vertices.lattice.node_points[vertices.ids]]
         dimension, cell_nodes = vertices.dimension, vertices.cell_nodes
         reference = np.vstack([-np.ones(dimension), np.eye(dimension)])
-        self.slopes: FloatArray = np.einsum("ie,cde->cid", reference, vertices._inverse_edges)
+        on_map = np.einsum("ie,cde->cid", reference, vertices._inverse_edges)
+        self.slopes: FloatArray = on_map * vertices.cell_scales[:, None, None]
 
         ends = cell_nodes[:, EDGE_CORNERS[dimension]]
         self.cell, side = np.nonzero(ends.min(axis=2) < vertices.owned)
@@ -48,9 +51,11 @@ class DualMesh:
         footprint = vertices.partition.footprint
         points = footprint.points[footprint.cells[vertices.partition.cell_ids]]
         spans = points[self.cell, self.head_corner] - points[self.cell, self.tail_corner]
-        self.span: FloatArray = spans[first]
+        self.span: FloatArray = (
+            2 * spans[first] / (self.scales[self.tail] + self.scales[self.head])[:, None]
+        )
 
-        size = vertices._cell_sizes[self.cell]
+        size = vertices.true_cell_sizes[self.cell]
         at_tail = self.slopes[self.cell, self.tail_corner]
         at_head = self.slopes[self.cell, self.head_corner]
         self.normal: FloatArray = size[:, None] * (at_head - at_tail) / (dimension + 1)
@@ -59,8 +64,8 @@ class DualMesh:
         self.conductance: FloatArray = np.where(is_right_angle, 0.0, conductance)
 
         outward = np.zeros((vertices.size, dimension))
-        np.add.at(outward, cell_nodes, self.slopes * vertices._cell_sizes[:, None, None])
-        self.outward: FloatArray = outward * vertices.on_boundary()[:, None]
+        np.add.at(outward, cell_nodes, on_map * vertices._cell_sizes[:, None, None])
+        self.outward: FloatArray = outward * (vertices.on_boundary() / self.scales)[:, None]
         vertices.distribution.update_ghosts(self.outward)
 
         self.sum_of_halves: sparse.csr_array = incidence(self.edge[:, None], len(first)).T.tocsr()

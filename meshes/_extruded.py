@@ -1,5 +1,6 @@
 """A footprint extruded into columns between a base and a surface."""
 
+import logging
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -13,11 +14,17 @@ from cryofem.meshes._dual import DualMesh
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._lattice import EDGE_CORNERS
+from cryofem.meshes._map_scale import distortion, map_scale
 from cryofem.meshes._measures import Measures, Parts, Regions
 from cryofem.meshes._nodes import MapValues, Nodes
+from cryofem.meshes._parallel import on_root
 from cryofem.meshes._partition import Partition
 from cryofem.meshes._prisms import Prisms
+from cryofem.meshes._projections import require_projected
 from cryofem.meshes._recovery import SlopeRecovery
+
+_log = logging.getLogger("cryofem")
+_NOTABLE_DISTORTION = 0.1
 
 
 class ExtrudedMesh:
@@ -35,6 +42,8 @@ class ExtrudedMesh:
         minimum_thickness: Thinner ice is meshed with this thickness (m), by lowering its base.
         work: A function of map coordinates: the relative cost of a column, by which the ranks
             share them. For `Coupled`, the shelf's columns cost about a tenth.
+        crs: The footprint's map projection, such as "EPSG:3031". Saved fields name it.
+        true_areas: Whether, with a `crs`, areas, volumes and fluxes are those on the Earth.
 
     Attributes:
         domain: The DOLFINx mesh.
@@ -53,6 +62,8 @@ class ExtrudedMesh:
         tilt: Sequence[float] | None = None,
         minimum_thickness: float = 1.0,
         work: Callable[[FloatArray], ArrayLike] | None = None,
+        crs: str | None = None,
+        true_areas: bool = True,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
         if not isinstance(layers, int | np.integer) or layers < 1:
@@ -69,7 +80,9 @@ class ExtrudedMesh:
             raise InputError(f"tilt must be {self._dimension} finite numbers, not {tilt}")
         self._minimum_thickness = minimum_thickness
         self._interfaces = np.linspace(0, 1, self.layers + 1) ** exponent
-        self._partition = Partition(footprint, comm, work)
+        self.crs = crs and require_projected(crs)
+        scales = _map_scales(footprint, crs, comm) if crs and true_areas else None
+        self._partition = Partition(footprint, comm, work, scales)
         self._nodes_by_degree: dict[int, Nodes] = {}
         self._geometry_nodes = self._nodes(geometry_degree, "geometry_degree")
         self._prisms = Prisms(self._nodes(1), self._geometry_nodes, self._interfaces, self._tilt)
@@ -186,3 +199,18 @@ class ExtrudedMesh:
             middles = nodes.cell_nodes[:, self._dimension + 1 :]
             meshed[middles] = np.maximum(meshed[middles], (ends.mean(axis=2) + floor) / 2)
         return meshed
+
+
+def _map_scales(footprint: Footprint, crs: str, comm: MPI.Comm) -> FloatArray:
+    if footprint.dimension == 1 or len(np.unique(footprint.same_as)) < len(footprint.same_as):
+        raise InputError("crs: a flowline or a periodic footprint has no true areas on a map")
+    scales = on_root(comm, lambda: map_scale(footprint.points, crs))
+    if (
+        worst := distortion(footprint.points[:: 1 + len(scales) // 1000], crs)
+    ) > _NOTABLE_DISTORTION:
+        _log.warning(
+            "%s distorts lengths by up to %.0f %% on this footprint. Volumes allow for that, but "
+            "the stress balance does not: use a projection that suits the place",
+            *(crs[:80], 100 * worst),
+        )
+    return scales

@@ -17,6 +17,7 @@ class GridNodes:
     Attributes:
         reference: A cell's nodes on the reference square.
         ids, owned: The number of each node row in the whole grid, and how many are this rank's.
+        scales: The map's, at the nodes.
     """
 
     def __init__(self, grid: SeaIceGrid, degree: int) -> None:
@@ -34,6 +35,8 @@ class GridNodes:
         self.points = np.empty((2, *self.shape))
         for place, reference in zip(self._places, self.reference, strict=True):
             self.points[:, *place] = np.moveaxis(grid._points(reference[None])[:, :, 0], -1, 0)
+
+        self.scales = grid._scales(np.moveaxis(self.points, 0, -1))
 
         ones = np.ones((rows, columns, len(self.reference)))
         sea_cells = self.sum(ones * self._is_sea)

@@ -5,6 +5,7 @@ contours are cut into equal sides. Then corners are dropped until each is blunt 
 every side but its own two, which rules out short edges, needles, necks and pinch points.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import cast
 
@@ -28,13 +29,17 @@ type Rings = list[FloatArray]
 
 
 def margins(
-    x: FloatArray, y: FloatArray, ice: BoolArray, resolution: float
+    x: FloatArray, y: FloatArray, ice: BoolArray, resolution: float, edges: Sequence[float] | None
 ) -> list[shapely.Polygon]:
     """The patches of `ice`, of shape (len(y), len(x)) on ascending axes, with their holes."""
+    cover = _average(ice.astype(np.float32), resolution / np.diff(y).mean(), axis=0)
+    cover = _average(cover, resolution / np.diff(x).mean(), axis=1)
+    if edges is not None:
+        (x, across), (y, up) = _widened(x, *edges[::2]), _widened(y, *edges[1::2])
+        cover = np.pad(cover, [up, across], mode="edge")
     frame = np.array([[x[0], y[0]], [x[-1], y[-1]]])
     patches = [
-        [_resample(ring, frame, resolution) for ring in rings]
-        for rings in _contours(x, y, ice, resolution)
+        [_resample(ring, frame, resolution) for ring in rings] for rings in _contours(x, y, cover)
     ]
     return without_detail(patches, resolution)
 
@@ -53,9 +58,13 @@ def without_detail(patches: list[Rings], resolution: float) -> list[shapely.Poly
     )
 
 
-def _contours(x: FloatArray, y: FloatArray, ice: BoolArray, resolution: float) -> list[Rings]:
-    cover = _average(ice.astype(np.float32), resolution / np.diff(y).mean(), axis=0)
-    cover = _average(cover, resolution / np.diff(x).mean(), axis=1)
+def _widened(axis: FloatArray, low: float, high: float) -> tuple[FloatArray, tuple[int, int]]:
+    """With the ends that lie beyond it, and how many it has gained on each side."""
+    before, after = [low][: int(low < axis[0])], [high][: int(high > axis[-1])]
+    return np.concatenate([before, axis, after]), (len(before), len(after))
+
+
+def _contours(x: FloatArray, y: FloatArray, cover: np.ndarray) -> list[Rings]:
     generator = contourpy.contour_generator(x, y, cover, fill_type="OuterOffset")
     points, offsets = cast("tuple[Rings, list[IntArray]]", generator.filled(0.5, np.inf))
     return [

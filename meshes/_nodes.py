@@ -137,16 +137,34 @@ class Nodes:
         return bool(self.comm.allreduce(int(marks.any())))
 
     def integrate(self, values: FloatArray) -> float:
-        """The integral of a map field over the footprint."""
-        return float(self.comm.allreduce(self.areas[: self.owned] @ values[: self.owned]))
+        """The integral of a map field over the footprint, on the ground."""
+        return float(self.comm.allreduce(self.true_areas[: self.owned] @ values[: self.owned]))
 
     @cached_property
     def areas(self) -> FloatArray:
-        """The integral of each node's basis function."""
+        """The integral of each node's basis function on the map."""
+        return self._shares_of(self._cell_sizes)
+
+    @cached_property
+    def true_areas(self) -> FloatArray:
+        """Likewise on the ground."""
+        return self._shares_of(self.true_cell_sizes)
+
+    @cached_property
+    def cell_scales(self) -> FloatArray:
+        """The map's, in each local cell."""
+        partition = self.partition
+        return partition.map_scales[partition.footprint.cells[partition.cell_ids]].mean(axis=1)
+
+    @cached_property
+    def true_cell_sizes(self) -> FloatArray:
+        return self._cell_sizes / self.cell_scales**self.dimension
+
+    def _shares_of(self, sizes: FloatArray) -> FloatArray:
         shares = {(1, 2): [1 / 6, 1 / 6, 2 / 3], (2, 2): [0, 0, 0, 1 / 3, 1 / 3, 1 / 3]}.get(
             (self.dimension, self.degree), [1 / (self.dimension + 1)] * (self.dimension + 1)
         )
-        weights = np.outer(self._cell_sizes, shares)
+        weights = np.outer(sizes, shares)
         areas = np.bincount(self.cell_nodes.ravel(), weights.ravel(), self.size).astype(float)
         self.distribution.update_ghosts(areas)
         return areas

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 
 def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
     """Run `work` on rank 0; return its result, or raise its exception, on every rank."""
     result = together(comm, lambda: work() if comm.rank == 0 else None)
-    return comm.bcast(result, root=0) if comm.size > 1 else result  # type: ignore[return-value]
+    if comm.size > 1:
+        result = pkl5.Intracomm(comm).bcast(result)  # a plain broadcast stops at 2 GiB
+    return result  # type: ignore[return-value]
 
 
 def together[T](comm: MPI.Comm, work: Callable[[], T]) -> T:

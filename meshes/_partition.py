@@ -46,6 +46,7 @@ class Partition:
         cell_ids: Index in the footprint of each local cell.
         cell_order: All cells, in an order that keeps neighbours close in memory.
         adjacency: For each pair of the footprint's vertices, the number of cells that hold both.
+        map_scales: At the footprint's points, the length on the map of a metre on the ground.
     """
 
     def __init__(
@@ -53,8 +54,10 @@ class Partition:
         footprint: Footprint,
         comm: MPI.Comm,
         work: Callable[[FloatArray], ArrayLike] | None = None,
+        map_scales: FloatArray | None = None,
     ) -> None:
         self.footprint = footprint
+        self.map_scales = np.ones(len(footprint.points)) if map_scales is None else map_scales
         self.comm = comm
         self.vertices = Lattice(footprint, 1)
         cell_vertices = self.vertices.cell_nodes

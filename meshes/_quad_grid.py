@@ -1,5 +1,6 @@
 """A structured grid of quadrilaterals, split among ranks in strips of rows."""
 
+from functools import cached_property
 from typing import Literal
 
 from mpi4py import MPI
@@ -8,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._map_scale import is_conformal, map_scale
+from cryofem.meshes._parallel import together
+from cryofem.meshes._projections import require_projected
 
 type Periodic = bool | Literal["x", "y"]
 
@@ -20,6 +24,10 @@ class SeaIceGrid:
             (rows + 1, columns + 1) for any smooth mapping of a rectangle.
         land: True for each cell that is land, shape (rows, columns).
         periodic: Whether the last column adjoins the first ("x"), the last row ("y"), or both.
+        crs: The corners' map projection, such as "EPSG:3413". Saved fields name it, and the
+            Coriolis parameter follows its latitude.
+        true_areas: Whether, with a `crs`, the equations allow for the map's scale. The projection
+            must then be conformal.
 
     Attributes:
         shape: (rows, columns).
@@ -32,6 +40,8 @@ class SeaIceGrid:
         *,
         land: ArrayLike | None = None,
         periodic: Periodic = False,
+        crs: str | None = None,
+        true_areas: bool = True,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
         self._corners = _corner_array(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
@@ -62,11 +72,19 @@ class SeaIceGrid:
                 f"the cell in row {row}, column {column} is not convex and anticlockwise: "
                 "the axes must ascend, and the mapping must not fold"
             )
+        self.crs, self._is_scaled = crs and require_projected(crs), bool(crs and true_areas)
+        sparse = self._corners[:: 1 + rows // 30, :: 1 + columns // 30]
+        if crs and true_areas and not is_conformal(sparse, crs):
+            raise InputError(
+                f"{crs[:80]} is not conformal here: give the corners in a projection that is, such "
+                "as EPSG:3413 or EPSG:3031"
+            )
         rectangle = np.array([[shapes[0, 0, 0, 0], 0], [0, shapes[0, 0, 1, 1]], [0, 0]])
-        self._is_uniform = bool(np.abs(shapes - rectangle).max() < 1e-10 * rectangle.max())
+        self._is_rectangular = bool(np.abs(shapes - rectangle).max() < 1e-10 * rectangle.max())
+        self._is_uniform = self._is_rectangular and not self._is_scaled
         self._shapes: FloatArray = (
             np.broadcast_to(rectangle, (*self._local_shape, 3, 2))
-            if self._is_uniform
+            if self._is_rectangular
             else shapes[self._rows].copy()
         )
 
@@ -81,6 +99,27 @@ class SeaIceGrid:
         """Shape (rows, columns, points)."""
         values = determinants(self._distinct_shapes, reference)
         return np.broadcast_to(values, (*self._local_shape, len(reference)))
+
+    def _scales(self, points: FloatArray) -> FloatArray:
+        """The map's, at this rank's points. Collective."""
+        if not (crs := self._is_scaled and self.crs):
+            return np.ones(points.shape[:-1])
+        return together(self.comm, lambda: map_scale(points, crs))
+
+    def _area_densities(self, reference: FloatArray) -> FloatArray:
+        """The ground's area for a unit of the reference cell's, as `_determinants` is the map's."""
+        if not self._is_scaled:
+            return self._determinants(reference)
+        return (
+            self._linear_densities @ np.column_stack([np.ones(len(reference)), reference - 0.5]).T
+        )
+
+    @cached_property
+    def _linear_densities(self) -> FloatArray:
+        """J/k², linear in each cell as J is: its mean and its two slopes."""
+        offsets = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)]) / np.sqrt(12)
+        values = self._determinants(0.5 + offsets) / self._scales(self._points(0.5 + offsets)) ** 2
+        return np.asarray(values @ np.column_stack([np.full(4, 1 / 4), 3 * offsets]))
 
     @property
     def _distinct_shapes(self) -> FloatArray:

@@ -18,6 +18,15 @@ class Field:
 
 
 @dataclass(frozen=True)
+class Date:
+    """As CF counts it: in `units` such as "days since 2000-01-01"."""
+
+    value: float
+    units: str
+    calendar: str
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """This rank's share of the columns.
 
@@ -34,6 +43,8 @@ class Snapshot:
             (points, levels, 3) with components x, y, z; y is zero on a flowline.
         degree: A layer has this many levels and one more, and its fields are polynomials.
         time: With its unit.
+        crs: The map projection of the points, if it is known.
+        date: If the run has dates.
     """
 
     comm: MPI.Comm
@@ -47,3 +58,5 @@ class Snapshot:
     volume_fields: dict[str, Field]
     degree: int = 1
     time: tuple[float, str] | None = None
+    crs: str | None = None
+    date: Date | None = None

@@ -19,6 +19,7 @@ def trace(
     thickness: ArrayLike,
     resolution: float,
     *,
+    edges: tuple[float, float, float, float] | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Footprint:
     """Triangles with edges of about `resolution` (m) over the ice in a grid.
@@ -27,6 +28,9 @@ def trace(
     below a millimetre, masked or NaN. The margin runs halfway between the grid points with and
     without ice, or along the edge of the grid. Detached patches and holes are kept if they are
     about a cell or larger. The boundaries are "outline" and, if there are any, "holes".
+
+    The grid ends at its outermost points, unless the outer `edges` of its cells lie beyond those.
+    They are the least x and y, then the greatest.
     """
     require_lengths("trace", resolution=resolution)
 
@@ -34,7 +38,7 @@ def trace(
         from cryofem.meshes._margins import margins
         from cryofem.meshes._polygons import triangulate
 
-        patches = margins(*_ice_cover(x, y, thickness), resolution)
+        patches = margins(*_ice_cover(x, y, thickness), resolution, edges)
         if not patches:
             raise InputError(
                 f"no patch of ice is as wide as the resolution, {resolution:g} m; use a finer one"

@@ -92,6 +92,11 @@ def faces_boundary(cells: IntArray) -> BoolArray:
     return ~np.isin(tails * points + heads, heads * points + tails, assume_unique=True)
 
 
+def boundary_edges(cells: IntArray) -> IntArray:
+    """Rows of two points, with the anticlockwise `cells` on their left."""
+    return np.stack([cells[:, [1, 2, 0]], cells[:, [2, 0, 1]]], -1)[faces_boundary(cells)]
+
+
 def on_boundary(cells: IntArray) -> BoolArray:
     """For each point, whether it ends an edge that has only one triangle."""
     return np.bincount(cells[:, [1, 2, 0]][faces_boundary(cells)], minlength=cells.max() + 1) > 0

@@ -5,6 +5,7 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 from cryofem.forms._spaces import ColumnSpace
+from cryofem.kernels._form_cache import jit_options
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._measures import tensor_points
 from cryofem.meshes._nodes import Nodes
@@ -21,5 +22,5 @@ def basal_values(expression: Expr, space: ColumnSpace) -> FloatArray:
     mesh = space.extruded
     points = tensor_points(space.nodes.lattice.element.points, np.zeros(1))
     cells = np.arange(mesh._partition.cells.size, dtype=np.int32) * mesh.layers
-    compiled = fem.Expression(expression, points, jit_options={"timeout": 600})
+    compiled = fem.Expression(expression, points, jit_options=jit_options())
     return space.nodes.average(compiled.eval(mesh.domain, cells))

@@ -14,6 +14,7 @@ from cryofem.meshes._errors import InputError, SolverError
 
 _log = logging.getLogger("cryofem")
 _MOST_RETRIES = 16
+_MOST_STEPS = 1e10
 _REJECTED_ERROR = 4.0
 _UNSTABLE_ERROR = 0.03
 
@@ -132,6 +133,9 @@ class Simulation:
         """Go on until `duration` after the start. Each callback is called after every step."""
         if not 0 <= duration < math.inf:
             raise InputError(f"duration must be zero or positive, and finite, not {duration}")
+        require_an_end(
+            "step" if self._fixed_step else "max_step", self._longest, self._start, duration
+        )
         callbacks, fixed = list(callbacks), self._fixed_step or 0.0
         if self._clock[3] != fixed:  # after a checkpoint of a run with other steps
             self._clock[2:] = fixed or self._clock[2], fixed
@@ -204,6 +208,17 @@ class Simulation:
         if self._fixed_step:
             return 2 * step
         return max(step * _factor(error / self._tolerance), self._shortest)
+
+
+def require_an_end(name: str, step: float, start: float, duration: float) -> None:
+    """Refuse steps that would never reach it."""
+    if duration > _MOST_STEPS * step:
+        raise InputError(
+            f"{name} = {step:g} makes {duration / step:.2g} steps, which would never end. Are its "
+            "units right?"
+        )
+    if duration > 0 and step < 1e-13 * abs(start):
+        raise InputError(f"{name} = {step:g} is lost in the round-off of a time of {start:g}")
 
 
 def _factor(error: float) -> float:

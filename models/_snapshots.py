@@ -127,4 +127,5 @@ def _on_points(mesh: ExtrudedMesh, nodes: Nodes, sigma: FloatArray, fields: Fiel
         map_fields={name: field for name, field in at_points.items() if field.values.ndim == 1},
         volume_fields={name: field for name, field in at_points.items() if field.values.ndim > 1},
         degree=(len(sigma) - 1) // mesh.layers,
+        crs=mesh.crs,
     )

@@ -1,6 +1,7 @@
 """A PETSc linear solver with options of its own, on plain arrays."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 
@@ -19,8 +20,19 @@ MUMPS: PetscOptions = {
     "pc_factor_mat_solver_type": "mumps",
     "mat_mumps_icntl_14": 100,
 }
+_REPORTS = re.compile(r"monitor|view|converged_(reason|rate)")
 _REASONS = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
 _serial_numbers = itertools.count()
+
+
+def _with_bare_flags(options: PetscOptions) -> PetscOptions:
+    """A monitor or a view takes a file's name, and would take "true" or "false" for one."""
+    flags = {name: str(value).lower() for name, value in options.items() if _REPORTS.search(name)}
+    return {
+        name: None if flags.get(name) == "true" else value
+        for name, value in options.items()
+        if flags.get(name) != "false"
+    }
 
 
 class _Shell:
@@ -59,7 +71,7 @@ class Krylov:
         precondition: Callable[[FloatArray], FloatArray] | None = None,
     ) -> None:
         self._matrix, self._precondition = matrix, precondition
-        self._defaults, self._options = defaults, options or {}
+        self._defaults, self._options = defaults, _with_bare_flags(options or {})
         self._create()
 
     def _create(self) -> None:

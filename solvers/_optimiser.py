@@ -10,6 +10,8 @@ from cryofem.meshes._errors import SolverError
 
 type Objective = Callable[[FloatArray], tuple[float, FloatArray]]
 
+_MOST_TRIALS = 100  # for each iteration: more than its two line searches can make
+
 
 def minimise(
     comm: MPI.Comm,
@@ -44,6 +46,7 @@ def minimise(
     else:
         tao.setTolerances(gatol=tolerance * first_gradient, grtol=0, gttol=0)
     tao.setMaximumIterations(max_iterations)
+    tao.setMaximumFunctionEvaluations(min(_MOST_TRIALS * (max_iterations + 1), 2**31 - 1))
     tao.setMonitor(
         lambda solver: monitor(solver.getIterationNumber(), solver.getSolutionStatus()[2])
     )

@@ -6,24 +6,23 @@ from dolfinx import fem, la
 from dolfinx.fem import petsc
 from petsc4py import PETSc
 
+from cryofem.kernels._form_cache import jit_options
 from cryofem.meshes._arrays import FloatArray
 from cryofem.solvers._krylov import MUMPS, Krylov, PetscOptions
 from cryofem.solvers._numbering import Numbering
 from cryofem.solvers._problem import Problem
 
-_JIT_OPTIONS = {"timeout": 600}
-
 
 class ReferenceVector:
     def __init__(self, form: ufl.Form) -> None:
         self._source, self._regions = form, form.integrals()[0].subdomain_data()
-        self._form, self._version = fem.form(form, jit_options=_JIT_OPTIONS), self._regions.version
+        self._form, self._version = fem.form(form, jit_options=jit_options()), self._regions.version
         self._space = form.arguments()[0].ufl_function_space()
 
     def assemble(self) -> FloatArray:
         """The rows of the owned nodes, shape (nodes, column size)."""
         if self._version != self._regions.version:
-            self._form = fem.form(self._source, jit_options=_JIT_OPTIONS)
+            self._form = fem.form(self._source, jit_options=jit_options())
             self._version = self._regions.version
         vector = fem.assemble_vector(self._form)
         vector.scatter_reverse(la.InsertMode.add)
@@ -43,7 +42,7 @@ class ReferenceDiscretisation:
 
     def _lay_out(self) -> None:
         self._extent = self._problem.extent()
-        self._jacobian = fem.form(self._blocks, jit_options=_JIT_OPTIONS)
+        self._jacobian = fem.form(self._blocks, jit_options=jit_options())
         self._matrix = petsc.create_matrix(self._jacobian)
         self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
         self._matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)

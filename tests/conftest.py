@@ -58,6 +58,18 @@ def run_cli(tmp_path):
     return run
 
 
+@pytest.fixture
+def undrawn(shared_tmp_path, monkeypatch):
+    """A shared folder, for runs whose figures are left out."""
+    from cryofem.experiments.glacier import _case
+    from cryofem.experiments.seaice import _running
+
+    monkeypatch.setattr(_case, "report", lambda *_: None)
+    monkeypatch.setattr(_running, "save_figure", lambda *_: None)
+    monkeypatch.setattr(_running, "_PIXELS", 16)
+    return shared_tmp_path
+
+
 class ParallelRun:
     """Under mpirun: one report, and the first failure on any rank ends all ranks."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cryofem.meshes._arrays import BoolArray, FloatArray, IntArray
 from cryofem.meshes._footprint import Footprint
-from cryofem.meshes._triangles import faces_boundary
+from cryofem.meshes._triangles import boundary_edges
 
 _ALONG = 0.01  # of an edge's length: how far its ends may lie from a side of the bounding box
 
@@ -34,7 +34,7 @@ class Rim:
             facets = np.array([[points.argmin()], [points.argmax()]])
             ends = np.pad(points, [(0, 0), (0, 1)])[facets]
             return cls(facets, ends, np.array([[-1.0, 0], [1, 0]]), np.ones(2))
-        facets = np.stack([cells[:, [1, 2, 0]], cells[:, [2, 0, 1]]], -1)[faces_boundary(cells)]
+        facets = boundary_edges(cells)
         along = points[facets[:, 1]] - points[facets[:, 0]]
         lengths = np.linalg.norm(along, axis=1)
         return cls(facets, points[facets], along[:, ::-1] * [1, -1] / lengths[:, None], lengths)

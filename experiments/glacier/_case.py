@@ -9,11 +9,13 @@ import numpy as np
 from dolfinx import fem
 
 from cryofem.experiments._case import Case, Outcome, Run
+from cryofem.experiments._dating import DecimalYears
 from cryofem.experiments._maps import Map, sample
 from cryofem.experiments.glacier._calibration import calibrate, comparison, fitted_fields, keep_with
 from cryofem.experiments.glacier._climate import Climate
 from cryofem.experiments.glacier._domain import find_domain
 from cryofem.experiments.glacier._elevations import is_afloat, surface_elevation
+from cryofem.experiments.glacier._first_format import KeptGround, kept_ground
 from cryofem.experiments.glacier._geometry import Glacier, read_glacier
 from cryofem.experiments.glacier._gridding import output_axes, write_grids
 from cryofem.experiments.glacier._inputs import Inputs
@@ -42,16 +44,22 @@ from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._parallel import on_root
 from cryofem.models.evolution._ice_sheet import IceSheet
 
+_FIRST_PLAIN_YEAR = 1000  # a run that starts earlier is not taken to count years of the calendar
+
 _log = logging.getLogger("cryofem")
 
 
 def run_glacier(settings: GlacierSettings, run: Run) -> Outcome:
     """Read, mesh, fit, solve and draw."""
     with run.timed("read"):
-        glacier, climate = on_root(run.comm, lambda: read_inputs(settings))
+        kept = kept_ground(run)
+        glacier, climate = on_root(run.comm, lambda: read_inputs(settings, is_new=kept is None))
         axes = on_root(run.comm, lambda: output_axes(glacier, settings))
+    run.place.crs, start = glacier.domain.crs, settings.time.start
+    if climate.has_dates or start >= _FIRST_PLAIN_YEAR:
+        run.place.dating = DecimalYears.of_run(start, start + settings.duration)
     with run.timed("mesh"):
-        mesh = _mesh(glacier, settings, run.comm)
+        mesh = _mesh(glacier, settings, run.comm, kept)
     kind = "intervals" if settings.mesh.flowline else "triangles"
     _log.info("  %d %s, %d layers", len(mesh.footprint.cells), kind, mesh.layers)
     sheet = _sheet(mesh, glacier, climate, settings)
@@ -65,22 +73,28 @@ def run_glacier(settings: GlacierSettings, run: Run) -> Outcome:
     return Outcome(finished.results | comparison(sheet.flow, glacier), timeseries=finished.rows)
 
 
-def read_inputs(settings: GlacierSettings) -> tuple[Glacier, Climate]:
+def read_inputs(settings: GlacierSettings, *, is_new: bool = True) -> tuple[Glacier, Climate]:
     """Everything that the run will read is checked. Not collective."""
     domain = find_domain(settings)
     climate = Climate(settings, domain)
-    glacier = read_glacier(settings, climate.first_maps(), domain)
+    glacier = read_glacier(settings, climate.first_maps(), domain, is_new=is_new)
     climate.require_values(glacier.reach)
     return glacier, climate
 
 
-def _mesh(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> ExtrudedMesh:
-    footprint = create_footprint(glacier, settings, comm)
+def _mesh(
+    glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm, kept: KeptGround | None
+) -> ExtrudedMesh:
+    footprint = create_footprint(glacier, settings, comm, kept.footprint if kept else None)
     names = {"thickness": "thickness", "bed": "base", "surface": "surface"}
     geometry = {names[n]: _function(m) for n, m in glacier.maps.items() if n in names}
     constants = settings.inputs.constants
     work = coupled_work(settings, lambda x: is_afloat(glacier.maps, x.T, constants))
-    return extrude(footprint, settings, comm=comm, **geometry, **work)
+    on_earth = {"crs": glacier.domain.crs, "true_areas": settings.mesh.true_areas}
+    mesh = extrude(footprint, settings, comm=comm, **on_earth, **geometry, **work)
+    if kept is not None:
+        kept.put_under(mesh)
+    return mesh
 
 
 def _sheet(

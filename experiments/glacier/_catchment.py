@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from cryofem.experiments._map_files import AreaFile, MapFile
-from cryofem.experiments._maps import blaming, corners, place, reaches, sample
+from cryofem.experiments._maps import Map, blaming, corners, place, reaches, sample
 from cryofem.experiments.glacier._domain import Domain
 from cryofem.experiments.glacier._inputs import Inputs
-from cryofem.files._grids import Grid, grid_format, open_grid
-from cryofem.files._projections import is_geographic
-from cryofem.files._resampling import resampled
+from cryofem.files._grids import Grid, grid_format, open_grid, read_map
+from cryofem.files._sources import SELECTORS
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
+from cryofem.meshes._projections import is_geographic
 
 _ON_THE_LINE = 1e-3  # m
-_OF_A_MASK, _OF_AN_OUTLINE = ("variable", "no_data", "record"), ("layer", "where")
+_OF_A_MASK, _OF_AN_OUTLINE = ("variable", "no_data", *SELECTORS), ("layer", "where")
 
 _log = logging.getLogger("cryofem")
 
@@ -55,7 +55,7 @@ class Catchment:
 
 def read_catchment(inputs: Inputs, domain: Domain) -> Catchment | None:
     """Not collective."""
-    from cryofem.files._outlines import read_outline
+    from cryofem.files._outlines import Outline, read_outline
     from cryofem.meshes._polygons import checked_polygon
 
     given = inputs.catchment
@@ -68,11 +68,13 @@ def read_catchment(inputs: Inputs, domain: Domain) -> Catchment | None:
         if domain.is_flowline:
             raise InputError("on a flowline it is a column of a table, which is positive inside")
         if not isinstance(given, AreaFile):
-            return Catchment(checked_polygon(given))
+            return Catchment(
+                Outline(checked_polygon(given), domain.area.assumed).in_metres(domain.crs)
+            )
         _refuse(given, _OF_A_MASK, "an outline")
         drawn = read_outline(given.file, layer=given.layer, where=given.where, **given.placement)
         _require_projection(drawn.crs, domain)
-        return Catchment(drawn.in_metres(domain.crs))
+        return Catchment(replace(drawn, crs=drawn.crs or domain.area.assumed).in_metres(domain.crs))
 
 
 def _is_mask(given: AreaFile, domain: Domain) -> bool:
@@ -102,18 +104,19 @@ def _require_projection(crs: str | None, domain: Domain) -> None:
 def _read_mask(given: AreaFile, domain: Domain) -> Grid:
     """Cells count as 0 or 1 before they are averaged, whatever numbers the mask uses."""
     if domain.is_flowline:
-        _refuse(given, ("crs", "record"), "a flowline's table")
+        _refuse(given, ("crs", *SELECTORS), "a flowline's table")
         source = MapFile(**given.model_dump(exclude=set(_OF_AN_OUTLINE)))
         profile = domain.read(source, None)
         assert isinstance(profile, Grid)
-        mask = replace(profile, values=(profile.values > 0).astype(float))
+        mask: Map = replace(profile, values=(profile.values > 0).astype(float))
     else:
-        what = given.file, given.variable, given.crs, given.coordinate_units, given.record
-        with open_grid(*what) as stored:
-            _require_projection(stored.crs, domain)
-            values = stored.masked(given.no_data, 0)
-            inside = replace(values, read=lambda *part: (values.read(*part) > 0).astype(float))
-            mask = resampled(inside, domain.window, domain.spacing, domain.crs)
+        with open_grid(given.source) as stored:
+            _require_projection(stored.frame.crs, domain)
+        mask = read_map(
+            given.source, domain.area, None, screen=lambda s: (s.values > 0).astype(float)
+        )
+    if not isinstance(mask, Grid):
+        raise InputError(f"{given.file} is one number, not a mask")
     if not np.any(mask.values > 0):
         raise InputError(f"{given.file} is nowhere positive in the area of the run")
     return mask

@@ -19,10 +19,9 @@ from cryofem.experiments.glacier._climate_forcing import (
 from cryofem.experiments.glacier._domain import Domain
 from cryofem.experiments.glacier._inputs import ICE_DENSITY
 from cryofem.experiments.glacier._maps import Region, require_values
+from cryofem.experiments.glacier._screening import Screening
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.files._grid_series import GridSeries, open_series
-from cryofem.files._grids import grid_format
-from cryofem.files._netcdf_grids import only_map
 from cryofem.files._timelines import Interpolation, Timeline
 from cryofem.forms._enthalpy import MELTING_POINT
 from cryofem.meshes._arrays import BoolArray, FloatArray
@@ -91,6 +90,10 @@ class Climate:
         """Between the records of the most frequent input, in yr."""
         return min((line.spacing for line in self._timelines.values()), default=math.inf)
 
+    @property
+    def has_dates(self) -> bool:
+        return any(s and s.has_dates and not s.is_cyclic for s in self._sources.values())
+
     def first_maps(self) -> dict[str, Map]:
         return {
             name: self._read(name, self._timelines[name].records(*self._spans[name])[0])
@@ -100,11 +103,26 @@ class Climate:
     def require_values(self, region: Region) -> None:
         """In every record that the run will read."""
         for name in sorted(self._sources.keys() - {"shelf_melt"}):  # which has none on land
-            timeline = self._timelines[name]
+            timeline, limits, units = self._timelines[name], _PLAUSIBLE[name], _UNITS[name]
             for record in timeline.records(*self._spans[name])[: self._record_count(name)]:
                 when = f" at {timeline.times[record]:.8g} yr" if len(timeline.times) > 1 else ""
-                origin, values = self._inputs.origin(name) + when, self._read(name, record)
-                require_values(origin, values, _PLAUSIBLE[name], _UNITS[name], region)
+                origin = self._inputs.origin(name) + when
+                screen = Screening(origin, limits, units, lambda points, _: region.covers(points))
+                values = self._read(name, record, screen)
+                screen.require_no_fault()
+                require_values(origin, values, limits, units, region)
+                if name == "surface_temperature" and self._inputs.temperature_anomaly:
+                    self._require_no_frost(np.nanmin(sample(values, region.points)))
+
+    def _require_no_frost(self, coldest: float) -> None:
+        anomaly = self._at_vertices(name := "temperature_anomaly", np.zeros((0, 2)))
+        start, end = self._spans[name]
+        least = min(float(anomaly(time)) for time in (start, *anomaly.knots(start, end), end))
+        if coldest + least < (limit := _PLAUSIBLE["surface_temperature"][0]):
+            raise InputError(
+                f"inputs.{name} reaches {least:g} K, which cools the surface from {coldest:.4g} K "
+                f"to below the plausible {limit} K"
+            )
 
     def forcings(
         self,
@@ -173,22 +191,23 @@ class Climate:
     def _open(self, name: str) -> GridSeries | None:
         """None for what cannot change with time."""
         source: MapFile | float = getattr(self._inputs, name)
-        if not isinstance(source, MapFile) or self._domain.is_flowline or source.record is not None:
+        if not isinstance(source, MapFile) or self._domain.is_flowline:
             return None
         with blaming(f"inputs.{name}"):
-            if grid_format(source.file) != "netcdf":
-                return None
-            variable = source.variable or only_map(source.file)
-            return open_series(
-                source.file, variable, _UNITS[name], units=source.units, density=_density(name)
-            )
+            return open_series(source.source, _UNITS[name], density=_density(name))
 
-    def _read(self, name: str, record: int) -> Map:
+    def _read(self, name: str, record: int, screen: Screening | None = None) -> Map:
+        """Without its absurd values."""
         source, series = getattr(self._inputs, name), self._sources[name]
+        checks = screen or Screening(
+            self._inputs.origin(name), _PLAUSIBLE[name], _UNITS[name], None
+        )
         with blaming(f"inputs.{name}"):
             if series is None:
                 return self._domain.read(source, _UNITS[name], density=_density(name))
-            return series.read(record % self._record_count(name), **self._domain.options(source))
+            values = series.read(record % self._record_count(name), self._domain.area, checks)
+        checks.require_plausible()
+        return values
 
     def _at_vertices(self, name: str, points: FloatArray) -> Interpolation:
         """An input as a function of time; zero if it is not given."""

@@ -9,7 +9,7 @@ from cryofem.experiments._maps import Map, blaming, reaches, sample
 from cryofem.experiments.glacier._domain import Domain
 from cryofem.experiments.glacier._inputs import Inputs
 from cryofem.experiments.glacier._maps import far_from_values, grid_points
-from cryofem.files._grids import Grid
+from cryofem.files._grids import Grid, missing_as
 from cryofem.meshes._arrays import BoolArray
 
 THICK_ICE = 100.0  # m
@@ -22,7 +22,7 @@ _ROUND_OFF = 1e-3  # of a cell
 def elevation_gaps(grid: Grid, name: str, inputs: Inputs, domain: Domain) -> BoolArray:
     """The cells of `grid` in which this input is missing, if only in part."""
     with blaming(f"inputs.{name}"):
-        marked = domain.read(getattr(inputs, name), "m", missing=_MARK)
+        marked = domain.read(getattr(inputs, name), "m", screen=missing_as(_MARK))
     if not isinstance(marked, Grid):
         return np.zeros(grid.values.shape, dtype=bool)
     points = grid_points(grid)
@@ -51,7 +51,7 @@ def continued(thickness: Map, measured: Grid, gaps: BoolArray, domain: Domain) -
     # Ice is not made up for a mesh that reaches far beyond the data.
     is_far_out = far_from_values(~is_void) & _meshed_anyway(thickness, domain)
     is_continued = gaps & (nearest > THICK_ICE) & ~maximum_filter(is_far_out, size=5)
-    return replace(thickness, values=np.where(is_continued, nearest, thickness.values))
+    return thickness._patched(is_continued, nearest)
 
 
 def _meshed_anyway(thickness: Grid, domain: Domain) -> BoolArray:

@@ -3,37 +3,45 @@
 import logging
 import math
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from mpi4py import MPI
 import numpy as np
 
 from cryofem.experiments._map_files import MapFile, OutlineFile
 from cryofem.experiments._maps import Map
+from cryofem.experiments._memory import require_memory
 from cryofem.experiments.glacier._inputs import GEOMETRY_INPUTS, SERIES_INPUTS, Inputs
+from cryofem.experiments.glacier._projecting import Place, common_projection, projection_to_run_in
 from cryofem.experiments.glacier._settings import GlacierSettings
-from cryofem.files._footprints import read_mesh
-from cryofem.files._grids import grid_format, open_grid, read_grid
-from cryofem.files._projections import (
-    Window,
-    is_geographic,
-    local_projection,
-    transform,
-    transform_window,
-)
+from cryofem.files._extents import positive_box
+from cryofem.files._footprints import projected, read_mesh
+from cryofem.files._frames import Everywhere
+from cryofem.files._grid_series import open_series
+from cryofem.files._grids import Screen, open_grid, read_map
+from cryofem.files._profiles import Line, read_line, read_profile
+from cryofem.files._rectangular_frames import Rectangular
+from cryofem.files._sources import Area, MapSource
 from cryofem.files._stored_grid import StoredGrid
-from cryofem.files._table_grids import read_profile
 from cryofem.files._text import blaming
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
+from cryofem.meshes._projections import (
+    Window,
+    box_round,
+    is_geographic,
+    transform,
+    transform_window,
+)
 
 if TYPE_CHECKING:
     from cryofem.files._outlines import Outline
 
-type _Place = tuple[str | None, Window]
-
 _MOST_CORNERS = 20  # of an outline in a file whose sides are worth numbering
+_READ_WHOLE = 2**22  # cells; in a larger map the ice is sought first
+_BYTES_PER_CELL = 200  # of the window, while the maps are checked
 
 _log = logging.getLogger("cryofem")
 
@@ -43,88 +51,124 @@ class Domain:
     """Holds no maps, so it can be sent to other ranks.
 
     Attributes:
-        crs, window, spacing: As for `read_grid`.
         outline: Shapely polygons, from mesh.outline or round the triangles of mesh.file.
         footprint: That of mesh.file.
         corners: Of mesh.outline, if its sides are numbered.
+        line, columns: A flowline's course if its tables give that, and their columns of values.
     """
 
-    crs: str | None = None
-    window: Window | None = None
-    spacing: float | None = None
+    area: Area = field(default_factory=Area)
     outline: Any = None
     footprint: Footprint | None = None
     is_flowline: bool = False
     corners: FloatArray | None = None
+    line: Line | None = None
+    columns: frozenset[str] = frozenset()
+
+    @property
+    def crs(self) -> str | None:
+        return self.area.crs
 
     @property
     def outline_name(self) -> str:
         return "mesh.outline" if self.footprint is None else "mesh.file"
 
-    def options(self, source: MapFile) -> dict[str, Any]:
-        """For `read_grid`."""
-        return source.options | {"crs": self.crs, "window": self.window, "spacing": self.spacing}
-
     def read(
         self,
-        source: MapFile | float,
+        given: MapFile | float,
         units: str | None,
         *,
         density: float | None = None,
-        missing: float = math.nan,
+        screen: Screen | None = None,
     ) -> Map:
-        if not isinstance(source, MapFile):
-            return source
-        what = source.file, source.variable, units
-        if not self.is_flowline:
-            return read_grid(*what, density=density, missing=missing, **self.options(source))
-        return read_profile(
-            *what,
-            units=source.units,
-            density=density,
-            no_data=source.no_data,
-            coordinate_units=source.coordinate_units,
-        )
+        """A flowline's tables are not averaged, so they need no `screen`."""
+        if not isinstance(given, MapFile):
+            return given
+        if self.is_flowline:
+            along = {"line": self.line, "values": self.columns}
+            return read_profile(given.source, units, density=density, **along)  # type: ignore[arg-type]
+        return read_map(given.source, self.area, units, density=density, screen=screen)
 
 
 def find_domain(settings: GlacierSettings) -> Domain:
-    """Reads the outline or the mesh, and of each grid only its axes. Not collective."""
-    if settings.mesh.flowline:
-        return Domain(is_flowline=True)
+    """Reads the outline or the mesh, and of most grids only their axes. Not collective."""
     mesh, inputs = settings.mesh, settings.inputs
-    places = {name: _place(inputs, name) for name in inputs.in_files()}
-    drawn = _read_outline(settings)
-    if drawn is not None:
-        places["mesh.outline"] = drawn.crs, drawn.shape.bounds
-    crs = inputs.crs or _common_crs(places, mesh.file.crs if mesh.file else None)
-    if crs is not None:
-        assumed = ", ".join(name for name, (own, _) in places.items() if own is None)
-        _log.info("  projection: %s%s", crs[:80], assumed and f", assumed for {assumed}")
+    if mesh.flowline:
+        return _along_flowline(inputs)
+    places = {name: place for name in inputs.in_files() if (place := _place(settings, name))}
     if mesh.file is not None:
         with blaming("mesh.file"):
-            footprint = read_mesh(mesh.file.file, crs, mesh.file.crs, mesh.file.coordinate_units)
-        return _round(footprint, crs)
-    spacing = mesh.cell_size / (8 if mesh.refine else 2)
+            footprint, own = read_mesh(mesh.file.source)
+        box = box_round(footprint.points, own)
+        places["mesh.file"] = Place(own, lambda crs: transform_window(box, own, crs))
+    elif (drawn := _read_outline(settings)) is not None:
+        places["mesh.outline"] = Place(drawn.crs, drawn.window_in)
+    given = inputs.crs or common_projection(places)
+    crs = projection_to_run_in(given, _window(places, given, given), mesh.true_areas)
+    if crs is not None:
+        assumed = ", ".join(name for name, place in places.items() if place.crs is None)
+        _log.info("  projection: %s%s", str(given)[:80], assumed and f", assumed for {assumed}")
+    area = Area(crs, assumed=None if crs == given else given)
+    if mesh.file is not None:
+        with blaming("mesh.file"):
+            return _round(projected(footprint, own or given, crs), area)
+    area = replace(area, spacing=mesh.cell_size / (8 if mesh.refine else 2))
     if drawn is None:
-        return Domain(crs, _shared_window(places, crs), spacing)
+        area = replace(area, window=_window(places, given, crs))
+        _require_room(area, settings)
+        return Domain(area)
+    drawn = replace(drawn, crs=drawn.crs or given)
     with blaming("mesh.outline"):
         outline = drawn.in_metres(crs)
-    corners = np.array(mesh.outline) if isinstance(mesh.outline, list) else _corners(drawn, crs)
-    return Domain(crs, outline.bounds, spacing, outline, corners=corners)
+    is_listed = isinstance(mesh.outline, list)
+    corners = transform(np.array(mesh.outline), given, crs) if is_listed else _corners(drawn, crs)
+    return Domain(replace(area, window=outline.bounds), outline, corners=corners)
 
 
-def open_source(inputs: Inputs, name: str) -> AbstractContextManager[StoredGrid]:
+def open_source(
+    inputs: Inputs, name: str, area: Area | None = None
+) -> AbstractContextManager[StoredGrid]:
     """The grid of an input; of a series, its first."""
-    source: MapFile = getattr(inputs, name)
-    record = source.record
-    if record is None and name in SERIES_INPUTS and grid_format(source.file) == "netcdf":
-        record = 0
-    return open_grid(source.file, source.variable, source.crs, source.coordinate_units, record)
+    source: MapSource = getattr(inputs, name).source
+    if name in SERIES_INPUTS:
+        source = open_series(source, None, is_quiet=True).source_of(0)
+    return open_grid(source, area)
 
 
-def _place(inputs: Inputs, name: str) -> _Place:
-    with blaming(f"inputs.{name}"), open_source(inputs, name) as stored:
-        return stored.crs, stored.extent
+def _along_flowline(inputs: Inputs) -> Domain:
+    names = inputs.in_files()
+    columns = frozenset(getattr(inputs, name).variable or "" for name in names)
+    with blaming(f"inputs.{names[0]}"):
+        line = read_line(getattr(inputs, names[0]).source, columns)
+    return Domain(is_flowline=True, line=line, columns=columns)
+
+
+def _place(settings: GlacierSettings, name: str) -> Place | None:
+    """None for one value that holds everywhere. Of a large thickness, that of its ice."""
+    mesh, inputs = settings.mesh, settings.inputs
+    with blaming(f"inputs.{name}"), open_source(inputs, name, Area(assumed=inputs.crs)) as stored:
+        frame = stored.by_degrees if inputs.crs and stored.by_degrees else stored.frame
+        if isinstance(frame, Everywhere):
+            return None
+        is_traced = name == "thickness" and mesh.outline is None and mesh.file is None
+        is_vast = isinstance(frame, Rectangular) and (
+            frame.is_ring or math.prod(frame.shape) > _READ_WHOLE
+        )
+        box = is_traced and is_vast and positive_box(stored, getattr(inputs, name).no_data)
+    if not box:
+        return Place(frame.crs, frame.window_in)
+    room = (settings.default_buffer or mesh.buffer or 0) + 2 * mesh.cell_size
+
+    def window_in(crs: str | None) -> Window:
+        ice = np.array(transform_window(box, frame.crs, crs))
+        if is_geographic(crs or frame.crs):
+            return tuple(ice)
+        whole = (
+            [-np.inf, -np.inf, np.inf, np.inf] if is_geographic(frame.crs) else frame.window_in(crs)
+        )
+        return (*np.maximum(ice[:2] - room, whole[:2]), *np.minimum(ice[2:] + room, whole[2:]))
+
+    return Place(frame.crs, window_in)
 
 
 def _read_outline(settings: GlacierSettings) -> "Outline | None":
@@ -143,44 +187,33 @@ def _corners(drawn: "Outline", crs: str | None) -> FloatArray | None:
     import shapely
 
     ring, *others = shapely.get_rings(shapely.get_parts(drawn.shape))
-    points = transform(shapely.get_coordinates(ring)[:-1], drawn.crs, crs)
+    points = transform(shapely.get_coordinates(ring)[:-1], drawn.plane or drawn.crs, crs)
     if others or len(points) > _MOST_CORNERS:
         return None
     points = points if shapely.is_ccw(shapely.linearrings(points)) else points[::-1]
     return np.roll(points, -np.lexsort(points.T[::-1])[0], axis=0)
 
 
-def _common_crs(places: dict[str, _Place], of_mesh: str | None) -> str | None:
-    """The first map projection among the inputs; for data all in degrees, one that suits them."""
-    in_degrees = [name for name, (crs, _) in places.items() if is_geographic(crs)]
-    unknown = [name for name, (crs, _) in places.items() if crs is None]
-    for crs in [*(crs for crs, _ in places.values()), of_mesh]:
-        if crs is not None and not is_geographic(crs):
-            return crs
-    if not in_degrees:
-        return None
-    if unknown:
-        first, second = (n if "." in n else f"inputs.{n}" for n in (in_degrees[0], unknown[0]))
-        raise InputError(
-            f"{first} is in degrees, but {second} does not name its projection. State it, as in "
-            'inputs.crs = "EPSG:32632"'
-        )
-    crs, window = places.get("mesh.outline") or places[in_degrees[0]]
-    return local_projection(window, crs)
-
-
-def _round(footprint: Footprint, crs: str | None) -> Domain:
+def _round(footprint: Footprint, area: Area) -> Domain:
     import shapely
 
     outline = shapely.union_all(shapely.polygons(footprint.points[footprint.cells]))
     finest = math.sqrt(2 * np.quantile(footprint.cell_sizes, 0.1))
-    return Domain(crs, outline.bounds, finest / 2, outline, footprint)
+    return Domain(replace(area, window=outline.bounds, spacing=finest / 2), outline, footprint)
 
 
-def _shared_window(places: dict[str, _Place], crs: str | None) -> Window | None:
-    """That of the thickness, or else what the surface and the bed have in common."""
-    names = ["thickness"] if "thickness" in places else places.keys() & GEOMETRY_INPUTS
-    boxes = np.array([transform_window(places[n][1], places[n][0], crs) for n in names])
+def _window(places: dict[str, Place], given: str | None, crs: str | None) -> Window | None:
+    """That of the footprint or the thickness, or else what the surface and the bed share."""
+    names = [name for name in ("mesh.file", "mesh.outline", "thickness") if name in places][:1]
+    chosen = [places[name] for name in names or places.keys() & GEOMETRY_INPUTS]
+    if not chosen:
+        raise InputError("a constant thickness has no margin to trace: give mesh.outline")
+    boxes = np.array(
+        [
+            p.window_in(crs) if p.crs else transform_window(p.window_in(None), given, crs)
+            for p in chosen
+        ]
+    )
     low, high = boxes[:, :2].max(axis=0), boxes[:, 2:].min(axis=0)
     if np.any(low > high):
         raise InputError(
@@ -188,3 +221,14 @@ def _shared_window(places: dict[str, _Place], crs: str | None) -> Window | None:
             "units? State crs or coordinate_units beside the file's name"
         )
     return (low[0], low[1], high[0], high[1]) if np.isfinite([low, high]).all() else None
+
+
+def _require_room(area: Area, settings: GlacierSettings) -> None:
+    """Before the maps are read."""
+    inputs = settings.inputs
+    for name in (name for name in inputs.in_files() if name in GEOMETRY_INPUTS):
+        with blaming(f"inputs.{name}"), open_source(inputs, name, area) as stored:
+            cells = math.prod(stored.frame.part(area).frame.shape)
+        what = f"reading {cells:.3g} cells of {inputs.origin(name)}"
+        advice = "choose a part with mesh.outline, or raise mesh.resolution"
+        require_memory(MPI.COMM_SELF, _BYTES_PER_CELL * cells, what, advice)

@@ -15,12 +15,14 @@ from cryofem.experiments._maps import (
     filled,
     place,
     sample,
+    within,
     without_absurd,
 )
 from cryofem.experiments.glacier._catchment import Catchment, read_catchment
 from cryofem.experiments.glacier._coverage import THICK_ICE, continued, elevation_gaps
+from cryofem.experiments.glacier._differences import thickness_between
 from cryofem.experiments.glacier._domain import Domain, find_domain
-from cryofem.experiments.glacier._elevations import face_height, hollows, is_afloat, is_landlocked
+from cryofem.experiments.glacier._elevations import face_height, hollows, is_afloat
 from cryofem.experiments.glacier._extent import find_reach, wanted_footprint, within_data
 from cryofem.experiments.glacier._inputs import FRICTION_UNIT, MASS_BALANCE_INPUTS, Inputs
 from cryofem.experiments.glacier._maps import (
@@ -30,6 +32,12 @@ from cryofem.experiments.glacier._maps import (
     require_values,
 )
 from cryofem.experiments.glacier._observations import read_observations
+from cryofem.experiments.glacier._screening import (
+    Screening,
+    in_outline,
+    require_no_faults,
+    under_ice,
+)
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.files._grids import Grid
 from cryofem.meshes._arrays import BoolArray, FloatArray
@@ -74,23 +82,34 @@ class Glacier:
 
 
 def read_glacier(
-    settings: GlacierSettings, climate: Mapping[str, Map], domain: Domain | None = None
+    settings: GlacierSettings,
+    climate: Mapping[str, Map],
+    domain: Domain | None = None,
+    *,
+    is_new: bool = True,
 ) -> Glacier:
     """Read the inputs, and refuse what is absent or absurd where it is needed. Not collective.
 
     The footprint stays within the grids of `climate` too, and a default buffer within its values.
+    Unless the run `is_new`, the maps' own cells are not checked.
     """
     inputs, domain = settings.inputs, domain or find_domain(settings)
     outline = domain.outline
     units = dict.fromkeys(_PLAUSIBLE, "m") | {
         "friction_coefficient": FRICTION_UNIT.given(dict(inputs))
     }
-    maps = {name: _read(inputs, name, units[name], domain) for name in inputs.given(*_PLAUSIBLE)}
+    screens = {n: _screening(settings, n, units[n], domain) for n in inputs.given(*_PLAUSIBLE)}
+    maps = {name: _read(inputs, name, units[name], domain, screens[name]) for name in screens}
     _require_cover_of_outline({**maps, **climate}, inputs, domain)
+    require_no_faults(screens.values() if is_new else ())
     plausible = {name: without_absurd(values, _PLAUSIBLE[name]) for name, values in maps.items()}
     hollows_in = partial(hollows, plausible, inputs.constants, is_flowline=domain.is_flowline)
     inland = hollows_in(Region("the data", 1.0, outline))
-    measured = maps["thickness"] if "thickness" in maps else _between(plausible | inland, inputs)
+    measured = (
+        maps["thickness"]
+        if "thickness" in maps
+        else thickness_between(plausible | inland, inputs.constants)
+    )
     thickness = _ice_only(measured)
     grids = [v for v in (thickness, *maps.values(), *climate.values()) if isinstance(v, Grid)]
     if outline is None and not isinstance(thickness, Grid):
@@ -135,50 +154,62 @@ def read_glacier(
     for name in unused:
         del maps[name]
     reach = find_reach(maps, footprint, on_land, inputs) if settings.may_spread else ice
-    observed, catchment = read_observations(inputs, domain, ice), read_catchment(inputs, domain)
+    observed, catchment = (
+        read_observations(inputs, domain, ice, is_new=is_new),
+        read_catchment(inputs, domain),
+    )
     return Glacier(maps, footprint, reach, has_ice, domain, unknown, *observed, catchment)
 
 
-def _read(inputs: Inputs, name: str, units: str, domain: Domain) -> Map:
+def _screening(settings: GlacierSettings, name: str, units: str, domain: Domain) -> Screening:
+    """Between a surface and a bed, a gap is no ice."""
+    inputs, ice, anywhere = settings.inputs, under_ice(settings.inputs, domain), in_outline(domain)
+    if name == "thickness":
+        return Screening(
+            inputs.origin(name), _PLAUSIBLE[name], units, anywhere, smooth=ice, is_amount=True
+        )
+    is_elevation = name != "friction_coefficient"
+    is_needed = inputs.thickness is not None or not is_elevation
+    is_meshed = (
+        is_elevation
+        and settings.may_spread
+        and (domain.outline is not None or inputs.thickness == 0)
+    )
+    return Screening(
+        inputs.origin(name),
+        _PLAUSIBLE[name],
+        units,
+        anywhere if is_meshed else ice if is_needed else None,
+        complete=(ice, "the ice") if is_needed else None,
+        smooth=ice if is_elevation else None,
+    )
+
+
+def _read(inputs: Inputs, name: str, units: str, domain: Domain, screen: Screening) -> Map:
     with blaming(f"inputs.{name}"):
-        missing = 0 if name == "thickness" else np.nan
-        return domain.read(getattr(inputs, name), units, missing=missing)
-
-
-def _between(maps: dict[str, Map], inputs: Inputs) -> Map:
-    """Surface minus bed, but at sea no more than the freeboard can carry: the sea is not ice.
-
-    Nor is a surface right at sea level, as in a fjord whose mouth the grid does not resolve.
-    """
-    constants = inputs.constants
-    surface, bed = maps["surface"], maps["bed"]
-    grid = next((values for values in (surface, bed) if isinstance(values, Grid)), None)
-    points = np.zeros((1, 2)) if grid is None else grid_points(grid)
-    top, bottom = (m.sample(points) if isinstance(m, Grid) else m for m in (surface, bed))
-    freeboard_share = 1 - constants._draught_ratio
-    freeboard = np.asarray(top - constants.sea_level)
-    is_inland = is_landlocked(maps, points) & (np.abs(freeboard) > TRACE_OF_ICE)
-    thickness = np.minimum(top - bottom, np.where(is_inland, np.inf, freeboard / freeboard_share))
-    if grid is None:
-        return float(thickness.item())
-    return replace(grid, values=thickness.reshape(grid.values.shape))
+        values = domain.read(getattr(inputs, name), units, screen=screen)
+    screen.require_plausible()
+    return values
 
 
 def _ice_only(thickness: Map) -> Map:
-    """Zero where the thickness is missing, negative or a mere trace."""
-    if not isinstance(thickness, Grid):
-        return thickness
-    return replace(
-        thickness, values=np.where(thickness.values >= TRACE_OF_ICE, thickness.values, 0)
-    )
+    return thickness._changed(_without_traces) if isinstance(thickness, Grid) else thickness
+
+
+def _without_traces(thickness: FloatArray) -> FloatArray:
+    """Zero where it is missing, negative or a mere trace."""
+    return np.where(thickness >= TRACE_OF_ICE, thickness, 0)
 
 
 def _without_zeros_for_gaps(measured: Map, inputs: Inputs, domain: Domain) -> Grid:
     """The thickness from the values that are present, and NaN where there is none."""
+    limits = -np.inf, _PLAUSIBLE["thickness"][1]
     if inputs.thickness is not None:
         with blaming("inputs.thickness"):
-            measured = domain.read(inputs.thickness, "m")
-    plausible = without_absurd(measured, (-np.inf, _PLAUSIBLE["thickness"][1]))
+            measured = domain.read(
+                inputs.thickness, "m", screen=lambda s: within(limits, s.values).clip(0)
+            )
+    plausible = without_absurd(measured, limits)
     assert isinstance(plausible, Grid)
     return plausible
 
@@ -210,7 +241,7 @@ def _require_cover_of_outline(maps: Mapping[str, Map], inputs: Inputs, domain: D
 
 def _require_friction(maps: Mapping[str, Map], region: Region, inputs: Inputs) -> None:
     friction = maps.get("friction_coefficient")
-    if friction is not None and not np.any(sample(friction, region.points) > 0):
+    if friction is not None and not np.any(sample(friction, region.points_for(friction)) > 0):
         raise InputError(
             f"{inputs.origin('friction_coefficient')} is zero: nothing would hold the ice"
         )

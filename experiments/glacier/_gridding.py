@@ -8,10 +8,12 @@ from cryofem.experiments.glacier._domain import open_source
 from cryofem.experiments.glacier._geometry import Glacier
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.files._gridded_output import Axes, on_grid, write_geotiffs, write_netcdf_grid
-from cryofem.files._projections import transform_window
+from cryofem.files._rectangular_frames import Rectangular
+from cryofem.files._sources import Area
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._parallel import on_root
+from cryofem.meshes._projections import transform_window
 from cryofem.meshes._snapshot import Snapshot
 
 _WHOLE_UP_TO = 2**22  # cells
@@ -24,10 +26,21 @@ def output_axes(glacier: Glacier, settings: GlacierSettings) -> Axes | None:
         return None
     domain, name = glacier.domain, settings.output.like
     assert name is not None
-    with blaming(f"inputs.{name}"), open_source(settings.inputs, name) as stored:
-        axes = Axes(stored.x, stored.y, stored.crs or domain.crs)
-    if len(axes.x) * len(axes.y) > _WHOLE_UP_TO and domain.window is not None:
-        box = transform_window(domain.window, domain.crs, axes.crs)
+    with (
+        blaming(f"inputs.{name}"),
+        open_source(
+            settings.inputs, name, Area(assumed=domain.area.assumed or domain.crs)
+        ) as stored,
+    ):
+        if not isinstance(frame := stored.frame, Rectangular):
+            raise InputError(
+                "output.grid needs rectangular cells; name another input in output.like"
+            )
+        if stored.by_degrees is not None and domain.crs is not None:
+            raise InputError("output.grid needs its projection; state its crs")
+        axes = Axes(frame.x, frame.y, frame.crs or domain.area.assumed or domain.crs)
+    if len(axes.x) * len(axes.y) > _WHOLE_UP_TO and domain.area.window is not None:
+        box = transform_window(domain.area.window, domain.crs, axes.crs)
         axes = Axes(_part(axes.x, box[0], box[2]), _part(axes.y, box[1], box[3]), axes.crs)
     if len(axes.x) * len(axes.y) > _MOST_CELLS:
         raise InputError(
@@ -44,9 +57,11 @@ def write_grids(
 ) -> None:
     def write() -> None:
         if settings.output.grid == "geotiff":
-            write_geotiffs(run.directory / "grid", axes, on_grid(whole, crs, axes))
+            write_geotiffs(run.directory / "grid", axes, on_grid(whole, crs, axes), whole.date)
         else:
-            write_netcdf_grid(run.directory / "grid.nc", axes, on_grid(whole, crs, axes))
+            write_netcdf_grid(
+                run.directory / "grid.nc", axes, on_grid(whole, crs, axes), whole.date
+            )
 
     on_root(run.comm, write)
 

@@ -9,13 +9,13 @@ from typing import Annotated, Any, Literal, Self, get_args, override
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from cryofem.experiments._map_files import AreaFile, MapFile, Projection
+from cryofem.experiments._map_files import AreaFile, ComponentFile, MapFile, Projection
 from cryofem.experiments._settings import Section, Unit
-from cryofem.files._projections import require_projected
 from cryofem.files._text import blaming
 from cryofem.files._units import parse_quantity
 from cryofem.forms._constants import Constants
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._projections import require_projected
 
 ICE_DENSITY = Constants().ice_density
 GEOMETRY_INPUTS = ("thickness", "bed", "surface")
@@ -191,10 +191,10 @@ class Inputs(Section):
     surface_speed: MapFile | Annotated[float, Unit("m/yr")] | None = Field(
         None, description="Observed, for comparison or an inversion. It may have gaps."
     )
-    surface_velocity_x: MapFile | None = Field(
+    surface_velocity_x: ComponentFile | None = Field(
         None, description="With surface_velocity_y, in place of surface_speed."
     )
-    surface_velocity_y: MapFile | None = Field(None, description="The other component.")
+    surface_velocity_y: ComponentFile | None = Field(None, description="The other component.")
 
     @model_validator(mode="after")
     def _require_one_speed(self) -> Self:
@@ -249,7 +249,6 @@ class Inputs(Section):
         source = getattr(self, name)
         if source is None:
             return f"inputs.surface minus inputs.{'thickness' if name == 'bed' else 'bed'}"
-        if not isinstance(source, MapFile):
-            return f"inputs.{name}"
-        variable = f"'{source.variable}' in " if source.variable else ""
-        return f"inputs.{name} ({variable}{source.file})"
+        return (
+            f"inputs.{name} ({source.origin})" if isinstance(source, MapFile) else f"inputs.{name}"
+        )

@@ -9,6 +9,9 @@ from cryofem.experiments._maps import Limits, Map, corners, place, reaches, samp
 from cryofem.files._grids import Grid
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._projections import points_in
+
+_LATTICE = 65
 
 
 class Region:
@@ -19,7 +22,7 @@ class Region:
         name, advice: For messages about a map that fails it.
 
     Attributes:
-        points: Those of the mask's grid, and the corners of the outline, that lie in it.
+        points: Of the mask's grid or else a lattice, and the outline's corners: those within it.
     """
 
     def __init__(self, name: str, mask: Map, outline: Any, advice: str = "") -> None:
@@ -30,6 +33,8 @@ class Region:
         candidates = [shapely.get_coordinates(outline)]
         if isinstance(mask, Grid):
             candidates.append(grid_points(mask, mask.values > 0))
+        elif outline is not None:
+            candidates.append(points_in(outline.bounds, _LATTICE))
         points = np.concatenate(candidates)
         self.points = points[self.covers(points)]
 
@@ -42,11 +47,18 @@ class Region:
         assert isinstance(grid, Grid)
         return float(np.gradient(grid.y) @ (grid.values > 0) @ np.gradient(grid.x))
 
+    def points_for(self, values: Map) -> FloatArray:
+        """Its own, and those of a map's grid that lie in it."""
+        points = grid_points(values) if isinstance(values, Grid) else self.points[:0]
+        return np.concatenate([self.points, points[self.covers(points)]])
+
     def covers(self, points: FloatArray) -> BoolArray:
         import shapely
 
         mask = self.mask
-        covered = (mask.sample(points) if isinstance(mask, Grid) else sample(mask, points)) > 0
+        covered = (
+            mask._sample(points, np.nan) if isinstance(mask, Grid) else sample(mask, points)
+        ) > 0
         if self.outline is not None:
             covered &= shapely.intersects_xy(self.outline, points)
         return covered
@@ -54,10 +66,9 @@ class Region:
 
 def require_values(origin: str, values: Map, limits: Limits, units: str, region: Region) -> None:
     """Refuse what is absurd in the region, and gaps that reach more than one cell into it."""
-    expected = f"outside the plausible {limits[0]:g} to {limits[1]:g} {units}"
     if not isinstance(values, Grid):
         if not limits[0] <= values <= limits[1]:
-            raise InputError(f"{origin} is {values:g} {units}, {expected}")
+            raise InputError(absurdity(origin, values, limits, units, None))
         return
     known = (values.values >= limits[0]) & (values.values <= limits[1])
     if known.all():
@@ -65,14 +76,23 @@ def require_values(origin: str, values: Map, limits: Limits, units: str, region:
     absurd = ~known & ~np.isnan(values.values)
     points = grid_points(values, absurd)
     for k in np.flatnonzero(region.covers(points) | ~known.any())[:1]:
-        raise InputError(
-            f"{origin} is {values.values[absurd][k]:g} {units} at {place(points[k])}, {expected}. "
-            "Are its units right, and is its fill value declared? State them as units and no_data."
-        )
+        raise InputError(absurdity(origin, values.values[absurd][k], limits, units, points[k]))
     for gap in gaps_in(replace(values, values=np.where(known, values.values, np.nan)), region)[:1]:
         raise InputError(
             f"{origin} has no value under {region.name} at {place(gap)}{region.advice}"
         )
+
+
+def absurdity(
+    origin: str, value: float, limits: Limits, units: str, point: FloatArray | None
+) -> str:
+    expected = f"outside the plausible {limits[0]:g} to {limits[1]:g} {units}"
+    if point is None:
+        return f"{origin} is {value:g} {units}, {expected}"
+    return (
+        f"{origin} is {value:g} {units} at {place(point)}, {expected}. Are its units right, and is "
+        "its fill value declared? State them as units and no_data."
+    )
 
 
 def gaps_in(values: Map, region: Region) -> FloatArray:

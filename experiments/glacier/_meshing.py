@@ -1,5 +1,6 @@
 """The footprint of a user's glacier: given, along a flowline, within an outline, or traced."""
 
+from dataclasses import replace
 from functools import partial
 
 from mpi4py import MPI
@@ -22,18 +23,24 @@ from cryofem.meshes._errors import InputError
 from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._metrics import UNIT_TRIANGLE_AREA
 from cryofem.meshes._parallel import on_root
+from cryofem.meshes._projections import transform
+from cryofem.meshes._rings import with_named_rings
 from cryofem.meshes._shapes import interval, polygon
 from cryofem.meshes._tracing import trace
 
 
-def create_footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> Footprint:
-    """Refuses one that would not fit in memory, before meshing it."""
+def create_footprint(
+    glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm, kept: Footprint | None = None
+) -> Footprint:
+    """Refuses one that would not fit in memory, before meshing it. One that is `kept` is named."""
     mesh, floating = settings.mesh, bool(settings.inputs.shelves)
     require_memory = partial(
         require_flow_memory, comm, settings, dimension=1 if mesh.flowline else 2, floating=floating
     )
     if glacier.domain.footprint is not None:
         footprint = glacier.domain.footprint
+    elif kept is not None:
+        footprint = with_named_rings(kept)
     elif mesh.flowline:
         start, end = _ends(glacier)
         require_memory((end - start) / mesh.cell_size)
@@ -49,7 +56,11 @@ def create_footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm
             with blaming("mesh.refine"):
                 footprint = _refined(footprint, glacier, settings, comm)
     require_memory(len(footprint.cells))
-    if glacier.has_ice and not np.any(sample(glacier.maps["thickness"], footprint.points) > 0):
+    if (
+        kept is None
+        and glacier.has_ice
+        and not np.any(sample(glacier.maps["thickness"], footprint.points) > 0)
+    ):
         raise InputError("mesh.resolution: no vertex of the mesh lies on the ice; use a finer one")
     if (catchment := glacier.catchment) is not None:
         on_root(comm, lambda: catchment.require_overlap(footprint))
@@ -59,7 +70,9 @@ def create_footprint(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm
 def _named(footprint: Footprint, glacier: Glacier, settings: GlacierSettings) -> Footprint:
     """After any refinement, which would keep a vertex wherever a name changes."""
     mesh, rim = settings.mesh, Rim.of(footprint)
-    parts = {} if mesh.flowline or mesh.file else box_sides(rim)
+    area = glacier.domain.area
+    as_given = transform(rim.ends.reshape(-1, 2), area.crs, area.assumed).reshape(rim.ends.shape)
+    parts = {} if mesh.flowline or mesh.file else box_sides(replace(rim, ends=as_given))
     parts[CUTS] = find_cuts(rim, glacier, settings.inputs.constants)
     if glacier.domain.corners is not None:
         parts |= numbered_sides(rim, glacier.domain.corners)
@@ -68,13 +81,15 @@ def _named(footprint: Footprint, glacier: Glacier, settings: GlacierSettings) ->
 
 def _triangles(glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm) -> Footprint:
     outline, resolution = settings.mesh.outline, settings.mesh.cell_size
-    if isinstance(outline, OutlineFile):
+    if isinstance(outline, OutlineFile) or (outline and glacier.domain.area.assumed):
         return on_root(comm, lambda: fill_outline(glacier.domain.outline, resolution))
     if outline is not None:
         return polygon(np.array(outline), resolution, comm=comm)
     mask = glacier.footprint.mask
     assert isinstance(mask, Grid)
-    return trace(mask.x, mask.y, mask.values, resolution, comm=comm)
+    return trace(
+        mask.x, mask.y, mask.values, resolution, edges=glacier.domain.area.window, comm=comm
+    )
 
 
 def _refined(

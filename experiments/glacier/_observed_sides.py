@@ -6,19 +6,16 @@ import numpy as np
 
 from cryofem.experiments._maps import Map, place, sample
 from cryofem.experiments.glacier._boundaries import Rim
-from cryofem.experiments.glacier._domain import open_source
 from cryofem.experiments.glacier._elevations import surface_elevation
 from cryofem.experiments.glacier._geometry import Glacier
 from cryofem.experiments.glacier._inputs import SPEED_INPUTS, Inputs
 from cryofem.experiments.glacier._maps import grid_points
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.files._grids import Grid
-from cryofem.files._projections import transform
 from cryofem.meshes._arrays import BoolArray, FloatArray
 from cryofem.meshes._errors import InputError
 
 _GAP_CELLS = 2  # of the observations, or one edge of the mesh if that is longer
-_SAME_PLACE = 1.0  # m: one projection goes by many descriptions
 _LEVEL = 1e-9  # a slope
 
 
@@ -34,7 +31,7 @@ class ObservedSide:
         if settings.mesh.flowline:
             components = [_along_flowline(glacier, inputs, rim)]
         else:
-            components = _in_map(glacier, inputs, rim)
+            components = _in_map(glacier)
         self._origins = [inputs.origin(name) for name in inputs.given(*SPEED_INPUTS)]
         self._components = [_Component(values, rim) for values in components]
         self._vertical = [None] * settings.flow.has_stokes
@@ -86,17 +83,7 @@ def _along_flowline(glacier: Glacier, inputs: Inputs, rim: Rim) -> Map:
     return replace(speed, values=sign * speed.values) if isinstance(speed, Grid) else sign * speed
 
 
-def _in_map(glacier: Glacier, inputs: Inputs, rim: Rim) -> list[Map]:
+def _in_map(glacier: Glacier) -> list[Map]:
     if not glacier.velocity:
         raise InputError("inputs.surface_velocity_x and inputs.surface_velocity_y are not given")
-    crs, points = glacier.domain.crs, rim.middles
-    for name in SPEED_INPUTS[1:]:
-        with open_source(inputs, name) as stored:
-            own = stored.crs
-        if own and crs and not np.abs(transform(points, crs, own) - points).max() < _SAME_PLACE:
-            raise InputError(
-                f"{inputs.origin(name)} is a component in {own[:80]}, and the run is in "
-                f"{crs[:80]}. Turn the velocity into the run's projection, or set inputs.crs to "
-                "the velocity's"
-            )
     return list(glacier.velocity)

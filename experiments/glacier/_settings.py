@@ -4,7 +4,7 @@ from typing import Literal, Self, override
 
 from pydantic import Field, model_validator
 
-from cryofem.experiments._map_files import MapFile, OutlineFile, ShapeFile
+from cryofem.experiments._map_files import TRUE_AREAS, MapFile, OutlineFile, ShapeFile
 from cryofem.experiments._settings import Section
 from cryofem.experiments.glacier._inputs import (
     MASS_BALANCE_INPUTS,
@@ -15,6 +15,7 @@ from cryofem.experiments.glacier._inputs import (
 )
 from cryofem.experiments.land_ice._inverting import Inversion
 from cryofem.experiments.land_ice._settings import Flow, LandIce, Mesh
+from cryofem.files._sources import SELECTORS
 from cryofem.files._text import blaming
 
 _BUFFER_CELLS = 3
@@ -26,7 +27,9 @@ class GlacierMesh(Mesh):
     outline: list[tuple[Length, Length]] | OutlineFile | None = Field(
         None, description="A file, or corners as [[x, y], ...]. Without it, the margin is traced."
     )
-    file: ShapeFile | None = Field(None, description="A Gmsh footprint, in place of a resolution.")
+    file: ShapeFile | None = Field(
+        None, description="A footprint from Gmsh or NetCDF, in place of a resolution."
+    )
     flowline: bool = Field(False, description="Whether the inputs are tables along a flowline.")
     refine: Literal["adapted", "centroidal"] | None = Field(
         None,
@@ -39,6 +42,7 @@ class GlacierMesh(Mesh):
         description="Room to advance round the traced margin. In a run through time it is by "
         "default 3 cells, as far as there are data.",
     )
+    true_areas: bool = TRUE_AREAS
 
 
 def _check_outline(mesh: GlacierMesh) -> None:
@@ -86,6 +90,11 @@ class GlacierSettings(LandIce):
         if is_traced and mesh.buffer is None and self.time.duration is not None:
             return _BUFFER_CELLS * mesh.cell_size
         return None
+
+    @override
+    @classmethod
+    def lasting(cls) -> dict[str, object]:
+        return {"mesh.true_areas": False}
 
     @override
     def former_defaults(self) -> dict[str, object]:
@@ -140,7 +149,8 @@ class GlacierSettings(LandIce):
             unused += ["output.grid"] * (self.output.grid is not None)
             for name in inputs.in_files():
                 given = getattr(inputs, name)
-                unused += [f"inputs.{name}.{k}" for k in ("crs", "record") if getattr(given, k)]
+                keys = ["crs", *SELECTORS * (given.file.suffix.lower() != ".nc")]
+                unused += [f"inputs.{name}.{key}" for key in keys if getattr(given, key)]
         for key in unused:
             chosen = "mesh.flowline" if mesh.flowline else "mesh.file"
             raise ValueError(f"{key} has no effect with {chosen}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from cryofem.experiments._case import Case, Outcome, Run
 from cryofem.experiments.greenland._cuzzone import run_cuzzone
-from cryofem.experiments.greenland._data import Greenland, read_greenland
+from cryofem.experiments.greenland._data import PROJECTION, Greenland, read_greenland
 from cryofem.experiments.greenland._settings import Settings
 from cryofem.experiments.greenland._zhang import run_zhang
 from cryofem.experiments.land_ice._building import require_flow_memory
@@ -45,6 +45,7 @@ def _run(settings: Settings, run: Run) -> Outcome:
         update={"mesh": settings.mesh.model_copy(update={"layers": layers})}
     )
     require_flow_memory(run.comm, largest, settings.triangles, 2)
+    run.place.crs = PROJECTION
     with run.timed("read"):
         maps = on_root(run.comm, lambda: read_greenland(settings))
     with run.timed("mesh"):

@@ -11,7 +11,7 @@ import numpy as np
 from cryofem.experiments._case import Check, Outcome, Run
 from cryofem.experiments._figures import draw_map, save_figure
 from cryofem.experiments._keeping import Keeper, comparing
-from cryofem.experiments.greenland._data import GRIP, Greenland
+from cryofem.experiments.greenland._data import AS_PUBLISHED, GRIP, Greenland
 from cryofem.experiments.greenland._settings import Settings
 from cryofem.experiments.land_ice._building import create_sheet, extrude
 from cryofem.experiments.land_ice._inverting import calibrate_parameter
@@ -47,7 +47,12 @@ class _Member:
 
 def _sheet(footprint: Footprint, maps: Greenland, settings: Settings, run: Run) -> IceSheet:
     mesh = extrude(
-        footprint, settings, base=maps["bed"], thickness=maps["thickness"], comm=run.comm
+        footprint,
+        settings,
+        base=maps["bed"],
+        thickness=maps["thickness"],
+        **AS_PUBLISHED,
+        comm=run.comm,
     )
     drag = map_field(mesh, _FIRST_DRAG)
     sheet = create_sheet(

@@ -1,23 +1,24 @@
 """Greenland's maps, on the polar stereographic projection EPSG:3413."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cryofem.experiments._map_files import MapFile
 from cryofem.experiments._maps import blaming, filled, sample
 from cryofem.experiments.greenland._settings import Settings
-from cryofem.files._grids import Grid, read_grid
+from cryofem.files._grids import Grid, missing_as, read_map
+from cryofem.files._sources import Area
 from cryofem.files._text_tables import read_table
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 
 GRIP, DYE_3 = (243543.0, -1885483.0), (56366.0, -2728879.0)
 
-_PROJECTION, _WINDOW = "EPSG:3413", (-720e3, -3450e3, 960e3, -570e3)
+PROJECTION, _WINDOW = "EPSG:3413", (-720e3, -3450e3, 960e3, -570e3)
+AS_PUBLISHED = {"crs": PROJECTION, "true_areas": False}
 _SOURCES = {
     "thickness": ("TOPO-M17", "H_ice", "m", (0, 6000)),
     "bed": ("TOPO-M17", "z_bed", "m", (-9000, 9000)),
@@ -65,12 +66,13 @@ def read_greenland(settings: Settings) -> Greenland:
         given = getattr(settings.maps, name)
         source = given or MapFile(file=settings.data / f"GRL-16KM_{product}.nc", variable=variable)
         with blaming(f"maps.{name}" if given else "data"):
-            place = {"crs": _PROJECTION, "window": _WINDOW, "spacing": settings.spacing / 8}
-            missing = 0.0 if name == "thickness" else np.nan
-            options: dict[str, Any] = source.options | place
-            grid = read_grid(source.file, source.variable, units, missing=missing, **options)
+            area = Area(PROJECTION, _WINDOW, settings.spacing / 8)
+            screen = missing_as(0.0) if name == "thickness" else None
+            grid = read_map(source.source, area, units, screen=screen)
+            if not isinstance(grid, Grid):
+                raise InputError(f"{source.origin} is one number, not a map")
         if name == "thickness":
-            grid = replace(grid, values=np.nan_to_num(grid.values).clip(min=0))
+            grid = grid._changed(lambda values: np.nan_to_num(values).clip(min=0))
         complete = grid if limits is None else filled(grid, limits)
         assert isinstance(complete, Grid)
         grids[name] = complete

@@ -10,7 +10,7 @@ import numpy as np
 from cryofem.experiments._case import Outcome, Run
 from cryofem.experiments._figures import draw_map, gather, save_figure
 from cryofem.experiments._keeping import comparing
-from cryofem.experiments.greenland._data import Greenland
+from cryofem.experiments.greenland._data import AS_PUBLISHED, Greenland
 from cryofem.experiments.greenland._settings import Settings
 from cryofem.experiments.land_ice._building import create_sheet, extrude
 from cryofem.experiments.land_ice._running import evolve
@@ -34,7 +34,12 @@ def _sheet(
 ) -> IceSheet:
     """Without a `shift`, the rate factor is constant."""
     mesh = extrude(
-        footprint, settings, base=maps["bed"], thickness=maps["thickness"], comm=run.comm
+        footprint,
+        settings,
+        base=maps["bed"],
+        thickness=maps["thickness"],
+        **AS_PUBLISHED,
+        comm=run.comm,
     )
     sheet = create_sheet(
         mesh,

@@ -15,6 +15,7 @@ from cryofem.meshes._errors import InputError
 from cryofem.meshes._extruded import ExtrudedMesh
 from cryofem.meshes._footprint import Footprint
 from cryofem.meshes._lattice import Lattice
+from cryofem.meshes._projections import transform
 from cryofem.models.evolution._ice_sheet import IceSheet
 from cryofem.models.flow._stress_balance import StressBalance
 
@@ -88,7 +89,8 @@ def _other_run(setting: str, source: Path, needed: str, mesh: ExtrudedMesh) -> I
         )
         if points.shape[1] != mesh._dimension:
             raise InputError(f"{setting}: {path} and this run are not both flowlines, or both 3D")
-        other = _OtherRun(file, Footprint(points, cells, same_as=same_as), mesh)
+        moved = transform(points, file.attributes.get("crs"), mesh.crs)
+        other = _OtherRun(file, Footprint(moved, cells, same_as=same_as), mesh)
         if not mesh.comm.allreduce(int(other.is_inside.sum())):
             raise InputError(f"{setting}: the footprint of {path} does not overlap this run's")
         yield other

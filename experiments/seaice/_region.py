@@ -3,11 +3,14 @@
 import logging
 
 from cryofem.experiments._case import CHECKPOINT, Case, Outcome, Run
+from cryofem.experiments._dating import SecondsSince
 from cryofem.experiments.seaice._region_cells import read_cells
 from cryofem.experiments.seaice._region_forcing import Forcing
 from cryofem.experiments.seaice._region_settings import RegionSettings
 from cryofem.experiments.seaice._running import create_sea_ice, drift
+from cryofem.files._calendars import Epoch
 from cryofem.files._checkpoint import Checkpoint
+from cryofem.files._text import blaming
 from cryofem.meshes._parallel import on_root
 
 _log = logging.getLogger("cryofem")
@@ -17,9 +20,17 @@ def _run(settings: RegionSettings, run: Run) -> Outcome:
     with run.timed("read"):
         given_date = settings.inputs.start_date or _former_start_date(run)
         forcing = on_root(run.comm, lambda: Forcing(settings, given_date))
-        cells = read_cells(settings, run.comm)
+        cells = read_cells(settings, run.comm, forcing.start_date)
+        forcing.area = cells.area
         on_root(run.comm, lambda: forcing.require_values(cells.sea))
     grid, date = cells.grid, forcing.start_date
+    run.place.crs = grid.crs
+    if date is not None:
+        epoch = Epoch(date, forcing.calendar)
+        with blaming("inputs.start_date"):
+            run.place.dating = SecondsSince(Epoch(epoch.date_at(0), epoch.calendar))
+    if grid.crs is not None:
+        _log.info("  projection: %s", grid.crs[:80])
     _log.info("  %d by %d cells, %d of them sea", *grid.shape[::-1], len(cells.sea))
     ice = create_sea_ice(
         grid,
@@ -47,7 +58,7 @@ def _former_start_date(run: Run) -> str | None:
 
 CASE = Case(
     "seaice",
-    "Your own sea ice, from NetCDF grids of land, ice, wind and ocean. A TOML file with "
+    "Your own sea ice, from maps of land, ice, wind and ocean. A TOML file with "
     'case = "seaice" runs it.',
     RegionSettings,
     _run,

@@ -1,13 +1,18 @@
 """One input of a user's sea ice: opened, placed on the cells and checked. Never collective."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from cryofem.experiments._maps import Limits, Variable, blaming, filled, place, reaches, sample
+from cryofem.experiments._map_files import MapFile
+from cryofem.experiments._maps import Limits, blaming, place, within
 from cryofem.experiments.seaice._region_settings import Inputs
+from cryofem.files._frames import Everywhere, Frame
 from cryofem.files._grid_series import GridSeries, open_series
+from cryofem.files._grids import open_grid
 from cryofem.files._rasters import Raster
+from cryofem.files._sources import TOP, Area
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 
@@ -29,89 +34,113 @@ class Source:
         series: None for a constant.
     """
 
-    def __init__(self, inputs: Inputs, name: str) -> None:
-        self.name, self.origin, self._given = name, inputs.origin(name), inputs.source(name)
-        self._units, self._limits = _KINDS.get(name.split("_")[0], _AS_GIVEN)
-        self._plausible = self._limits[0] - _FORGIVEN, self._limits[1] + _FORGIVEN
+    def __init__(self, inputs: Inputs, name: str, *, is_quiet: bool = False) -> None:
+        self.name, self.origin, self.given = name, inputs.origin(name), inputs.source(name)
+        self._units, self.limits = _KINDS.get(name.split("_")[0], _AS_GIVEN)
+        self._plausible = self.limits[0] - _FORGIVEN, self.limits[1] + _FORGIVEN
         self.series: GridSeries | None = None
-        if isinstance(given := self._given, Variable):
+        if isinstance(self.given, MapFile):
+            source = replace(
+                self.given.source, usual_level=TOP if name.startswith("ocean") else None
+            )
             with blaming(f"inputs.{name}"):
-                self.series = open_series(
-                    given.file, given.variable, self._units, units=given.units, time_unit="s"
-                )
+                self.series = open_series(source, self._units, time_unit="s", is_quiet=is_quiet)
 
     @property
     def records(self) -> int:
         return len(self.series.timeline.times) if self.series else 1
 
-    def read(self, record: int) -> Raster | float:
-        if not isinstance(self._given, Variable):
-            return self._given
-        assert self.series
+    def frame(self, area: Area) -> Frame:
+        """All of it, whatever the area's window."""
+        if self.series is None:
+            return Everywhere()
+        with blaming(f"inputs.{self.name}"), open_grid(self.series.source_of(0), area) as stored:
+            return stored.frame
+
+    def read(self, record: int, area: Area) -> Raster:
+        """On its own cells, which are not averaged yet."""
+        if self.series is None:
+            return Raster(Everywhere(), np.full((1, 1), self.given), area.crs)
         with blaming(f"inputs.{self.name}"):
-            return self.series.read_raster(record)
+            return self.series.read_raster(record, replace(area, spacing=None))
 
-    def read_only_record(self) -> Raster | float:
-        if self.records > 1:
-            raise InputError(f"{self.origin} has {self.records} records in time; it must have one")
-        return self.read(0)
+    def record_at(self, date: str | None, time: float) -> int:
+        """The one that holds, or is nearest, so many seconds after the date."""
+        if self.series is None or self.records == 1:
+            return 0
+        timeline, epoch = self.series.timeline, self.series.epoch
+        with blaming(f"inputs.start_date, in the calendar of {self.origin}"):
+            time += epoch.seconds_until(date) if epoch and date else 0
+        (first, last), slack = timeline.extent, timeline.spacing / 2 * (timeline.intervals is None)
+        if not first - slack <= time <= last + slack:
+            raise InputError(
+                f"{self.origin} has {self.records} records in time, from {self.series.when(0)} to "
+                f"{self.series.when(self.records - 1)}, and none at the start; set "
+                "inputs.start_date, or choose one, as in record = 0"
+            )
+        if timeline.intervals is not None:
+            return timeline.records(time, time)[0]
+        return int(np.abs(timeline.times - time).argmin())
 
-    def at(self, values: Raster | float, located: FloatArray) -> FloatArray:
-        """Within the limits, and with the nearest plausible value wherever there is none."""
-        known = filled(values.indexed, self._plausible) if isinstance(values, Raster) else values
-        return np.clip(sample(known, located), *self._limits)
+    def plausible(self, raster: Raster) -> Raster:
+        """With the nearest plausible value wherever there is none."""
+        return raster.changed(lambda values: raster.frame.filled(within(self._plausible, values)))
 
-    def locate(self, values: Raster | float, points: FloatArray) -> FloatArray:
-        """For `at` and `require_values`. Refuses a map that does not cover the points."""
-        if not isinstance(values, Raster):
-            return points
-        located = values.locate(points)
-        for point in points[~reaches(values.indexed, located)][:1]:
-            x, y = values.corners()
+    def require_cover(self, raster: Raster, points: FloatArray) -> None:
+        """A mesh ends at its coasts, so it needs no cover beyond them."""
+        for point in points[~raster.stencil(points).is_inside][: int(raster.frame.has_neighbours)]:
+            left, bottom, right, top = raster.frame.window_in(raster.crs)
             raise InputError(
                 f"{self.origin} does not cover the cell at {place(point)}: its grid spans "
-                f"x = {x.min():.7g} to {x.max():.7g} m and y = {y.min():.7g} to {y.max():.7g} m. "
+                f"x = {left:.7g} to {right:.7g} m and y = {bottom:.7g} to {top:.7g} m. "
                 "Do they have the same projection and units?"
             )
-        return located
 
     def require_values(
-        self, values: Raster | float, located: FloatArray, record: int = 0, *, gaps: bool = False
+        self, raster: Raster, points: FloatArray, record: int = 0, *, gaps: bool = False
     ) -> None:
         """Refuse what is absurd and, unless `gaps` are fine, those wider than a coastal cell."""
-        from scipy.ndimage import maximum_filter
-
         when = f" at {self.series.when(record)}" if self.series and self.records > 1 else ""
         units = "" if self._units in (None, "1") else f" {self._units}"
-        expected = f"outside the plausible {self._limits[0]:g} to {self._limits[1]:g}{units}"
-        low, high = self._plausible
-        if not isinstance(values, Raster):
-            if not low <= values <= high:
-                raise InputError(f"{self.origin}{when} is {values:g}{units}, {expected}")
+        expected = f"outside the plausible {self.limits[0]:g} to {self.limits[1]:g}{units}"
+        frame, values = raster.frame, raster.values
+        is_known = ~np.isnan(within(self._plausible, values))
+        if isinstance(frame, Everywhere) and not is_known.all():
+            raise InputError(f"{self.origin}{when} is {values.item():g}{units}, {expected}")
+        if is_known.all() or len(points) == 0:
             return
-
-        def where(k: int) -> str:
-            return place(values.centres()[_cell(values, located[[k]])][0])
-
-        found, known = nearest(values, located), (values.values >= low) & (values.values <= high)
-        is_absurd = (found < low) | (found > high)
-        is_gap = ~maximum_filter(known, size=3)[_cell(values, located)]
-        for k in np.flatnonzero(is_absurd)[:1]:
+        stencil, centres = raster.stencil(points), frame.centres(raster.crs).reshape(-1, 2)
+        is_absurd, cells = (~is_known & ~np.isnan(values)).ravel(), stencil.nearest
+        suspects = np.flatnonzero(is_absurd)
+        for cell in [*cells[is_absurd[cells]], *suspects[_amid(centres[suspects], points)]][:1]:
             hint = ', such as units = "%"' * (self._units == "1")
             raise InputError(
-                f"{self.origin}{when} is {found[k]:g}{units} at {where(k)}, {expected}. Does it "
-                f"need other units{hint}, or is its fill value not declared?"
+                f"{self.origin}{when} is {values.flat[cell]:g}{units} at {place(centres[cell])}, "
+                f"{expected}. Does it need other units{hint}, or is its fill value not declared?"
             )
-        for k in np.flatnonzero(is_gap)[:1] if not gaps or is_gap.all() else ():
-            raise InputError(f"{self.origin}{when} has no value for the sea at {where(k)}")
+        is_gap = ~frame.near(is_known).flat[cells]
+        for cell in cells[is_gap][:1] if not gaps or is_gap.all() else ():
+            raise InputError(
+                f"{self.origin}{when} has no value for the sea at {place(centres[cell])}"
+            )
 
 
-def nearest(raster: Raster, located: FloatArray) -> np.ndarray:
-    """The value of the cell that holds each point."""
-    return raster.values[_cell(raster, located)]
+def nearest(raster: Raster, points: FloatArray) -> np.ndarray:
+    """The value of the cell that holds each point; NaN if none does."""
+    stencil = raster.stencil(points)
+    return np.where(stencil.is_inside, raster.values.flat[stencil.nearest], np.nan)
 
 
-def _cell(raster: Raster, located: FloatArray) -> tuple[np.ndarray, np.ndarray]:
-    last = np.array(raster.values.shape[::-1]) - 1
-    columns, rows = np.clip(np.floor(located + 0.5), 0, last).astype(int).T
-    return rows, columns
+def _amid(places: FloatArray, sea: FloatArray) -> np.ndarray:
+    """Whether each lies between four of the sea's cells, and so surely not on a coast."""
+    from scipy.spatial import KDTree
+
+    if len(places) == 0 or len(sea) < 4:
+        return np.zeros(len(places), dtype=bool)
+    distances, around = KDTree(sea).query(places, 4)
+    offsets = sea[around] - places[:, None]
+    side = np.linalg.norm(sea[around[:, 0]] - sea[around[:, 1]], axis=1)
+    is_enclosed = np.all((offsets.min(axis=1) < 0) & (offsets.max(axis=1) > 0), axis=1)
+    return np.asarray(
+        is_enclosed & (distances[:, 0] < 0.75 * side) & (distances[:, 3] < 1.42 * side)
+    )

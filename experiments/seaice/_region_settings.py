@@ -1,19 +1,19 @@
 """The settings of a user's sea ice, and the combinations that are refused."""
 
 import datetime as dt
-import math
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, override
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from cryofem.experiments._maps import Variable
+from cryofem.experiments._map_files import TRUE_AREAS, ComponentFile, MapFile, Projection
 from cryofem.experiments._settings import Section, Unit
 from cryofem.experiments.seaice._settings import SeaIceSettings
+from cryofem.files import _cell_grid, _ugrid
 from cryofem.files._units import parse_quantity
-from cryofem.forms.seaice._momentum import SeaIceConstants
+from cryofem.forms.seaice._momentum import SeaIceConstants, coriolis_parameter
+from cryofem.meshes._projections import require_projected
 
-_EARTH_ROTATION = 7.292115e-5  # rad/s
 _DATE = re.compile(r"\d{1,4}-\d\d?-\d\d?([ T]\d\d?:\d\d(:\d\d(\.\d+)?)? ?(Z|[-+]\d\d:\d\d)?)?")
 
 
@@ -41,6 +41,7 @@ class Mesh(Section):
     periodic: bool | Literal["x", "y"] = Field(
         False, description="Which opposite sides adjoin; true for both. Other sides are coasts."
     )
+    true_areas: bool = TRUE_AREAS
 
     @model_validator(mode="after")
     def _require_all_or_none(self) -> Self:
@@ -53,26 +54,29 @@ class Mesh(Section):
 
 
 class Inputs(Section):
-    land: Variable | None = Field(None, description="A mask that is nonzero on land.")
-    sea: Variable | None = Field(
+    crs: Annotated[Projection, AfterValidator(require_projected)] | None = Field(
+        None, description="The run's projection, and that of files without one; else the first's."
+    )
+    land: MapFile | None = Field(None, description="A mask that is nonzero on land.")
+    sea: MapFile | None = Field(
         None, description="Or one that is nonzero at sea. Without either, missing ice is land."
     )
-    thickness: Variable | Length | None = Field(
+    thickness: MapFile | Length | None = Field(
         None, description="Ice volume per area of the sea, at the start."
     )
-    floe_thickness: Variable | Length | None = Field(
+    floe_thickness: MapFile | Length | None = Field(
         None, description="In place of thickness: volume per ice-covered area."
     )
-    concentration: Variable | Annotated[float, BeforeValidator(_as_fraction)] = Field(
+    concentration: MapFile | Annotated[float, BeforeValidator(_as_fraction)] = Field(
         description="The ice-covered share at the start, as a fraction or in %."
     )
-    tracers: dict[str, Variable | float] = Field(
+    tracers: dict[str, MapFile | float] = Field(
         {}, description="Further amounts per area for the ice to carry, each as tracers.NAME."
     )
-    wind_x: Variable | Speed = Field(0.0, description="A constant, a map or a series in time.")
-    wind_y: Variable | Speed = Field(0.0, description="Likewise.")
-    ocean_x: Variable | Speed = Field(0.0, description="The current, likewise.")
-    ocean_y: Variable | Speed = Field(0.0, description="Likewise.")
+    wind_x: ComponentFile | Speed = Field(0.0, description="A constant, a map or a series in time.")
+    wind_y: ComponentFile | Speed = Field(0.0, description="Likewise.")
+    ocean_x: ComponentFile | Speed = Field(0.0, description="The current, likewise.")
+    ocean_y: ComponentFile | Speed = Field(0.0, description="Likewise.")
     start_date: Annotated[str, BeforeValidator(_as_date)] | None = Field(
         None, description="The date at time 0; by default the first that all forcing has reached."
     )
@@ -84,30 +88,43 @@ class Inputs(Section):
         if (self.thickness is None) == (self.floe_thickness is None):
             raise ValueError("give exactly one of thickness and floe_thickness")
         for name in ("land", "sea", *(f"tracers.{name}" for name in self.tracers)):
-            if isinstance(source := self.source(name), Variable) and source.units:
+            if isinstance(source := self.source(name), MapFile) and source.units:
                 raise ValueError(f"{name}.units has no effect: its values are taken as they are")
+        for name in self.tracers.keys() & {*_ugrid.OWN_NAMES, *_cell_grid.OWN_NAMES}:
+            raise ValueError(f"'{name}' cannot name a tracer: the output files use that name")
         return self
+
+    @property
+    def in_files(self) -> list[str]:
+        """The masks and the initial ice first."""
+        names = [*(name for name, _ in self), *(f"tracers.{name}" for name in self.tracers)]
+        return [name for name in names if isinstance(self.source(name), MapFile)]
 
     @property
     def grid_source(self) -> str | None:
         """The input whose cells the run takes, unless `mesh` gives others."""
         names = "land", "sea", "thickness", "floe_thickness", "concentration"
-        return next((name for name in names if isinstance(self.source(name), Variable)), None)
+        return next((name for name in names if isinstance(self.source(name), MapFile)), None)
 
-    def source(self, name: str) -> Variable | float:
+    def source(self, name: str) -> MapFile | float:
         _, is_tracer, tracer = name.partition("tracers.")
         return self.tracers[tracer] if is_tracer else getattr(self, name)
 
     def origin(self, name: str) -> str:
         """Where an input comes from, for messages."""
         source = self.source(name)
-        where = f" ('{source.variable}' in {source.file})" if isinstance(source, Variable) else ""
-        return f"inputs.{name}{where}"
+        return (
+            f"inputs.{name} ({source.origin})" if isinstance(source, MapFile) else f"inputs.{name}"
+        )
 
 
 class Physics(Section):
     coriolis: Annotated[float, Unit("s^-1")] | None = Field(
-        None, ge=-1e-3, le=1e-3, description="The Coriolis parameter; by default the North Pole's."
+        None,
+        ge=-1e-3,
+        le=1e-3,
+        description="The Coriolis parameter; by default that of each place's latitude or, without "
+        "a projection, the North Pole's.",
     )
     latitude: Annotated[float, Unit("deg")] | None = Field(
         None, ge=-90, le=90, description="In place of coriolis; negative in the south."
@@ -129,7 +146,7 @@ class Physics(Section):
     def constants(self) -> SeaIceConstants:
         coriolis = SeaIceConstants.coriolis if self.coriolis is None else self.coriolis
         if self.latitude is not None:
-            coriolis = 2 * _EARTH_ROTATION * math.sin(math.radians(self.latitude))
+            coriolis = float(coriolis_parameter(self.latitude))
         return SeaIceConstants(
             air_drag=self.air_drag, water_drag=self.water_drag, coriolis=coriolis
         )
@@ -139,6 +156,11 @@ class RegionSettings(SeaIceSettings):
     mesh: Mesh = Mesh()
     inputs: Inputs
     physics: Physics = Physics()
+
+    @override
+    @classmethod
+    def lasting(cls) -> dict[str, object]:
+        return {"mesh.true_areas": False}
 
     @model_validator(mode="after")
     def _require_a_grid(self) -> Self:

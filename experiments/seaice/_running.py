@@ -63,9 +63,14 @@ def drift(
     results["ns_per_cell_subcycle"] = 1e9 * seconds / (ice._subcycles or np.nan) / grid._is_sea.size
 
     with run.timed("output"):
-        write_fields(run.directory / "fields.nc", recording.snapshot())
+        write_fields(run.directory / "fields.nc", snapshot := recording.snapshot())
         means = {n: describe(n, ice.cell_means(n)) for n in {**DESCRIPTIONS, **ice._tracers.modes}}
-        on_root(run.comm, lambda: write_cell_grid(run.directory / "cells.nc", grid._corners, means))
+        on_root(
+            run.comm,
+            lambda: write_cell_grid(
+                run.directory / "cells.nc", grid._corners, means, grid.crs, snapshot.date
+            ),
+        )
     with run.timed("features"):
         pixels = _Pixels(grid)
         shear, concentration = (pixels.sample(ice, name) for name in ("shear", "concentration"))

@@ -1,12 +1,13 @@
 """The settings that the sea-ice cases share."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cryofem.experiments._settings import Section, Unit
 from cryofem.experiments._time import FRAMES, Checkpoints
 from cryofem.forms.seaice._rheology import ViscousPlastic
+from cryofem.models._simulation import require_an_end
 from cryofem.models.seaice._sea_ice import MevpOptions
 
 type Seconds = Annotated[float, Unit("s")]
@@ -20,6 +21,11 @@ class Time(Section):
         None, ge=1e-9, description="Between rows of timeseries.csv; by default duration/200."
     )
     frames: int = FRAMES
+
+    @model_validator(mode="after")
+    def _require_an_end(self) -> Self:
+        require_an_end("time.step", self.step, self.start, self.duration)
+        return self
 
 
 class Rheology(Section):

@@ -1,4 +1,7 @@
-"""Upwind dG transport, ∂H/∂t + div(v H) = 0."""
+"""Upwind dG transport, ∂H/∂t + div(v H) = 0.
+
+On a map of scale k it is ∂(H/k²)/∂t + div(H v/k) = 0: the velocity below is then v/k.
+"""
 
 import ufl
 from ufl.core.expr import Expr

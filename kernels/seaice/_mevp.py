@@ -17,13 +17,16 @@ from cryofem.kernels.seaice._laws import PLANE, inline_function
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._grid_nodes import GridNodes
-from cryofem.meshes._quad_grid import determinants
+from cryofem.meshes._quad_grid import determinants, tangents
 
 _DEEPEST_SWEEP = 10  # subcycles
 
 
 class Mevp:
     """Holds the velocity and the stress.
+
+    Args:
+        coriolis: At the nodes, in place of that of the `constants`.
 
     Attributes:
         velocity: A `nodal_array` for each component, in m/s.
@@ -37,6 +40,7 @@ class Mevp:
         tracer_functions: int,
         rheology: Rheology,
         constants: SeaIceConstants,
+        coriolis: FloatArray | None = None,
     ) -> None:
         grid, degree = nodes.grid, nodes.degree
         self._grid = grid
@@ -53,17 +57,20 @@ class Mevp:
             "TRACER": modal_basis(tracer_functions, points),
         }
         sizes = {"DEGREE": degree, "MISSING": absent.shape[1], "MODES": tracer_functions}
+        sizes |= {"SCALED": int(grid._is_scaled), "FIXED": (fixed := 7 + (coriolis is not None))}
         source = (
             defines(sizes | {"UNIFORM": int(grid._is_uniform), "PERIODIC": int(grid._periodic_x)})
             + '#include "seaice/grid.h"\n'
             + "".join(c_table(name, table) for name, table in tables.items())
-            + _laws(rheology, constants)
+            + _laws(rheology, constants, has_latitudes=coriolis is not None)
             + '#include "seaice/mevp.c"\n'
         )
         self._library = load(grid.comm, source, lambda: source)
 
         shapes = grid._distinct_shapes
-        inverse = 1 / determinants(shapes, points)
+        on_map = _scale_terms(nodes, points) if grid._is_scaled else []
+        densities = determinants(shapes, points) * (on_map[0] if on_map else 1)
+        inverse = 1 / densities
         gram = np.einsum("rcq,qm,qn->rcmn", inverse * weights, absent, absent)
         parts = [
             part.reshape(*shapes.shape[:2], -1) for part in (shapes, inverse, np.linalg.inv(gram))
@@ -77,17 +84,20 @@ class Mevp:
             self.velocity,
             self.stress,
             aligned_zeros(rows, batches, len(points), LANES),
-            aligned_zeros(nodes.shape[0], degree, batches, 7, LANES),
+            aligned_zeros(nodes.shape[0], degree, batches, fixed, LANES),
             aligned_zeros(2, len(points), pitch),
             self._seams,
-            layout.cell_constants(grid, np.dstack(parts)),
+            layout.cell_constants(grid, np.dstack(parts + on_map)),
             self._numbers,
         ]
         self._problem = pointers(self._arrays), *grid._local_shape
 
-        self._given = layout.nodal_array(grid, degree, 7)
-        areas = nodes.sum(grid._determinants(points) * weights @ nodal_basis(degree, points))
+        self._given = layout.nodal_array(grid, degree, fixed)
+        densities = np.broadcast_to(densities, (*grid._local_shape, len(points)))
+        areas = nodes.sum(densities * weights @ nodal_basis(degree, points))
         layout.store_nodal(self._given[6], nodes.is_free / areas)
+        if coriolis is not None:
+            layout.store_nodal(self._given[7], coriolis)
 
     def begin_step(
         self,
@@ -121,7 +131,19 @@ class Mevp:
                 close()
 
 
-def _laws(rheology: Rheology, constants: SeaIceConstants) -> str:
+def _scale_terms(nodes: GridNodes, points: FloatArray) -> list[FloatArray]:
+    """At the points, 1/k² and J ∇k/k³; then the map's scale k at the cells' nodes."""
+    grid, scales = nodes.grid, nodes.in_cells(nodes.scales)
+    scale, by_xi, by_eta = (
+        scales @ nodal_basis(nodes.degree, points, *order).T for order in ((0, 0), (1, 0), (0, 1))
+    )
+    along, across = tangents(grid._shapes, points)
+    by_x = across[..., 1] * by_xi - along[..., 1] * by_eta
+    by_y = along[..., 0] * by_eta - across[..., 0] * by_xi
+    return [scale**-2, by_x / scale**3, by_y / scale**3, scales]
+
+
+def _laws(rheology: Rheology, constants: SeaIceConstants, *, has_latitudes: bool) -> str:
     def stress(xx: Expr, xy: Expr, yy: Expr, strength: Expr) -> list[Expr]:
         tensor = rheology.stress(ufl.as_matrix([[xx, xy], [xy, yy]]), strength)
         if getattr(tensor, "ufl_shape", None) != (2, 2):
@@ -149,14 +171,14 @@ def _laws(rheology: Rheology, constants: SeaIceConstants) -> str:
             ocean=ufl.as_vector(given[8:10]),
             step=given[10],
             beta=given[11],
-            constants=constants,
+            coriolis=given[12] if has_latitudes else float(constants.coriolis),
         )
 
     laws = (
         inline_function("strength_law", 2, lambda *given: [rheology.strength(*given)])
         + inline_function("stress_law", 4, stress)
         + inline_function("fixed_law", 7, fixed)
-        + inline_function("velocity_law", 12, velocity)
+        + inline_function("velocity_law", 13, velocity)
     )
     _require_symmetry(rheology)
     return laws

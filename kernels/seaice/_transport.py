@@ -12,7 +12,7 @@ from cryofem.kernels._compiler import LANES, aligned_zeros, c_table, defines, lo
 from cryofem.kernels.seaice import _layout as layout
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import SolverError
-from cryofem.meshes._quad_grid import SeaIceGrid, determinants
+from cryofem.meshes._quad_grid import SeaIceGrid
 
 type Bounds = tuple[float, float]
 
@@ -57,7 +57,8 @@ class Transport:
         self._library = load(grid.comm, source, lambda: source)
 
         shapes, basis = grid._distinct_shapes, modal_basis(functions, inside)
-        mass = np.einsum("rcq,qm,qn->rcmn", determinants(shapes, inside) * weights, basis, basis)
+        densities = grid._area_densities(inside)[: len(shapes), : shapes.shape[1]]
+        mass = np.einsum("rcq,qm,qn->rcmn", densities * weights, basis, basis)
         self.inverse_mass, area = np.linalg.inv(mass), mass[..., 0, :1]
         self.mean_weights = mass[..., 0, :] / area
         offsets = np.dstack([self.mean_weights, 0 * area, 0 * area])[..., 1:3]
@@ -75,7 +76,7 @@ class Transport:
         self._outflow = 0.0
 
     def set_velocity(self, velocity: FloatArray) -> None:
-        """From a `nodal_array` for each component."""
+        """From a `nodal_array` for each component, over the map's scale."""
         greatest = np.zeros(1)
         shape = self._grid._local_shape
         self._library("set_fluxes", *shape, self._constants, velocity, self._fluxes, greatest)

@@ -6,8 +6,11 @@
  */
 #define N (DEGREE + 1)
 #define Q (N * N)
-#define CONSTANTS (6 + Q + MISSING * MISSING) /* shape, 1/J at the points, the inverse Gram matrix */
-#define FIXED 7 /* at each node: mass, drag, momentum (2), ocean (2), 1/area */
+/* Of a cell: its shape, 1/area at the points, and the inverse Gram matrix. On a SCALED map, the terms
+ * of `_scale_terms` follow. */
+#define SCALE_TERMS (6 + Q + MISSING * MISSING)
+#define CONSTANTS (SCALE_TERMS + SCALED * 4 * Q)
+/* FIXED at each node: mass, drag, momentum (2), ocean (2), 1/area, and perhaps the Coriolis parameter. */
 #define LINES (DEGREE * rows + 1) * DEGREE * PITCH
 
 struct problem {
@@ -54,8 +57,24 @@ INLINE void differentiate(lanes nodes[N][N], lanes by_xi[Q], lanes by_eta[Q]) {
   }
 }
 
-/* The transpose of `differentiate`, with the weights and a minus sign. */
-INLINE void integrate(lanes by_xi[Q], lanes by_eta[Q], double *forces, long pitch) {
+INLINE void interpolate(lanes nodes[N][N], lanes values[Q]) {
+  UNROLLED(a, N) {
+    lanes value[N];
+    UNROLLED(j, N) {
+      value[j] = ZERO;
+      UNROLLED(i, N) ADD(value[j], VALUE[a][i], nodes[j][i]);
+    }
+    UNROLLED(b, N) {
+      values[b * N + a] = ZERO;
+      UNROLLED(j, N) ADD(values[b * N + a], VALUE[b][j], value[j]);
+    }
+  }
+}
+
+/* The transpose of `differentiate`, with the weights and a minus sign. On a SCALED map it has a
+ * `source` too, and the test functions are times the `scales`. */
+INLINE void integrate(lanes by_xi[Q], lanes by_eta[Q], lanes source[Q], const unaligned *scales,
+                      double *forces, long pitch) {
   UNROLLED(j, N) {
     lanes slope[N], value[N];
     UNROLLED(a, N) {
@@ -63,6 +82,7 @@ INLINE void integrate(lanes by_xi[Q], lanes by_eta[Q], double *forces, long pitc
       UNROLLED(b, N) {
         ADD(slope[a], -WEIGHTS[b * N + a] * VALUE[b][j], by_xi[b * N + a]);
         ADD(value[a], -WEIGHTS[b * N + a] * SLOPE[b][j], by_eta[b * N + a]);
+        if (SCALED) ADD(value[a], WEIGHTS[b * N + a] * VALUE[b][j], source[b * N + a]);
       }
     }
     UNROLLED(i, N) {
@@ -71,7 +91,7 @@ INLINE void integrate(lanes by_xi[Q], lanes by_eta[Q], double *forces, long pitc
         ADD(sum, SLOPE[a][i], slope[a]);
         ADD(sum, VALUE[a][i], value[a]);
       }
-      AT(forces + (j * N + i) * pitch) = sum;
+      AT(forces + (j * N + i) * pitch) = SCALED ? sum * scales[j * N + i] : sum;
     }
   }
 }
@@ -86,14 +106,23 @@ static void stress_row(const struct problem *p, long rows, long columns, long ro
     double *restrict stress =
         p->stress + (row * BLOCKS + column / BLOCK) * 3 * Q * BLOCK + column % BLOCK;
     const unaligned *strength = (const unaligned *)p->strength + index * Q;
-    lanes nodes[N][N], by_xi[2][Q], by_eta[2][Q], tensor[3][Q];
+    lanes nodes[N][N], by_xi[2][Q], by_eta[2][Q], tensor[3][Q], values[2][Q];
+    const unaligned *shares = cell + SCALE_TERMS, *slopes = shares + Q, *scales = shares + 3 * Q;
     UNROLLED(c, 2) {
       gather_nodes(p->velocity + c * LINES + row * DEGREE * DEGREE * pitch, pitch, column, nodes);
+      if (SCALED) {
+        UNROLLED(q, Q) nodes[q / N][q % N] *= scales[q];
+        interpolate(nodes, values[c]);
+      }
       differentiate(nodes, by_xi[c], by_eta[c]);
     }
     UNROLLED(q, Q) {
       lanes x_xi = cell[0], y_eta = cell[3], inverse = cell[6 + (UNIFORM ? 0 : q)];
-      lanes ux, uy, vx, vy;
+      lanes ux, uy, vx, vy, spreading = ZERO;
+      if (SCALED) {
+        spreading = inverse * (slopes[q] * values[0][q] + slopes[Q + q] * values[1][q]);
+        inverse *= shares[q];
+      }
       if (UNIFORM) {
         lanes by_x = y_eta * inverse, by_y = x_xi * inverse;
         ux = by_x * by_xi[0][q], uy = by_y * by_eta[0][q];
@@ -105,6 +134,7 @@ static void stress_row(const struct problem *p, long rows, long columns, long ro
         ux = y_eta * by_xi[0][q] - y_xi * by_eta[0][q], uy = x_xi * by_eta[0][q] - x_eta * by_xi[0][q];
         vx = y_eta * by_xi[1][q] - y_xi * by_eta[1][q], vy = x_xi * by_eta[1][q] - x_eta * by_xi[1][q];
       }
+      if (SCALED) ux -= spreading, vy -= spreading;
       tensor[0][q] = ux, tensor[1][q] = 0.5 * (uy + vx), tensor[2][q] = vy;
     }
     if (!UNIFORM || MISSING > 1) UNROLLED(c, 3) project(cell, tensor[c]);
@@ -120,10 +150,14 @@ static void stress_row(const struct problem *p, long rows, long columns, long ro
         AT(stress + (c * Q + q) * BLOCK) = tensor[c][q] = old + relaxation * (tensor[c][q] - old);
       }
     }
+    if (SCALED) UNROLLED(q, Q) {
+      UNROLLED(c, 2) values[c][q] = (tensor[0][q] + tensor[2][q]) * slopes[c * Q + q];
+      UNROLLED(c, 3) tensor[c][q] *= shares[q];
+    }
     UNROLLED(c, 2) {
       UNROLLED(q, Q) contravariant(cell, GAUSS[q % N], GAUSS[q / N], tensor[c][q], tensor[c + 1][q],
                                    &by_xi[c][q], &by_eta[c][q]);
-      integrate(by_xi[c], by_eta[c], p->forces + c * Q * pitch + LANES + column, pitch);
+      integrate(by_xi[c], by_eta[c], values[c], scales, p->forces + c * Q * pitch + LANES + column, pitch);
     }
   }
   EACH(line, 2 * N) {
@@ -159,8 +193,8 @@ INLINE void velocity_row(const struct problem *p, long rows, long columns, long 
       if (first) force[c] += AT(first + place);
     }
     long place = line * pitch + column;
-    lanes in[12] = {AT(u + place), AT(v + place), force[0] * fixed[6], force[1] * fixed[6], fixed[0],
-                    fixed[1], fixed[2], fixed[3], fixed[4], fixed[5], step, beta};
+    lanes in[13] = {AT(u + place), AT(v + place), force[0] * fixed[6], force[1] * fixed[6], fixed[0],
+                    fixed[1], fixed[2], fixed[3], fixed[4], fixed[5], step, beta, fixed[FIXED - 1]};
     velocity_law(in, out);
     AT(u + place) = out[0], AT(v + place) = out[1];
   }
@@ -223,8 +257,8 @@ void set_strength(const struct problem *p, long rows, long columns, const double
   }
 }
 
-/* `given` holds nodal thickness, concentration, wind (2), ocean (2) and 1/area, which is 0 at a node
- * that is held still. */
+/* `given` holds nodal thickness, concentration, wind (2), ocean (2), 1/area, which is 0 at a node
+ * that is held still, and perhaps the Coriolis parameter. */
 void set_fixed(const struct problem *p, long rows, long columns, const double *given) {
   EACH(line, (DEGREE * rows + 1) * DEGREE) EACH(batch, BATCHES) {
     long place = line * PITCH + batch * LANES;

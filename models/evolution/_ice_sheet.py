@@ -117,7 +117,9 @@ class IceSheet:
             values["melt_fraction"] = self._nodes.integrate(is_thawed.astype(float)) / (area or 1)
         if self.flow._floats:
             partition = self._nodes.partition
-            grounded = self._flotation.grounded_fractions(self._thickness) * self._nodes._cell_sizes
+            grounded = (
+                self._flotation.grounded_fractions(self._thickness) * self._nodes.true_cell_sizes
+            )
             grounded *= is_ice[self._nodes.cell_nodes].mean(axis=1)
             total = self._comm.allreduce(grounded[: partition.cells.owned].sum())
             values["grounded_area_km2"] = float(1e3 * total / km3)

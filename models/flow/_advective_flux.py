@@ -49,7 +49,7 @@ class AdvectiveFlux(MassFlux):
         thickness = vertices.interpolate(mesh._geometry_nodes, start)
         sign = np.where(is_forward, 1, -1)
         ahead = sign * (thickness[dual.head] - thickness[dual.tail])
-        slope = vertices.gradient(thickness)[self._upstream]
+        slope = (vertices.gradient(thickness) * dual.scales[:, None])[self._upstream]
         behind = 2 * sign * np.sum(slope * dual.span, axis=1) - ahead
         product, own = ahead * behind, thickness[self._upstream]
         is_smooth = (product > 0) & (own > 0)
@@ -137,7 +137,9 @@ def _normals(dual: DualMesh, body: Body, velocity: FloatArray) -> FloatArray:
     cells = np.flatnonzero((count == 1) | (count == 2))
     lone = (is_inside[cells] == (count[cells, None] == 1)).argmax(axis=1)
     slopes = dual.slopes[cells[:, None], (lone[:, None] + np.arange(3)) % 3]
-    from_lone = (slopes[:, 1:] - slopes[:, :1]) * dual.vertices._cell_sizes[cells, None, None] / 3
+    from_lone = (
+        (slopes[:, 1:] - slopes[:, :1]) * dual.vertices.true_cell_sizes[cells, None, None] / 3
+    )
     first, second = np.einsum("chd,cd->hc", from_lone, velocity[cells])
     lesser = np.where((abs(first) < abs(second))[:, None], -from_lone[:, 0], from_lone[:, 1])
     circulation = np.zeros_like(velocity)

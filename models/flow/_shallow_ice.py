@@ -114,7 +114,8 @@ class ShallowIce(StressBalance):
     def _laws(self) -> tuple[FloatArray, FloatArray]:
         """At the vertices: (∂u/∂σ)/(H τ_b^n) up the column, and u_b/τ_b^m."""
         mesh = self.mesh
-        self._surface_slope = slope = self._space.nodes.gradient(mesh._surface.array) + mesh._tilt
+        on_map = self._space.nodes.gradient(mesh._surface.array) + mesh._tilt
+        self._surface_slope = slope = on_map * mesh._dual.scales[:, None]
         stress = self._weight * mesh._thickness * np.linalg.norm(slope, axis=1)
         self._driving_stress.x.array[:] = np.maximum(stress, _LEAST_STRESS)
         if self._shear_rate is not None:
@@ -156,7 +157,8 @@ class ShallowIce(StressBalance):
         rows = np.column_stack([np.linalg.norm(vectors, axis=1), vectors])
         np.add.at(sums, nodes.of_facets(cells, facets), rows[:, None])
         vertices = np.flatnonzero(((sums[:, 0] > 0) & ~self._boundary.inflow)[: nodes.owned])
-        return vertices, sums[vertices, 0], sums[vertices, 1:] / sums[vertices, :1]
+        lengths = sums[vertices, 0] / self.mesh._dual.scales[vertices]
+        return vertices, lengths, sums[vertices, 1:] / sums[vertices, :1]
 
     def _rim(self) -> Rim:
         mesh, nodes = self.mesh, self._space.nodes
@@ -165,7 +167,7 @@ class ShallowIce(StressBalance):
             mean = self._space.profile.weights @ self._given_velocity()
             given = np.sum(mean * mesh._dual.outward, axis=1)
         vertices, lengths, normals = self._free_side
-        bed = mesh._bed_slope.array.reshape(-1, nodes.dimension)
+        bed = mesh._bed_slope.array.reshape(-1, nodes.dimension) * mesh._dual.scales[:, None]
         slopes = np.array([bed[vertices], self._surface_slope[vertices]])
         falls = np.maximum(-np.sum(slopes * normals, axis=2), 0)
         gentler = falls.argmin(axis=0), np.arange(len(vertices))

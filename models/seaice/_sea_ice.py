@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cryofem.forms.seaice._elements import STABLE_STRESS_FUNCTIONS, gauss_square, nodal_basis
-from cryofem.forms.seaice._momentum import SeaIceConstants
+from cryofem.forms.seaice._momentum import SeaIceConstants, coriolis_parameter
 from cryofem.forms.seaice._rheology import Rheology, ViscousPlastic
 from cryofem.kernels.seaice import _layout as layout
 from cryofem.kernels.seaice._mevp import Mevp
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError, SolverError
 from cryofem.meshes._grid_nodes import GridNodes
+from cryofem.meshes._map_scale import degrees_at
 from cryofem.meshes._quad_grid import SeaIceGrid, tangents
 from cryofem.models._simulation import Stored
 from cryofem.models.seaice._inputs import CellValues, VectorForcing, at_nodes
@@ -106,7 +107,12 @@ class SeaIce:
         self._tracers = Tracers(self._nodes, tracer_degree, given)
         self._constants = constants or SeaIceConstants()
         self._mevp = Mevp(
-            self._nodes, functions, self._tracers.functions, rheology, self._constants
+            self._nodes,
+            functions,
+            self._tracers.functions,
+            rheology,
+            self._constants,
+            _coriolis(self._nodes) if grid.crs and self._constants._follows_latitude else None,
         )
         self._subcycle_seconds, self._subcycles = 0.0, 0
 
@@ -146,7 +152,7 @@ class SeaIce:
         total, area = np.zeros((2, *self.grid._local_shape))
         velocity = [self._nodes.in_cells(component) for component in self._velocity]
         for point, weight in zip(*gauss_square(self._nodes.degree + 1), strict=True):
-            share = weight * self.grid._determinants(point[None])
+            share = weight * self.grid._area_densities(point[None])
             total += (share * self._derived(name, velocity, point[None]))[..., 0]
             area += share[..., 0]
         return total / area
@@ -162,25 +168,30 @@ class SeaIce:
             known = ", ".join([*self._tracers.modes, *_DERIVED])
             raise InputError(f"there is no field '{name}'; choose from: {known}")
 
-        def values(**derivative: int) -> list[FloatArray]:
-            return [
-                c @ nodal_basis(self._nodes.degree, reference, **derivative).T for c in velocity
-            ]
+        grid, nodes = self.grid, self._nodes
+
+        def values(field: FloatArray, *order: int) -> FloatArray:
+            return field @ nodal_basis(nodes.degree, reference, *order).T
 
         if name not in ("shear", "divergence"):
-            u, v = values()
+            u, v = map(values, velocity)
             return {"velocity_x": u, "velocity_y": v}.get(name, np.hypot(u, v))
-        along, across = tangents(self.grid._distinct_shapes, reference)
-        (ux, uy), (vx, vy) = (
-            (
+        along, across = tangents(grid._distinct_shapes, reference)
+
+        def slopes(field: FloatArray) -> tuple[FloatArray, FloatArray]:
+            """Times the determinant."""
+            by_xi, by_eta = values(field, 1, 0), values(field, 0, 1)
+            return (
                 across[..., 1] * by_xi - along[..., 1] * by_eta,
                 along[..., 0] * by_eta - across[..., 0] * by_xi,
             )
-            for by_xi, by_eta in zip(values(along=1), values(across=1), strict=True)
-        )
-        return (
-            np.hypot(ux - vy, uy + vx) if name == "shear" else ux + vy
-        ) / self.grid._determinants(reference)
+
+        # The shear is that of k v, and the divergence is k² div(v/k).
+        scales = nodes.in_cells(nodes.scales) ** (1 if name == "shear" else -1)
+        (ux, uy), (vx, vy) = (slopes(scales * component) for component in velocity)
+        if name == "shear":
+            return np.hypot(ux - vy, uy + vx) / grid._determinants(reference)
+        return (ux + vy) / grid._area_densities(reference)
 
     def _advance(self, time: float, step: float) -> float:
         nodes, options, transport = self._nodes, self._options, self._tracers.transport
@@ -191,7 +202,7 @@ class SeaIce:
             yield from at_nodes(self._wind, nodes, time + step, "wind")
             yield from at_nodes(self._ocean, nodes, time + step, "ocean")
 
-        transport.set_velocity(self._mevp.velocity)
+        self._tracers.set_velocity(self._mevp.velocity)
         transport.advance(step)
         relaxation = {"step": step, "alpha": options.alpha, "beta": options.beta}
         self._mevp.begin_step(transport.storage, nodal(), **relaxation)
@@ -227,6 +238,12 @@ class SeaIce:
 
 
 _DERIVED = ("velocity_x", "velocity_y", "speed", "shear", "divergence")
+
+
+def _coriolis(nodes: GridNodes) -> FloatArray:
+    assert nodes.grid.crs
+    latitudes = degrees_at(np.moveaxis(nodes.points, 0, -1), nodes.grid.crs)[..., 1]
+    return coriolis_parameter(latitudes)
 
 
 def _stress_functions(velocity_degree: int, chosen: int | None) -> int:

@@ -65,4 +65,5 @@ def _on_triangles(
         elevation=np.outer(thickness.ravel()[used], [-draught, 1 - draught]),
         map_fields={name: describe(name, values.ravel()[used]) for name, values in maps.items()},
         volume_fields={},
+        crs=grid.crs,
     )

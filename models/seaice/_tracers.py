@@ -31,9 +31,13 @@ class Tracers:
         self.transport = Transport(
             grid, degree, nodes.degree, [bounds for _, bounds in given.values()]
         )
+        self._scales = layout.nodal_array(grid, nodes.degree) + 1
+        scales = nodes.scales.copy()
+        nodes.make_periodic(scales)
+        layout.store_nodal(self._scales, scales)
         self.modes = dict(zip(given, self.transport.modes, strict=True))
         self._rule = points, weights = gauss_square(degree + 1)
-        self.areas = grid._determinants(np.full((1, 2), 0.5))[..., 0] * grid._is_sea[grid._rows]
+        self.areas = grid._area_densities(np.full((1, 2), 0.5))[..., 0] * grid._is_sea[grid._rows]
         for name, (values, (lower, upper)) in given.items():
             at_points = in_cells(values, grid, points, name)
             least = grid.comm.allreduce(at_points.min(), op=MPI.MIN)
@@ -44,13 +48,17 @@ class Tracers:
                 )
             moments = (
                 at_points
-                * grid._determinants(points)
+                * grid._area_densities(points)
                 * weights
                 @ modal_basis(self.functions, points)
             )
             self.modes[name][:] = (self.transport.inverse_mass @ moments[..., None])[..., 0]
         self.transport.join_columns()
         self.transport.limit()
+
+    def set_velocity(self, velocity: FloatArray) -> None:
+        """From a `nodal_array` for each component, in m/s."""
+        self.transport.set_velocity(velocity / self._scales if self._grid._is_scaled else velocity)
 
     def at(self, name: str, reference: FloatArray) -> FloatArray:
         """Shape (rows, columns, points)."""
@@ -76,7 +84,9 @@ class Tracers:
         points, weights = self._rule
         squares = (self.at(name, points) - in_cells(values, self._grid, points, name)) ** 2
         return math.sqrt(
-            self._grid.comm.allreduce(np.sum(squares * self._grid._determinants(points) @ weights))
+            self._grid.comm.allreduce(
+                np.sum(squares * self._grid._area_densities(points) @ weights)
+            )
         )
 
     def state(self) -> dict[str, Stored]:
@@ -106,7 +116,7 @@ class Advection:
         self._first_step, self._usual_step = math.inf, None
         lines = layout.nodal_array(grid, nodes.degree, 2)
         layout.store_nodal(lines, at_nodes(velocity, nodes, 0.0, "velocity", free_only=False))
-        self.tracers.transport.set_velocity(lines)
+        self.tracers.set_velocity(lines)
 
     def diagnostics(self) -> dict[str, float]:
         """The total, and the extremes at the limiter's points."""

@@ -52,23 +52,54 @@ def command_line():
     for name, command in _parser()._subparsers._group_actions[0].choices.items():
         yield from (f"cryofem {name} {flag}" for flag in command._option_string_actions)
     for case in CASES:
-        keys = [key for key, _ in every_setting(load_case(case).settings)]
-        yield f"cryofem run {case}: {' '.join(sorted(set(keys)))}"
+        yield from (
+            f"cryofem run {case}: {key}" for key, _ in every_setting(load_case(case).settings)
+        )
+
+
+def pinned():
+    """A case's line lists many settings, and a function has a line for each of its releases."""
+    for line in PINNED.read_text().splitlines():
+        case, has_settings, keys = line.partition(": ")
+        yield from (f"{case}: {key}" for key in keys.split()) if has_settings else [line]
+
+
+def is_served_by(old, new):
+    """Whether every call of the `old` signature means the same to the `new`."""
+    (name, _, before), (other, _, now) = (
+        line.removesuffix(")").rpartition("(") for line in (old, new)
+    )
+    if name != other or not name:
+        return False
+    (first, _, named), (first_now, _, named_now) = (text.partition("*, ") for text in (before, now))
+    added = set(named_now.split(", ")) - set(named.split(", "))
+    is_kept = set(named.split(", ")) <= {"", *named_now.split(", ")}
+    return first.strip(", ") == first_now.strip(", ") and is_kept and all("=" in a for a in added)
 
 
 def test_the_interface_is_the_pinned_one():
-    assert sorted({*python_names(), *command_line()}) == PINNED.read_text().splitlines()
+    offered, promised = {*python_names(), *command_line()}, set(pinned())
+    assert offered - promised == set()
+    assert [
+        old for old in promised - offered if not any(is_served_by(old, new) for new in offered)
+    ] == []
 
 
-@pytest.mark.parametrize("name", ["land-ice-1", "sea-ice-1"])
+@pytest.mark.parametrize("name", sorted(path.name for path in FIXTURES.iterdir()))
 def test_a_stored_run_opens_and_continues(tmp_path, name):
     folder = shutil.copytree(FIXTURES / name, tmp_path / name)
     case = re.search(r'case = "(.*)"', (folder / "settings.toml").read_text())[1]
+    start = float(re.search(r'start = "(\S+)', (folder / "settings.toml").read_text())[1])
     stored = cryofem.open_results(folder).isel(time=-1)
     same = run(folder, case, restart=True).results
     again = cryofem.open_results(folder).isel(time=-1)
     for field in ("thickness", "speed"):
         assert again[field].values == pytest.approx(stored[field].values, rel=1e-9, abs=1e-12)
-    later = run(folder, case, f"time.duration={2 * float(stored.time)}", restart=True).results
+    later = run(
+        folder, case, f"time.duration={2 * (float(stored.time) - start)}", restart=True
+    ).results
     assert later["steps"] == 2 * same["steps"]
     assert later["volume_km3"] >= same["volume_km3"] * (1 - 1e-12) > 0
+    assert later.get("mass_budget_error", 0) < 1e-12
+    again = run(folder, case, restart=True).results
+    assert again["volume_km3"] == later["volume_km3"]

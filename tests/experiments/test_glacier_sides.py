@@ -50,7 +50,7 @@ def test_the_sides_of_a_box_have_names_and_numbers(tmp_path, in_file, numbered):
 def test_the_edge_of_a_grid_is_a_cut_as_far_as_the_ice_is_thick(tmp_path):
     footprint, *_ = meshed(describe(tmp_path, time=A_YEAR, thickness=WEDGE, bed=100))
     left, front, right, back = span(footprint, "cuts")
-    assert [left, front, back] == pytest.approx([0, 0, 20e3])
+    assert [left, front, back] == pytest.approx([-500, -500, 20500])  # the edges of the cells
     assert 25e3 <= right <= 28e3  # it is 100 m thick at 25 km
 
 

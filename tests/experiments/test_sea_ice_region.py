@@ -261,7 +261,11 @@ def test_time_zero_is_the_first_date_that_all_forcing_has_reached(folder):
         ([], {"concentration": variable("percent")}, 'concentration.*is 80.*units = "%"'),
         ([], {"concentration": 80}, "concentration is 80"),
         ([], {"thickness": variable("holed")}, "thickness.*no value for the sea"),
-        ([], {"thickness": variable("wind", units="m")}, "4 records"),
+        (
+            ["inputs.start_date=2021-01-01"],
+            {"thickness": variable("station", units="m")},
+            "4 records.*record = 0",
+        ),
         ([], {"thickness": variable("height", "absent.nc")}, "thickness.*no such file"),
         ([], {"floe_thickness": 1}, "exactly one of"),
         ([], {"land": variable("height")}, "no cell of sea"),

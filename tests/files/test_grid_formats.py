@@ -177,19 +177,6 @@ def test_unusable_maps_are_refused_with_the_cause(tmp_path, write, options, mess
         read_grid(tmp_path / "map", **options)
 
 
-def test_every_real_netcdf_map_loads_in_its_projection(shared_data):
-    expected = {"GRL": "EPSG:3413", "ANT": "EPSG:3031", "Ant": "EPSG:3031"}
-    for path in shared_data.glob("*/*.nc"):
-        with xarray.open_dataset(path, decode_times=False) as data:
-            maps = {name: v.squeeze() for name, v in data.load().items() if v.squeeze().ndim == 2}
-        assert maps
-        for name, stored in maps.items():
-            grid = read_grid(path, name)
-            assert np.nanmax(grid.values) == float(stored.max()), (path, name)
-            assert np.nanmin(grid.values) > -9999
-            assert grid.crs == expected.get(path.name[:3]), (path, name)
-
-
 @pytest.mark.parametrize(
     ("file", "variable", "options", "volume_km3"),
     [

@@ -90,5 +90,6 @@ def test_the_named_mapping_is_read(tmp_path, named):
 )
 def test_an_unusable_mapping_draws_a_warning(tmp_path, warned, mapping, has_degrees, cause):
     mappings = {"m": mapping, "other": pyproj.CRS(3031).to_cf()}
-    assert read_grid(write(tmp_path, mappings, has_degrees=has_degrees), "h").crs is None
+    path = write(tmp_path, mappings, has_degrees=has_degrees)
+    assert misplacement(path) < 1 if has_degrees else read_grid(path, "h").crs is None
     assert [cause in record.msg for record in warned] == [True]

@@ -5,6 +5,7 @@ import xarray
 from cryofem import InputError
 from cryofem.files._calendars import decimal_years, seconds_and_epoch
 from cryofem.files._grid_series import open_series
+from cryofem.files._sources import MapSource
 from cryofem.files._timelines import Interpolation, Timeline
 
 X, Y, TIMES = np.array([0.0, 1, 2]), np.array([0.0, 1]), np.array([0.0, 10, 30])
@@ -18,7 +19,7 @@ def clean(times=TIMES, **attributes):
 
 def opened(folder, data):
     data.to_netcdf(folder / "wind.nc")
-    return open_series(folder / "wind.nc", "wind", "m/s")
+    return open_series(MapSource(folder / "wind.nc", "wind"), "m/s")
 
 
 @pytest.mark.parametrize(
@@ -205,11 +206,11 @@ def test_sums_need_bounds_to_become_rates(tmp_path):
     data = with_bounds(EDGES, "time: sum")
     data.wind.attrs["units"] = "mm"
     data.to_netcdf(tmp_path / "snow.nc")
-    series = open_series(tmp_path / "snow.nc", "wind", "m/yr")
+    series = open_series(MapSource(tmp_path / "snow.nc", "wind"), "m/yr")
     np.testing.assert_allclose(series.read(1).values, VALUES[1] / 15e3)
     data.drop_vars("edges").to_netcdf(tmp_path / "snow.nc")
     with pytest.raises(InputError, match="sums in 'mm', but no time bounds"):
-        open_series(tmp_path / "snow.nc", "wind", "m/yr")
+        open_series(MapSource(tmp_path / "snow.nc", "wind"), "m/yr")
 
 
 @pytest.mark.parametrize("year", [1975, 1976])

@@ -4,7 +4,7 @@ import pytest
 
 from cryofem import read_grid
 from cryofem.files._gridded_output import Axes, write_netcdf_grid
-from cryofem.files._projections import transform
+from cryofem.meshes._projections import transform
 from cryofem.meshes._snapshot import Field
 
 X, Y = 3e5 + 1e3 * np.arange(3), 6e4 + 1e3 * np.arange(4)

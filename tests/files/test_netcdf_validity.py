@@ -4,6 +4,7 @@ import pytest
 
 from cryofem import read_grid
 from cryofem.files._grid_series import open_series
+from cryofem.files._sources import MapSource
 
 NAN = np.nan
 PACKED = {"scale_factor": np.float32(0.1), "add_offset": np.float32(3000)}
@@ -54,6 +55,6 @@ def test_both_readers_drop_only_invalid_values(tmp_path, case, dimensions):
         variable = file.createVariable("h", kind, ("time", *dimensions))
         variable[:] = stored if dimensions == "yx" else np.c_[stored]
         variable.setncatts(attributes)
-    raster = open_series(tmp_path / "h.nc", "h", "m").read_raster(1)
+    raster = open_series(MapSource(tmp_path / "h.nc", "h"), "m").read_raster(1)
     for found in (read_grid(tmp_path / "h.nc", "h", record=1), raster):
         np.testing.assert_array_equal(np.float32(found.values), np.float32([expected] * 2))

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cryofem import InputError
-from cryofem.files._table_grids import read_profile
+from cryofem.files._profiles import read_profile
+from cryofem.files._sources import MapSource
 from cryofem.files._text_tables import read_table
 
 CLEAN = "depth (m),t (°C)\n0,-31.5\n45.25,-31.75\n1200,-8\n"
@@ -85,5 +86,5 @@ def test_what_is_unclear_is_refused_with_its_line(tmp_path, data, message):
 
 def test_a_profile_takes_its_units_from_the_header(tmp_path):
     table_of(tmp_path, "smb [mm w.e./a];distance [km]\n-9999;3\n1820;2\n910;1\n")
-    profile = read_profile(tmp_path / "table.csv", None, "m/yr", density=910)
+    profile = read_profile(MapSource(tmp_path / "table.csv"), "m/yr", density=910)
     np.testing.assert_allclose(profile(np.array([[1e3, 1.5e3, 3e3]])), [1, 1.5, np.nan])

@@ -29,7 +29,7 @@ def test_xarray_finds_the_mesh_and_the_fields(tmp_path, dimension, cell):
     data = xarray.load_dataset(tmp_path / "fields.nc")
     assert data.mesh.topology_dimension == dimension
     assert data[data.mesh.attrs[f"{cell}_node_connectivity"]].shape[1] == dimension + 1
-    assert (data.attrs["Conventions"], data.format_version) == ("CF-1.11 UGRID-1.0", 1)
+    assert (data.attrs["Conventions"], data.format_version) == ("CF-1.11 UGRID-1.0", 2)
     assert (data.velocity_x.dims, data.velocity_x.units) == (("node", "sigma"), "m yr-1")
     np.testing.assert_allclose(data.thickness, 100 + data.x / 40)
     np.testing.assert_allclose(data.velocity_x.sel(sigma=1), 0.3 * data.thickness)
@@ -71,7 +71,7 @@ def test_foreign_and_newer_files_are_refused(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"other\.nc: not a file of fields"):
         read_ugrid(tmp_path / "other.nc")
     with monkeypatch.context() as patch:
-        patch.setattr(_ugrid, "VERSION", 2)
+        patch.setattr(_ugrid, "VERSION", 3)
         write_ugrid(tmp_path / "fields.nc", wedge_of_ice(1))
-    with pytest.raises(InputError, match=r"fields\.nc: its format is version 2"):
+    with pytest.raises(InputError, match=r"fields\.nc: its format is version 3"):
         read_ugrid(tmp_path / "fields.nc")

@@ -57,7 +57,7 @@ def test_quantities(text, units, expected):
     [
         ("80 kg", "'kg' cannot be converted to 'm'"),
         ("80 furlongs", "unknown unit 'furlongs'"),
-        ("80 KM", "did you mean 'km'"),
+        ("80 Km", "did you mean 'km'"),
         ("1,5 km", "decimal point"),
         ("80 000 m", "thousands separator"),
         ("km", "expected a finite number"),

@@ -58,9 +58,9 @@ class Twin:
         function.x.array[function.function_space.dofmap.list] = in_order
         return function
 
-    def solve_mass(self, space, form, dx):
+    def solve_mass(self, space, form, dx, density=1):
         mass = fem.assemble_matrix(
-            fem.form(ufl.TrialFunction(space) * ufl.TestFunction(space) * dx)
+            fem.form(density * ufl.TrialFunction(space) * ufl.TestFunction(space) * dx)
         )
         function = fem.Function(space)
         function.x.array[:] = np.linalg.solve(
@@ -107,10 +107,14 @@ def test_transport(velocity_degree, degree, distorted):
     ("degree", "functions", "tracer_degree", "distorted"),
     [(v, s, r, True) for v, s in PAIRS[:2] for r in (0, 1, 2)]
     + [(v, s, 1, True) for v, s in PAIRS[2:]]
-    + [(2, 8, 2, False), (2, 3, 1, False)],
+    + [(2, 8, 2, False), (2, 3, 1, False), (1, 3, 1, "on a map"), (2, 8, 2, "on a map")],
 )
 def test_subcycles(degree, functions, tracer_degree, distorted):
-    twin, random = Twin(box(distorted=distorted), degree), np.random.default_rng(2)
+    crs = "+proj=stere +lat_0=90 +R=600000" if distorted == "on a map" else None
+    twin, random = Twin(box(distorted=bool(distorted), crs=crs), degree), np.random.default_rng(2)
+    scale = twin.nodal(twin.nodes.scales) if crs else None
+    density = scale**-2 if crs else 1
+    coriolis = 1e-4 * twin.nodes.scales if crs else None
     grid, nodes, constants = twin.grid, twin.nodes, cryofem.SeaIceConstants()
     rheology = cryofem.ViscousPlastic(replacement_pressure=functions == 6)
     step, alpha, beta = 600.0, 3.0, 5.0
@@ -122,7 +126,7 @@ def test_subcycles(degree, functions, tracer_degree, distorted):
         * np.array([1, 1, 9, -7, 0.2, -0.1])[:, None, None]
     )
     first = random_velocity(twin, random)[0] * nodes.is_free
-    mevp = Mevp(nodes, functions, TRACER_FUNCTIONS[tracer_degree], rheology, constants)
+    mevp = Mevp(nodes, functions, TRACER_FUNCTIONS[tracer_degree], rheology, constants, coriolis)
     layout.store_nodal(mevp.velocity, first)
     mevp.begin_step(transport.storage, given, step=step, alpha=alpha, beta=beta)
     mevp.subcycle(2)
@@ -136,7 +140,8 @@ def test_subcycles(degree, functions, tracer_degree, distorted):
 
     def project(expression):
         parts = expression[0, 0], expression[0, 1], expression[1, 1]
-        return [twin.solve_mass(space, part * ufl.TestFunction(space) * dx, dx) for part in parts]
+        test = density * ufl.TestFunction(space)
+        return [twin.solve_mass(space, part * test * dx, dx, density) for part in parts]
 
     velocity, force = twin.nodal(first), fem.Function(twin.vectors)
     mass, drag, impulse = momentum.fixed_terms(
@@ -156,22 +161,28 @@ def test_subcycles(degree, functions, tracer_degree, distorted):
         ocean=twin.nodal(given[4:6]),
         step=step,
         beta=beta,
-        constants=constants,
+        coriolis=twin.nodal(coriolis) if crs else constants.coriolis,
     )
     update = fem.Expression(
         update * twin.nodal(1.0 * nodes.is_free), twin.vectors.element.interpolation_points
     )
     law = rheology.stress(tensor(strain), rheology.strength(*map(twin.modal, transport.modes)))
     divergence = fem.form(
-        momentum.stress_divergence(tensor(stress), ufl.TestFunction(twin.vectors)) * dx
+        momentum.stress_divergence(tensor(stress), ufl.TestFunction(twin.vectors), scale)
+        * density
+        * dx
     )
-    lumped = fem.assemble_vector(fem.form(ufl.TestFunction(twin.scalars) * dx)).array
+    lumped = fem.assemble_vector(fem.form(density * ufl.TestFunction(twin.scalars) * dx)).array
+    on_map, scales = fem.Function(twin.vectors), np.repeat(twin.nodal(nodes.scales).x.array, 2)
     for _ in range(2):
-        for part, projected in zip(strain, project(momentum.strain_rate(velocity)), strict=True):
+        on_map.x.array[:] = scales * velocity.x.array
+        for part, projected in zip(
+            strain, project(momentum.strain_rate(on_map, scale)), strict=True
+        ):
             part.x.array[:] = projected.x.array
         for part, target in zip(stress, project(law), strict=True):
             part.x.array[:] += (target.x.array - part.x.array) / alpha
-        force.x.array[:] = fem.assemble_vector(divergence).array / np.repeat(lumped, 2)
+        force.x.array[:] = scales * fem.assemble_vector(divergence).array / np.repeat(lumped, 2)
         following = fem.Function(twin.vectors)
         following.interpolate(update)
         velocity.x.array[:] = following.x.array

@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 
 import cryofem
+from cryofem.solvers import _split
+from cryofem.solvers._optimiser import minimise
+from support.rough import RoughIce
 from support.slabs import MODELS, slab
 
 pytestmark = pytest.mark.mpi
@@ -92,3 +95,52 @@ def test_petsc_options_that_do_nothing_are_refused(options, message):
 def test_petsc_options_lose_their_dashes():
     options = cryofem.SolverOptions(petsc={"-pc_type": "lu", "ksp_rtol": 1e-3})
     assert options.petsc == {"pc_type": "lu", "ksp_rtol": 1e-3}
+
+
+@pytest.mark.parametrize("is_wanted", [True, False])
+def test_a_monitor_is_switched_by_true_and_false(is_wanted, capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = cryofem.SolverOptions(petsc={"ksp_monitor": is_wanted})
+    cryofem.BlatterPattyn(slab(2, 4), solver=options).solve()
+    is_shown = MPI.COMM_WORLD.bcast("KSP Residual norm" in capfd.readouterr().out)
+    assert (is_shown, list(tmp_path.iterdir())) == (is_wanted, [])
+
+
+def test_the_optimiser_takes_as_many_iterations_as_it_is_allowed():
+    """TAO's own limit is 4000 evaluations."""
+
+    def string(x):
+        """Its pull spreads by one point in an iteration."""
+        stretches = np.diff(x, prepend=1, append=0)
+        return stretches @ stretches / 2, -np.diff(stretches)
+
+    numbers = []
+    minimise(
+        MPI.COMM_SELF,
+        string,
+        np.zeros(5000),
+        (np.full(5000, -9.0), np.full(5000, 9.0)),
+        tolerance=1e-30,
+        max_iterations=4100,
+        monitor=lambda number, _: numbers.append(number),
+    )
+    assert numbers[-1] == 4100
+
+
+@pytest.mark.parametrize("most", [50, 1])
+def test_the_split_solver_takes_the_direct_solvers_steps(monkeypatch, most):
+    """With too few iterations, it falls back on that."""
+
+    def after_two_steps():
+        sheet = RoughIce(3).sheet(cryofem.ShallowShelf, degree=2)
+        cryofem.Simulation(sheet, step=0.2).run(0.4)
+        return sheet._nodes.gather(
+            sheet._thickness
+        ), sheet.flow._implicit_step._newton._equations._solver
+
+    direct, _ = after_two_steps()
+    monkeypatch.setattr(_split, "_FEWEST_NODES", 0)
+    monkeypatch.setattr(_split, "_MOST_ITERATIONS", most)
+    split, solver = after_two_steps()
+    assert split == pytest.approx(direct, abs=1e-2)
+    assert (solver._direct is not None) == (most == 1)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cryofem.files._units import convert
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 
@@ -63,21 +62,19 @@ def differ(source: str | None, target: str | None) -> bool:
     return not parse_crs(source).equals(parse_crs(target), ignore_axis_order=True)
 
 
-def unit_length(crs: str | None, units: str | None = None) -> float:
-    """What turns a file's coordinates into m; 1 for degrees."""
-    if is_geographic(crs):
+def unit_of(crs: str | None) -> float:
+    """What turns the projection's own coordinates into m; 1 for degrees."""
+    if crs is None or is_geographic(crs):
         return 1.0
-    if units:
-        return convert(1.0, units, "m")
-    return 1.0 if crs is None else float(parse_crs(crs).axis_info[0].unit_conversion_factor)
+    return float(parse_crs(crs).axis_info[0].unit_conversion_factor)
 
 
 def transform(points: FloatArray, source: str | None, target: str | None) -> FloatArray:
     """Rows of x and y, or of longitude and latitude. NaN where the target has no such place."""
     if not differ(source, target):
         return points
-    moved = _transformer(source, target).transform(*(points / unit_length(source)).T)
-    result = np.column_stack(moved) * unit_length(target)
+    moved = _transformer(source, target).transform(*(points / unit_of(source)).T)
+    result = np.column_stack(moved) * unit_of(target)
     return np.where(np.isfinite(result), result, np.nan)
 
 
@@ -85,9 +82,26 @@ def transform_window(window: Window, source: str | None, target: str | None) -> 
     """The box round it. Across the antimeridian, its first longitude is the greater."""
     if not differ(source, target):
         return window
-    left, bottom, right, top = np.array(window) / unit_length(source)
+    left, bottom, right, top = np.array(window) / unit_of(source)
     box = _transformer(source, target).transform_bounds(left, bottom, right, top, densify_pts=100)
-    return tuple(np.array(box) * unit_length(target))
+    return tuple(np.array(box) * unit_of(target))
+
+
+def box_round(points: FloatArray, crs: str | None) -> Window:
+    """In degrees it takes the shorter way round, so that its last longitude may exceed 180."""
+    (left, bottom), (right, top) = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    if is_geographic(crs) and right - left > 180:
+        turns = np.unique(points[np.isfinite(points[:, 0]), 0] % 360)
+        gaps = np.diff(turns, append=turns[0] + 360)
+        left = (turns[(gaps.argmax() + 1) % len(turns)] + 180) % 360 - 180
+        right = left + 360 - gaps.max()
+    return left, bottom, right, top
+
+
+def points_in(window: Window, count: int) -> FloatArray:
+    """Rows of x and y: so many each way, from edge to edge."""
+    axes = np.linspace(window[:2], window[2:], count).T
+    return np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
 
 
 def local_projection(window: Window, crs: str | None) -> str:
@@ -96,7 +110,7 @@ def local_projection(window: Window, crs: str | None) -> str:
     longitude, latitude = (west + east) / 2 + 180 * (west > east), (south + north) / 2
     if latitude < -60:
         return "EPSG:3031"
-    if latitude > 84 or (latitude > 60 and east - west > 12):
+    if latitude > 84 or (latitude > 60 and east - west + 360 * (west > east) > 12):
         return "EPSG:3413"
     return f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6)}"
 
