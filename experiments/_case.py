@@ -92,9 +92,14 @@ class Failure:
 
 @dataclass
 class PlaceAndTime:
-    """Where and when a run takes place, as far as its case knows."""
+    """Where and when a run takes place, as far as its case knows.
+
+    Attributes:
+        assumed_crs: That of inputs that name none, if the run was moved from it to `crs`.
+    """
 
     crs: str | None = None
+    assumed_crs: str | None = None
     dating: Dating | None = None
 
 

@@ -42,10 +42,10 @@ class StoredMesh:
 
 
 def find_mesh(dataset: "xarray.Dataset") -> StoredMesh | None:
-    arrays = [dataset[name] for name in dataset.variables]
-    corners = next(filter(is_connectivity, arrays), None)
-    if corners is None:
+    tables = (dataset[name] for name, variable in dataset.variables.items() if variable.ndim == 2)
+    if (corners := next(filter(is_connectivity, tables), None)) is None:
         return None
+    arrays = [dataset[name] for name in dataset.variables]
     names = [
         str(array.attrs.get("node_coordinates", "")).split()
         for array in arrays

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
@@ -93,6 +94,12 @@ def _maps_in(path: Path, group: str) -> list[str]:
 
 def _contents(path: Path) -> dict[str, set[str]]:
     """The variables of each group. The file's root is called ""."""
+    require_file(path)
+    return _listed(path.resolve(), path, (status := path.stat()).st_mtime_ns, status.st_size)
+
+
+@lru_cache(32)
+def _listed(resolved: Path, path: Path, *_version: int) -> dict[str, set[str]]:
     import netCDF4
 
     def walk(group: Any) -> Iterator[tuple[str, set[str]]]:
@@ -100,8 +107,7 @@ def _contents(path: Path) -> dict[str, set[str]]:
         for inner in group.groups.values():
             yield from walk(inner)
 
-    require_file(path)
-    with _reading(path), netCDF4.Dataset(path.resolve()) as root:
+    with _reading(path), netCDF4.Dataset(resolved) as root:
         return dict(walk(root))
 
 

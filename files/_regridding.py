@@ -24,7 +24,11 @@ def as_grid(raster: Raster, area: Area) -> Grid:
     if area.spacing is not None:
         widest = max(box[2] - box[0], box[3] - box[1])
         size = min(size, max(area.spacing, widest / _FEWEST_CELLS))
-        size = size if frame.has_neighbours else area.spacing
+        size = (
+            size
+            if frame.has_neighbours
+            else float(np.clip(2 * sizes.min(), area.spacing, 2 * area.spacing))
+        )
     low, high = np.reshape(box, (2, 2)) / size
     if not np.prod(high - low) < MOST_CELLS:
         raise InputError(f"it is too large to turn into {crs} whole; choose an area")

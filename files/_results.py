@@ -64,7 +64,7 @@ def open_results(source: Path | str) -> "xarray.Dataset":
         xarray.load_dataset(path, decode_times=dates, decode_timedelta=False)
         for path in states.paths
     ]
-    parts = [part.rename(time="date") if "time" in part.coords else part for part in parts]
+    parts = list(map(_with_free_names, parts))
     if np.isnan(states.times).any():
         return parts[-1]
     if not all("date" in part.coords for part in parts):  # frames of format 1 have none
@@ -75,3 +75,15 @@ def open_results(source: Path | str) -> "xarray.Dataset":
         series = [part.assign_coords(date=part.date.expand_dims("time")) for part in series]
     fixed = parts[-1].drop_vars([*fields, "model_time", "date"], errors="ignore")
     return fixed.assign(xarray.concat(series, "time", coords="minimal", compat="override"))
+
+
+def _with_free_names(state: "xarray.Dataset") -> "xarray.Dataset":
+    """A tracer that has the name of a dimension or of the date gains an underscore."""
+    marks = {str(name): variable.attrs for name, variable in state.variables.items()}
+    dates = [name for name in marks if marks[name].get("standard_name") == "time"]
+    taken = [n for n in ("node", "time", "date") if "location" in marks.get(n, {})]
+    state = state.rename_vars(dict.fromkeys(dates, "_date"))
+    for name in taken:
+        field = state.variables[name].to_base_variable()
+        state = state.drop_vars(name).assign({f"{name}_": field})
+    return state.rename_vars({"_date": "date"} if dates else {})

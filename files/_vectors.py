@@ -30,7 +30,7 @@ def components_along(raster: Raster, axis: int) -> Along:
     if re.search(_COMPASS, raster.long_name.lower()) and raster.standard_name in ("", "x_or_y"):
         return "east-north"
     if not (isinstance(raster.frame, Curved) and is_geographic(raster.frame.crs)):
-        return "axes"
+        return "east-north" if raster.frame.crs == LONGITUDE_LATITUDE else "axes"
     if not is_of_grid:
         raise InputError(
             "its grid is curved, and it does not say which way it points: state "

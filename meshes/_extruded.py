@@ -187,8 +187,7 @@ class ExtrudedMesh:
         return nodes.gradient if nodes.degree == 1 else SlopeRecovery(nodes, self._nodes(1))
 
     def _is_bare(self, thickness: FloatArray) -> BoolArray:
-        """No thicker than the minimum, which some maps put wherever there is no ice."""
-        return thickness <= self._minimum_thickness * (1 + 1e-6)
+        return thickness <= greatest_film(self._minimum_thickness)
 
     def _meshed_thickness(self, thickness: FloatArray) -> FloatArray:
         """At least the minimum everywhere: a quadratic is so if its Bernstein coefficients are."""
@@ -199,6 +198,11 @@ class ExtrudedMesh:
             middles = nodes.cell_nodes[:, self._dimension + 1 :]
             meshed[middles] = np.maximum(meshed[middles], (ends.mean(axis=2) + floor) / 2)
         return meshed
+
+
+def greatest_film(minimum_thickness: float) -> float:
+    """Some maps put the minimum wherever there is no ice, and keep only a few of its digits."""
+    return 1.01 * minimum_thickness
 
 
 def _map_scales(footprint: Footprint, crs: str, comm: MPI.Comm) -> FloatArray:

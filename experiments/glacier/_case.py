@@ -56,6 +56,7 @@ def run_glacier(settings: GlacierSettings, run: Run) -> Outcome:
         glacier, climate = on_root(run.comm, lambda: read_inputs(settings, is_new=kept is None))
         axes = on_root(run.comm, lambda: output_axes(glacier, settings))
     run.place.crs, start = glacier.domain.crs, settings.time.start
+    run.place.assumed_crs = glacier.domain.area.assumed
     if climate.has_dates or start >= _FIRST_PLAIN_YEAR:
         run.place.dating = DecimalYears.of_run(start, start + settings.duration)
     with run.timed("mesh"):

@@ -10,12 +10,12 @@ from cryofem.experiments._maps import Map, reaches, sample
 from cryofem.experiments.glacier._coverage import joined_to, lacking
 from cryofem.experiments.glacier._domain import Domain
 from cryofem.experiments.glacier._elevations import base, is_landlocked
-from cryofem.experiments.glacier._inputs import Inputs
 from cryofem.experiments.glacier._maps import Region, gaps_in, grid_points
 from cryofem.experiments.glacier._settings import GlacierSettings
 from cryofem.files._grids import Grid
-from cryofem.meshes._arrays import BoolArray, FloatArray
+from cryofem.meshes._arrays import BoolArray
 from cryofem.meshes._errors import InputError
+from cryofem.meshes._extruded import greatest_film
 
 _log = logging.getLogger("cryofem")
 
@@ -54,7 +54,7 @@ def within_data(
     elevations: Mapping[str, Map],
     climate: Mapping[str, Map],
     maps: dict[str, Map],
-    inputs: Inputs,
+    settings: GlacierSettings,
 ) -> Region:
     """The whole buffer if the data serve it, and otherwise the part that has them."""
     grid, thickness = footprint.mask, ice.mask
@@ -67,7 +67,7 @@ def within_data(
         return region.mask.values > 0
 
     def without(cells: BoolArray, name: str) -> Region:
-        _log.info("  the buffer stops where %s has no values", inputs.origin(name))
+        _log.info("  the buffer stops where %s has no values", settings.inputs.origin(name))
         kept = joined_to(is_ice | (cells_of(footprint) & ~cells), is_ice)
         return Region(
             footprint.name, replace(grid, values=kept.astype(float)), None, footprint.advice
@@ -77,27 +77,25 @@ def within_data(
         if len(gaps_in(values, footprint)):
             footprint = without(unknown | lacking(grid, values), name)
     for name, values in climate.items():
-        reach = find_reach(maps, footprint, climate, inputs)
+        reach = find_reach(maps, footprint, climate, settings)
         if len(gaps_in(values, reach)):
             footprint = without(lacking(grid, values) & cells_of(reach), name)
     return footprint
 
 
 def find_reach(
-    maps: dict[str, Map], footprint: Region, climate: Mapping[str, Map], inputs: Inputs
+    maps: dict[str, Map], footprint: Region, climate: Mapping[str, Map], settings: GlacierSettings
 ) -> Region:
     """The footprint without the open sea, or the hollows that the climate's maps take for sea."""
+    inputs, film = settings.inputs, greatest_film(settings.mesh.minimum_thickness)
     sea_level = inputs.constants.sea_level
-
-    def is_bare(points: FloatArray) -> BoolArray:
-        return footprint.covers(points) & (sample(maps["thickness"], points) == 0)
 
     candidates = (footprint.mask, *(v for n, v in maps.items() if n != "friction_coefficient"))
     grid = next((values for values in candidates if isinstance(values, Grid)), None)
     points = footprint.points if grid is None else grid_points(grid)
-    bare, height = is_bare(points), base(maps, points) - sea_level
+    bare, height = sample(maps["thickness"], points) <= film, base(maps, points) - sea_level
     is_inland = is_landlocked(maps, points)
-    if "bed" not in maps and np.any(bare & (height == 0) & ~is_inland):
+    if "bed" not in maps and np.any(footprint.covers(points) & bare & (height == 0) & ~is_inland):
         raise InputError(
             f"{inputs.origin('surface')} is at sea level beside the ice, where the sea cannot be "
             "told from land: give inputs.bed instead, or set inputs.sea = false"

@@ -141,7 +141,7 @@ def read_glacier(
         maps["thickness"] = continued(maps["thickness"], present, gaps, domain)
         _warn_if_cropped(maps, present, gaps, inputs, outline)
         if settings.default_buffer:
-            footprint = within_data(footprint, ice, unknown, needed, on_land, maps, inputs)
+            footprint = within_data(footprint, ice, unknown, needed, on_land, maps, settings)
     for name, values in needed.items():
         require_values(inputs.origin(name), values, _PLAUSIBLE[name], units[name], footprint)
     if inland and outline is None:
@@ -153,7 +153,7 @@ def read_glacier(
         _warn_if_afloat(maps, ice.points, settings)
     for name in unused:
         del maps[name]
-    reach = find_reach(maps, footprint, on_land, inputs) if settings.may_spread else ice
+    reach = find_reach(maps, footprint, on_land, settings) if settings.may_spread else ice
     observed, catchment = (
         read_observations(inputs, domain, ice, is_new=is_new),
         read_catchment(inputs, domain),

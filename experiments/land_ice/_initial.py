@@ -24,12 +24,12 @@ INVERSION = "inversion"  # the stage of a run that fits a field
 _log = logging.getLogger("cryofem")
 
 
-def start_from(sheet: IceSheet, source: Path) -> None:
+def start_from(sheet: IceSheet, source: Path, assumed_crs: str | None = None) -> None:
     """Take the thickness and, where both runs have them, the enthalpy and the basal water.
 
-    There is no ice outside the other run's footprint.
+    There is no ice outside the other run's footprint, which is in `assumed_crs` if it names none.
     """
-    with _other_run("initial", source, "thickness", sheet.mesh) as other:
+    with _other_run("initial", source, "thickness", sheet.mesh, assumed_crs) as other:
         file, is_inside = other.file, other.is_inside
         sheet._start_with(np.where(is_inside, other.interpolate("thickness"), 0))
         if (thermal := sheet.thermal) is not None and "enthalpy" in file.names:
@@ -44,10 +44,12 @@ def start_from(sheet: IceSheet, source: Path) -> None:
             thermal._basal_water[is_inside] = other.interpolate("basal_water")[is_inside]
 
 
-def take_parameter(flow: StressBalance, name: str, source: Path) -> None:
+def take_parameter(
+    flow: StressBalance, name: str, source: Path, assumed_crs: str | None = None
+) -> None:
     """An inverted field. Outside the other run's footprint it stays as it is."""
     field, units = flow._parameters[name]
-    with _other_run("inversion.source", source, name, flow.mesh) as other:
+    with _other_run("inversion.source", source, name, flow.mesh, assumed_crs) as other:
         if (
             theirs := other.file.replicated(f"{name}_units").astype(np.uint8).tobytes()
         ) != units.encode():
@@ -78,7 +80,9 @@ class _OtherRun:
 
 
 @contextmanager
-def _other_run(setting: str, source: Path, needed: str, mesh: ExtrudedMesh) -> Iterator[_OtherRun]:
+def _other_run(
+    setting: str, source: Path, needed: str, mesh: ExtrudedMesh, assumed_crs: str | None
+) -> Iterator[_OtherRun]:
     path = source / CHECKPOINT if source.is_dir() else source
     with Checkpoint(path, mesh.comm) as file:
         if needed not in file.names or "setup_interfaces" not in file.names:
@@ -89,7 +93,7 @@ def _other_run(setting: str, source: Path, needed: str, mesh: ExtrudedMesh) -> I
         )
         if points.shape[1] != mesh._dimension:
             raise InputError(f"{setting}: {path} and this run are not both flowlines, or both 3D")
-        moved = transform(points, file.attributes.get("crs"), mesh.crs)
+        moved = transform(points, file.attributes.get("crs") or assumed_crs, mesh.crs)
         other = _OtherRun(file, Footprint(moved, cells, same_as=same_as), mesh)
         if not mesh.comm.allreduce(int(other.is_inside.sum())):
             raise InputError(f"{setting}: the footprint of {path} does not overlap this run's")

@@ -85,7 +85,7 @@ def _fit(
 ) -> dict[str, object]:
     field: fem.Function = flow._parameters[name][0]
     if settings.source is not None:
-        take_parameter(flow, name, settings.source)
+        take_parameter(flow, name, settings.source, run.place.assumed_crs)
         return {}
     if SEARCH in keeper.notes:
         progress = Progress(**keeper.notes[SEARCH])

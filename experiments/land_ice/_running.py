@@ -77,7 +77,7 @@ def evolve(
     else:
         sheet._start_at(simulation.time)
         if settings.initial is not None:
-            start_from(sheet, settings.initial)
+            start_from(sheet, settings.initial, run.place.assumed_crs)
     interval = settings.checkpoint.interval
     recording = Recording(simulation, settings, run, lambda: _frame(sheet), probes, interval)
     recording.last_state = lambda: recording.dated(_last_state(sheet))

@@ -32,10 +32,10 @@ class FloatingFlow(ViscousFlow):
     _floats = True
     _levels = SHARP
 
-    def _prepare_grounding(self, *, subgrid: bool) -> None:
+    def _prepare_grounding(self, *, subgrid: bool, keeps_centre: bool = False) -> None:
         self._subgrid = self._survey.subgrid = subgrid
         self._survey.anchors = Anchors(self.mesh, self._space.nodes, self._boundary.restraints)
-        self._grounded = StepFunction(self.mesh, self._degrees[0])
+        self._grounded = StepFunction(self.mesh, self._degrees[0], keeps_centre=keeps_centre)
         vertices = ColumnSpace(self.mesh, 1, 0)
         self._clearance, self._gap = fem.Function(vertices), fem.Function(vertices)
         cover = self._present_cover()

@@ -87,7 +87,7 @@ class MarineStokes(FloatingFlow, Stokes):
         self._on_bed, self._sheared = (StepFunction(mesh, self._degrees[0]) for _ in range(2))
         self._holds_line = False
         self._spring_time, self._melt = _SPRING_TIME, np.zeros_like(mesh._thickness)
-        self._prepare_grounding(subgrid=subgrid)
+        self._prepare_grounding(subgrid=subgrid, keeps_centre=True)
 
     @property
     def _flotation(self) -> Contact:

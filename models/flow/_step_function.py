@@ -27,15 +27,17 @@ class StepFunction:
     exactly, and the integral moves smoothly with the cut. Where the field is nearly flat, the least
     change would sweep the cut across the cell, so the step gives way to a ramp of width `_FLAT`.
 
-    The projection dips below zero, where friction would drive the ice. `function` is the nearest
-    that is not negative at any point of the rule of this `degree`, with the same mean and, as far
-    as those points allow, the same centre.
+    The projection dips below zero, where friction would drive the ice. `function` has the same mean,
+    and is not negative at any point of the rule of this `degree`. It is drawn towards its
+    Bernstein-Durrmeyer smoothing, so that a small patch still holds the ice at all those points.
+    With `keeps_centre` it is the nearest with the same centre, as far as the points allow: a line
+    that the mesh nearly resolves would stick if its friction were spread seaward.
 
     Attributes:
         factor: That function as UFL, with zero for any dip between those points.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, degree: int = 4) -> None:
+    def __init__(self, mesh: ExtrudedMesh, degree: int = 4, *, keeps_centre: bool = False) -> None:
         space = fem.functionspace(mesh.domain, ("DG", 2))
         self.function, self.projection = fem.Function(space), fem.Function(space)
         self._dofs = space.dofmap.list.reshape(-1, mesh.layers, space.element.space_dimension)
@@ -48,7 +50,10 @@ class StepFunction:
         self._to_rule = np.linalg.pinv(self._at_dofs) @ self._orthonormal(points)
         self._from_rule = np.linalg.pinv(self._to_rule)
         self._linear = self._orthonormal(points)[: mesh._dimension + 1]
-        self._is_held = False
+        d = mesh._dimension
+        damping = np.repeat([1, 2 / (d + 3), 2 / ((d + 3) * (d + 4))], [1, d, d * (d + 1) // 2])
+        self._smoothing = np.linalg.pinv(self._at_dofs) @ (damping[:, None] * self._at_dofs)
+        self._keeps_centre, self._is_held = keeps_centre, False
         self.factor = ufl.max_value(self.function, 0)
 
     def place(self, values: FloatArray, levels: FloatArray = SHARP) -> None:
@@ -81,7 +86,8 @@ class StepFunction:
         means = steps.reshape(len(band), count, 1, -1).mean(axis=1)
         self.projection.x.array[self._dofs[band]], self._filled[band] = means, -1
         if not self._is_held:
-            self.function.x.array[self._dofs[band]] = self._not_negative(means)
+            not_negative = self._shifted if self._keeps_centre else self._smoothed
+            self.function.x.array[self._dofs[band]] = not_negative(means)
 
     @contextmanager
     def holding(self) -> Iterator[None]:
@@ -99,7 +105,13 @@ class StepFunction:
             field.x.array[self._dofs[changed]] = cells[changed, None, None]
         self._filled[changed] = cells[changed]
 
-    def _not_negative(self, values: FloatArray) -> FloatArray:
+    def _smoothed(self, values: FloatArray) -> FloatArray:
+        smooth = values @ self._smoothing
+        dips = np.maximum(-values @ self._to_rule, 0)
+        shares = dips / (dips + np.maximum(smooth @ self._to_rule, 0) + 1e-300)
+        return np.asarray(values + shares.max(axis=-1, keepdims=True) * (smooth - values))
+
+    def _shifted(self, values: FloatArray) -> FloatArray:
         """The result is max(values + a linear function, 0); Newton's method finds that."""
         given, linear, weighted = values @ self._to_rule, self._linear, self._linear * self._rule
         dips = given.min(axis=-1) < 0

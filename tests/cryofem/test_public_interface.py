@@ -2,6 +2,8 @@
 
 import dataclasses
 import inspect
+import json
+import math
 import re
 import shutil
 from pathlib import Path
@@ -103,3 +105,12 @@ def test_a_stored_run_opens_and_continues(tmp_path, name):
     assert later.get("mass_budget_error", 0) < 1e-12
     again = run(folder, case, restart=True).results
     assert again["volume_km3"] == later["volume_km3"]
+
+
+def test_ice_of_the_first_format_moves_to_true_areas(tmp_path):
+    """It lies on Web Mercator at 61° N."""
+    folder = FIXTURES / "glacier-1"
+    flat = json.loads((folder / "summary.json").read_text())["results"]["volume_km3"]
+    overrides = f"initial={folder}", "time.duration=0", "mesh.resolution=500m"
+    moved = run(tmp_path, str(folder / "settings.toml"), *overrides).results["volume_km3"]
+    assert moved == pytest.approx(flat * math.cos(math.radians(60.9)) ** 2, rel=0.1)

@@ -90,6 +90,23 @@ def test_an_iceberg_in_the_maps_leaves_the_glaciers_speed(shared_tmp_path):
     assert results["max_surface_speed_m_per_yr"] == pytest.approx(1502, rel=0.02)
 
 
+def test_a_film_that_a_file_has_rounded_is_open_water(shared_tmp_path):
+    x, y = np.arange(0, 60e3 + 1, 2e3), np.arange(0, 20e3 + 1, 2e3)
+    east, _ = np.meshgrid(x, y)
+    maps = {
+        "bed": np.interp(east, [0, 20e3], [-100, -600]),
+        "thickness": np.where(east < 30e3, 400, 1.0000037),
+    }
+    table = {
+        "mesh": {"resolution": "4 km", "layers": 1},
+        "inputs": {"friction_coefficient": "10 kPa yr/m", "mass_balance": 1},
+        "flow": STIFF,
+        "time": {"duration": 0.5},
+    }
+    _, fields = run(write_case(shared_tmp_path, x, y, maps, table), shared_tmp_path / "run")
+    assert np.abs(fields.thickness[fields.x > 42e3]).max() == 0
+
+
 def real_case(folder, file, names, resolution, **inputs):
     maps = dict(zip(("thickness", "bed"), names, strict=True))
     inputs |= {key: {"file": str(file), "variable": name} for key, name in maps.items()}
@@ -105,7 +122,8 @@ def antarctica(shared_data, folder, resolution, **inputs):
 
 
 def test_antarctica_is_solved_in_a_few_iterations(shared_data, tmp_path):
-    results, _ = run(antarctica(shared_data, tmp_path, "32 km", sides="no-slip"), tmp_path / "run")
+    path = antarctica(shared_data, tmp_path, "32 km", sides="no-slip")
+    results, _ = run(path, tmp_path / "run", "mesh.true_areas=false")
     assert results["newton_iterations"] <= 12
     assert results["volume_km3"] == pytest.approx(2.608e7, rel=1e-3)
     assert results["max_surface_speed_m_per_yr"] == pytest.approx(494, rel=0.2)

@@ -6,7 +6,7 @@ import pytest
 import rasterio
 import xarray
 
-from cryofem import InputError
+from cryofem import InputError, open_results
 from support.maps import on_globe, on_map, output, run_table, saved, to_degrees, true_area
 
 ARCTIC, SIDE = "EPSG:3413", 50e3 * (np.arange(8) - 3.5)
@@ -156,3 +156,17 @@ def test_the_barents_sea(shared_data, undrawn):
     cover = output(undrawn, "cells.nc").concentration
     assert (int(cover.count()), int((cover > 0.15).sum())) == (4278, 500)
     assert results["start_date"] == "2016-02-01 12:00:00"
+
+
+def test_other_names_of_tracers_stay_theirs(undrawn):
+    tracers = {"node": 1, "row": 2, "time": 3, "date": 4, "crs": 5}
+    ice = saved(undrawn / "a.nc", on_map(SIDE, SIDE, ARCTIC, a=1.0))
+    drift(undrawn, "time.duration=1", concentration=ice, tracers=tracers, start_date="2020-03-01")
+    assert [output(undrawn, "cells.nc")[name].mean() for name in tracers] == pytest.approx(
+        [1, 2, 3, 4, 5]
+    )
+    states = open_results(undrawn / "out")
+    assert (states.time_.mean(), states.date[0]) == (
+        pytest.approx(3),
+        np.datetime64("2020-03-01T00:00:01"),
+    )

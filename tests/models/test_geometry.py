@@ -299,9 +299,12 @@ def test_a_shelf_that_began_on_the_edge_leaves_without_a_warning(caplog):
 
 @settings(max_examples=10)
 @given(seed=st.integers(0, 1000), dimension=st.sampled_from([1, 2]), degree=st.sampled_from([2, 4]))
-def test_friction_is_never_negative_and_keeps_the_grounded_area(seed, dimension, degree):
+@pytest.mark.parametrize("keeps_centre", [False, True])
+def test_friction_is_never_negative_and_keeps_the_grounded_area(
+    keeps_centre, seed, dimension, degree
+):
     mesh = cryofem.ExtrudedMesh(strip(dimension, 2e4, 1e3), 1, base=0, thickness=1)
-    vertices, step = mesh._nodes(1), StepFunction(mesh, degree)
+    vertices, step = mesh._nodes(1), StepFunction(mesh, degree, keeps_centre=keeps_centre)
     step.place(100 * np.random.default_rng(seed).normal(size=100)[vertices.ids])
     limited, exact = (f.x.array[step._dofs[:, 0]] for f in (step.function, step.projection))
     assert (limited @ step._to_rule).min() > -1e-12
