@@ -27,8 +27,8 @@ class StepFunction:
     exactly, and the integral moves smoothly with the cut. Where the field is nearly flat, the least
     change would sweep the cut across the cell, so the step gives way to a ramp of width `_FLAT`.
 
-    The projection dips below zero, where friction would drive the ice. `function` has the same mean,
-    and is not negative at any point of the rule of this `degree`. It is drawn towards its
+    The projection dips below zero, where friction would drive the ice. `function` has the same
+    mean, and is not negative at any point of the rule of this `degree`. It is drawn towards its
     Bernstein-Durrmeyer smoothing, so that a small patch still holds the ice at all those points.
     With `keeps_centre` it is the nearest with the same centre, as far as the points allow: a line
     that the mesh nearly resolves would stick if its friction were spread seaward.
