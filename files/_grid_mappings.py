@@ -3,6 +3,7 @@
 import functools
 import logging
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -67,19 +68,22 @@ def declared_projections(
 def confirmed(
     readings: list[str],
     dataset: "xarray.Dataset",
-    axes: tuple[FloatArray, FloatArray],
+    own: Sequence[FloatArray],
     degrees: tuple["xarray.DataArray", "xarray.DataArray"] | None,
     likely: str | None,
     origin: str,
 ) -> tuple[str | None, bool]:
     """The projection that the file's own longitudes and latitudes bear out, if it has them.
 
-    The second result is False if they bear out none. They are given by row and column.
+    The second result is False if they bear out none. They, and its `own` x and y, are given by row
+    and column.
     """
-    columns, rows = ([0, len(axis) // 2, -1] for axis in axes)
+    rows, columns = ([0, size // 2, -1] for size in own[0].shape)
     samples = [each[rows, columns].values.ravel() for each in degrees or ()]
     places = np.array(samples, dtype=np.float64).T
-    if degrees is None or not np.all(np.abs(places) <= [360, 90]):
+    if degrees is None or not (
+        np.all(np.abs(places) <= [360, 90]) and np.ptp(places, axis=0).all()
+    ):
         has_mapping = any(_MAPPING_MARKS & set(v.attrs) for v in dataset.variables.values())
         if len(readings) > 1:
             _warn_once(
@@ -89,8 +93,10 @@ def confirmed(
         elif has_mapping and not readings:
             _warn_once(f"{origin}: its grid mapping gives no usable projection; state its crs")
         return next(iter(readings), None), True
-    points = np.stack(np.meshgrid(axes[0][columns], axes[1][rows]), -1).reshape(-1, 2)
-    cell = max(abs(axis[1] - axis[0]) for axis in axes)
+    points = np.column_stack([each[np.ix_(rows, columns)].ravel() for each in own])
+    cell = max(
+        np.hypot(*(each[beside] - each[0, 0] for each in own)) for beside in ((0, 1), (1, 0))
+    )
 
     def error(crs: str) -> float:
         misses = transform(places, LONGITUDE_LATITUDE, crs) - points
@@ -102,7 +108,8 @@ def confirmed(
         return None, False
     local = local_projection((*places[4], *places[4]), LONGITUDE_LATITUDE)
     usual = [likely, "EPSG:3413", "EPSG:3031", local, _polar_fit(places, points)]
-    found = next((crs for crs in usual if crs and error(crs) < cell / 10), None)
+    fits = (crs for crs in usual if crs and error(crs) < (cell if crs == likely else cell / 10))
+    found = next(fits, None)
     if readings:
         _warn_once(
             f"{origin}: its grid mapping is ignored, since its longitudes and latitudes disagree "

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -86,20 +86,12 @@ def missing_as(value: float) -> Screen:
     return lambda strip: np.where(np.isnan(strip.values), value, strip.values)
 
 
-def read_map(
-    source: MapSource,
-    area: Area,
-    to_units: str | None,
-    *,
-    density: float | None = None,
-    factor: float = 1.0,
-    screen: Screen | None = None,
-) -> Grid | float:
-    """As `read_grid`, but a number if the file has one for all places."""
-    with open_grid(source, area) as stored:
-        raster = _raster(stored, source, area, (to_units, density, factor), screen)
-        if isinstance(raster.frame, Everywhere):
-            return float(raster.values.item())
+def read_map(source: MapSource, area: Area, to_units: str | None, **options: Any) -> Grid | float:
+    """As `read_raster`, but on square cells, or a number if the file has one for all places."""
+    raster = read_raster(source, area, to_units, **options)
+    if isinstance(raster.frame, Everywhere):
+        return float(raster.values.item())
+    with blaming(source.file):
         return as_grid(raster, area)
 
 
@@ -114,32 +106,34 @@ def read_raster(
 ) -> Raster:
     """The part that the area needs, on the file's own grid. Not collective."""
     with open_grid(source, area) as stored:
-        return _raster(stored, source, area, (to_units, density, factor), screen)
+        frame, known, units = (
+            stored.frame,
+            stored.without_fills(source.no_data),
+            source.units or stored.units,
+        )
+        if area.crs is None and is_geographic(frame.crs):
+            raise InputError("its coordinates are in degrees; name the crs to project them to")
+        is_converted = (*in_units(np.arange(2.0), units, to_units, density), factor) != (0, 1, 1)
+        has_values = False
 
+        def read(rows: slice, columns: slice) -> FloatArray:
+            nonlocal has_values
+            values = known.read(rows, columns)
+            values = factor * in_units(values, units, to_units, density) if is_converted else values
+            screened = (
+                screen(Strip(values, frame, (rows.start, columns.start), area))
+                if screen
+                else values
+            )
+            has_values = has_values or not (np.isnan(screened).all() and np.isnan(values).all())
+            return screened
 
-def _raster(
-    stored: StoredGrid,
-    source: MapSource,
-    area: Area,
-    conversion: tuple[str | None, float | None, float],
-    screen: Screen | None,
-) -> Raster:
-    (to_units, density, factor), frame = conversion, stored.frame
-    if area.crs is None and is_geographic(frame.crs):
-        raise InputError("its coordinates are in degrees; name the crs to project them to")
-    zero, one = in_units(np.arange(2.0), source.units or stored.units, to_units, density)
-    known = stored.without_fills(source.no_data)
-
-    def read(rows: slice, columns: slice) -> FloatArray:
-        values = known.read(rows, columns)
-        if (zero, one, factor) != (0, 1, 1):
-            values = factor * in_units(values, source.units or stored.units, to_units, density)
-        return screen(Strip(values, frame, (rows.start, columns.start), area)) if screen else values
-
-    part = frame.part(area)
-    values = averages(read, part)
-    if np.isnan(values).all() and not getattr(screen, "has_found_a_fault", False):
-        raise InputError("all its values are missing" + " in the area needed" * bool(area.window))
+        part = frame.part(area)
+        values = averages(read, part)
+        if not has_values:
+            raise InputError(
+                "all its values are missing" + " in the area needed" * bool(area.window)
+            )
     return Raster(part.frame, values, area.crs, stored.standard_name, stored.long_name)
 
 

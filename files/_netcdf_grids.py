@@ -1,6 +1,6 @@
 """A map in a NetCDF file, and where its values lie."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -48,7 +48,7 @@ def open_netcdf(source: MapSource, likely: str | None = None) -> Iterator[Stored
         if array.dtype.kind not in "biuf":
             raise InputError("it does not hold numbers")
         encoding, attributes = array.encoding, array.attrs
-        *_, rows, columns = [1, 1, *(encoding.get("chunksizes") or [])]
+        rows, columns = np.append([1, 1], encoding.get("chunksizes") or [1])[-2:].tolist()
         yield replace(
             _Variable(dataset, array, source, likely).stored(),
             units=units_of(array),
@@ -99,7 +99,7 @@ class _Variable:
         places = self._two_dimensional(is_on_map)
         has_axes = axes is not None and all(map(is_axis, axes, "xy")) and not _count_cells(axes)
         if places is not None and not (has_axes and str(places[0].name).lower() == "x2d"):
-            return self._on_places(places)
+            return self._on_places(places, degrees)
         if degrees is not None and not has_axes and (axes is None or _count_cells(axes)):
             return self._on_places(degrees)
         if axes is not None:
@@ -107,9 +107,7 @@ class _Variable:
         spread = [d for d in map_dimensions(array) if array.sizes[d] > 1 and not key_for(array, d)]
         for dimension in (d for d in spread if len(spread) > 1 and coordinate_of(array, d) is None):
             raise InputError(f"its dimension '{dimension}' has no coordinate variable")
-        if len(spread) > 1 or (
-            spread and (self.source.member is None or self._is_map_axis(*spread))
-        ):
+        if len(spread) > 1 or any(is_axis(array[d], axis) for d in spread for axis in "xy"):
             raise InputError(
                 f"expected numbers on two map axes, but its dimensions are ({dimensions_of(array)})"
             )
@@ -126,9 +124,6 @@ class _Variable:
                 "needed on land too"
             )
         return points, crs
-
-    def _is_map_axis(self, dimension: str) -> bool:
-        return any(is_axis(self.array[dimension], axis) for axis in "xy")
 
     def _axes(self) -> _Pair | None:
         """Those that are marked as x and y, and otherwise the last that are nothing else."""
@@ -179,38 +174,52 @@ class _Variable:
 
         return read
 
-    def _on_axes(self, axes: _Pair, pair: _Pair | None) -> StoredGrid:
+    def _on_axes(self, axes: _Pair, degrees: _Pair | None) -> StoredGrid:
         columns, rows = (str(axis.dims[0]) for axis in axes)
-        read, readings = self._reader(rows, columns), self._projections(axes)
-        crs = next(iter(readings), None)
-        x, y = (self._coordinates(axis, crs) for axis in axes)
-        if self.source.crs:
-            return on_axes(x, y, crs, read)
-        if pair is not None and set(pair[0].dims) != {rows, columns}:
-            pair = None
-        both = pair and (pair[0].transpose(rows, columns), pair[1].transpose(rows, columns))
-        is_rotated = crs == LONGITUDE_LATITUDE and _is_rotated(axes[0])
-        origin = origin_of(self.source)
-        crs, is_placed = confirmed(readings, self.dataset, (x, y), both, self.likely, origin)
-        if both is None and is_rotated:
+        readings = self._projections(axes)
+        x, y = (self._coordinates(axis, next(iter(readings), None)) for axis in axes)
+        places = np.broadcast_arrays(x, y[:, None])
+        crs, by_degrees = self._confirmed(readings, places, degrees, (rows, columns))
+        if crs == LONGITUDE_LATITUDE and not self.source.crs and _is_rotated(axes[0]):
             raise InputError("its pole is rotated, but it does not say where to; state its crs")
-        if is_placed or both is None:
-            return on_axes(x, y, crs, read)
-        if readings and is_geographic(readings[0]):
-            return self._on_places(both)
-        return on_axes(x, y, None, read, np.stack(list(map(numbers_in, both)), axis=-1))
+        if degrees and by_degrees is not None and readings and is_geographic(readings[0]):
+            return self._on_places(degrees)
+        return on_axes(x, y, crs, self._reader(rows, columns), by_degrees)
 
-    def _on_places(self, pair: _Pair) -> StoredGrid:
-        dimensions = [d for d in map_dimensions(self.array) if d in pair[0].dims]
-        points, crs = self.points((pair[0].transpose(*dimensions), pair[1]))
-        for places, (rows, columns) in (
-            (points, dimensions),
-            (points.swapaxes(0, 1), dimensions[::-1]),
-        ):
-            x, y = places[..., 0], places[..., 1]
-            if np.all(x == x[0]) and np.all(y == y[:, :1]):
-                return on_axes(x[0], y[:, 0], crs, self._reader(rows, columns))
-        return StoredGrid(Curved(points, crs), self._reader(*dimensions))
+    def _on_places(self, pair: _Pair, degrees: _Pair | None = None) -> StoredGrid:
+        rows, columns = (d for d in map_dimensions(self.array) if d in pair[0].dims)
+        points, crs = self.points((pair[0].transpose(rows, columns), pair[1]))
+        if np.all(points[..., 0] == points[:, :1, 0]):
+            points, rows, columns = points.swapaxes(0, 1), columns, rows
+        (x, y), read, by_degrees = np.moveaxis(points, -1, 0), self._reader(rows, columns), None
+        if degrees is not None:
+            crs, by_degrees = self._confirmed(
+                [crs] if crs else [], (x, y), degrees, (rows, columns)
+            )
+        if np.all(x == x[0]) and np.all(y == y[:, :1]):
+            return on_axes(x[0], y[:, 0], crs, read, by_degrees)
+        other = None if by_degrees is None else Curved(by_degrees, LONGITUDE_LATITUDE)
+        return StoredGrid(Curved(points, crs), read, other)
+
+    def _confirmed(
+        self,
+        readings: list[str],
+        places: Sequence[FloatArray],
+        degrees: _Pair | None,
+        dimensions: tuple[str, str],
+    ) -> tuple[str | None, FloatArray | None]:
+        """The projection or, if its longitudes and latitudes bear out none, those."""
+        if self.source.crs:
+            return self.source.crs, None
+        both = None
+        if degrees is not None and set(degrees[0].dims) == set(dimensions):
+            both = degrees[0].transpose(*dimensions), degrees[1].transpose(*dimensions)
+        crs, is_placed = confirmed(
+            readings, self.dataset, places, both, self.likely, origin_of(self.source)
+        )
+        if is_placed or both is None:
+            return crs, None
+        return None, self.points(both)[0]
 
     def _on_mesh(self, mesh: StoredMesh) -> StoredGrid:
         (points, crs), (cells, faces) = self.points((mesh.x, mesh.y)), mesh.triangles()

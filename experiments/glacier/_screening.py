@@ -50,10 +50,6 @@ class Screening:
         self._any_absurd: str | None = None
         self._has_plausible = False
 
-    @property
-    def has_found_a_fault(self) -> bool:
-        return self._any_absurd is not None
-
     def __call__(self, strip: Strip) -> FloatArray:
         if self._is_amount:
             strip = replace(strip, values=np.maximum(strip.values, 0))

@@ -270,3 +270,14 @@ def test_the_memory_of_a_nested_control_group_counts(tmp_path, monkeypatch, line
     monkeypatch.setattr(_memory, "_OWN_GROUPS", tmp_path / "own")
     with pytest.raises(InputError, match=r"there are 0.123 GB"):
         _memory.require_memory(WORLD, 2e8, "it", "")
+
+
+def test_a_flowline_starts_from_its_own_fields(undrawn):
+    mesh, x = {"flowline": True, "resolution": 100}, np.linspace(0, 5e3, 51)
+    np.savetxt(undrawn / "a.txt", np.c_[x, 200 - abs(x - 2500) / 12.5])
+    first = glacier(undrawn, mesh, thickness={"file": str(undrawn / "a.txt")}, bed=500)
+    fields = {
+        "file": str(shutil.copy(undrawn / "out" / "fields.nc", undrawn)),
+        "variable": "thickness",
+    }
+    assert glacier(undrawn, mesh, thickness=fields, bed=500) == pytest.approx(first)

@@ -86,6 +86,7 @@ def test_longitude_and_latitude_are_known_by_their_units(tmp_path):
         (BAMBER, ARCTIC, True),
         ("EPSG:6931", None, True),
         (BAMBER, None, False),
+        ("EPSG:6931", ARCTIC, "2D"),
     ],
 )
 def test_a_map_is_placed_by_its_own_longitudes(tmp_path, names, own, declared, has_axes):
@@ -94,6 +95,9 @@ def test_a_map_is_placed_by_its_own_longitudes(tmp_path, names, own, declared, h
     lon, lat = to_degrees(own, *np.meshgrid(x, y))
     data = on_map(x, y, declared, h=ramp(*from_degrees(ARCTIC, lon, lat)))
     data[names[0]], data[names[1]] = (("y", "x"), lon, EAST), (("y", "x"), lat, NORTH)
+    if has_axes == "2D":
+        data = data.drop_vars(["x", "y"]).rename_dims(x="i", y="j")
+        data["x"], data["y"] = ((("j", "i"), each) for each in np.meshgrid(x, y))
     saved(tmp_path / "h.nc", data if has_axes else data.drop_vars(["x", "y"]))
     corners = square(from_degrees(ARCTIC, -40, 70), 50e3)
     for spacing in (None, 45e3):
