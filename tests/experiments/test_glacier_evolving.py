@@ -14,7 +14,7 @@ from cryofem.meshes._parallel import on_root
 
 WORLD = MPI.COMM_WORLD
 AXIS = np.linspace(-16e3, 16e3, 33)
-RADIUS, AREA_KM2 = 8e3, 32.0**2
+RADIUS, AREA_KM2 = 8e3, float(AXIS.size**2)  # each point stands for a cell of 1 km²
 SQUARE = "mesh.outline=[[0, 0], [8000, 0], [8000, 8000], [0, 8000]]"
 POLYTHERMAL = ["thermal.model=polythermal", "flow.rate_factor=paterson-budd"]
 HEAT = {"surface_temperature": "-20 degC", "geothermal_flux": "50 mW m-2"}
