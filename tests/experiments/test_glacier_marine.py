@@ -137,8 +137,8 @@ def finished(run_cli, folder, *arguments, ranks):
     results = json.loads((out / "summary.json").read_text())["results"]
     assert results["mass_budget_error"] < 1e-10
     assert results["max_surface_speed_m_per_yr"] < 2e4
-    fields = xarray.load_dataset(out / "fields.nc")
-    return results, fields.isel(time=0), fields.isel(time=-1)
+    first_frame = min((out / "frames").iterdir())
+    return results, xarray.load_dataset(first_frame), xarray.load_dataset(out / "fields.nc")
 
 
 @pytest.mark.verify
