@@ -40,7 +40,7 @@ def test_the_ramp(shared_tmp_path):
     assert outcome.results["front_speed_m_per_yr"] == pytest.approx(6552.17, rel=5e-4)
 
 
-@pytest.mark.published
+@verify
 def test_the_marine_sheet_goes_through_its_cycle(tmp_path):
     require_passes(tmp_path, "marine-sheet", "experiment=cycle", "flow.model=ssa", count=3)
 

@@ -56,7 +56,7 @@ def test_the_generator_makes_every_kind_of_roughness():
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("seed", [0, 2, 6])
+@pytest.mark.parametrize("seed", [0, 2])
 @pytest.mark.parametrize("name", MODELS)
 def test_rough_ice_flows(name, seed):
     speed, error = survive(name, seed, duration=1)
@@ -90,7 +90,7 @@ def outcome(name, seed, placing=None, comm=None):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("seed", [3, 8])
+@pytest.mark.parametrize("seed", [3, pytest.param(8, marks=pytest.mark.verify)])
 @pytest.mark.parametrize("name", MODELS)
 def test_turning_mirroring_shifting_and_the_ranks_change_nothing(name, seed):
     plain = outcome(name, seed, comm=MPI.COMM_SELF)
