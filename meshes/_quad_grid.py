@@ -155,6 +155,17 @@ def determinants(shapes: FloatArray, reference: FloatArray) -> FloatArray:
     return along[..., 0] * across[..., 1] - along[..., 1] * across[..., 0]
 
 
+def weighted_slopes(
+    shapes: FloatArray, reference: FloatArray, by_xi: FloatArray, by_eta: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """J ∂f/∂x and J ∂f/∂y, from ∂f/∂ξ and ∂f/∂η at the points."""
+    along, across = tangents(shapes, reference)
+    return (
+        across[..., 1] * by_xi - along[..., 1] * by_eta,
+        along[..., 0] * by_eta - across[..., 0] * by_xi,
+    )
+
+
 def _bilinear_terms(corners: FloatArray) -> FloatArray:
     """∂x/∂ξ and ∂x/∂η at each cell's centre, and ∂²x/∂ξ∂η; shape (rows, columns, 3, 2)."""
     along, across = np.diff(corners, axis=1), np.diff(corners, axis=0)

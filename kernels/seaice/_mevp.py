@@ -17,7 +17,7 @@ from cryofem.kernels.seaice._laws import PLANE, inline_function
 from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError
 from cryofem.meshes._grid_nodes import GridNodes
-from cryofem.meshes._quad_grid import determinants, tangents
+from cryofem.meshes._quad_grid import determinants, weighted_slopes
 
 _DEEPEST_SWEEP = 10  # subcycles
 
@@ -137,9 +137,7 @@ def _scale_terms(nodes: GridNodes, points: FloatArray) -> list[FloatArray]:
     scale, by_xi, by_eta = (
         scales @ nodal_basis(nodes.degree, points, *order).T for order in ((0, 0), (1, 0), (0, 1))
     )
-    along, across = tangents(grid._shapes, points)
-    by_x = across[..., 1] * by_xi - along[..., 1] * by_eta
-    by_y = along[..., 0] * by_eta - across[..., 0] * by_xi
+    by_x, by_y = weighted_slopes(grid._shapes, points, by_xi, by_eta)
     return [scale**-2, by_x / scale**3, by_y / scale**3, scales]
 
 

@@ -17,7 +17,7 @@ from cryofem.meshes._arrays import FloatArray
 from cryofem.meshes._errors import InputError, SolverError
 from cryofem.meshes._grid_nodes import GridNodes
 from cryofem.meshes._map_scale import degrees_at
-from cryofem.meshes._quad_grid import SeaIceGrid, tangents
+from cryofem.meshes._quad_grid import SeaIceGrid, weighted_slopes
 from cryofem.models._simulation import Stored
 from cryofem.models.seaice._inputs import CellValues, VectorForcing, at_nodes
 from cryofem.models.seaice._tracers import UNBOUNDED, Tracers
@@ -176,15 +176,10 @@ class SeaIce:
         if name not in ("shear", "divergence"):
             u, v = map(values, velocity)
             return {"velocity_x": u, "velocity_y": v}.get(name, np.hypot(u, v))
-        along, across = tangents(grid._distinct_shapes, reference)
 
         def slopes(field: FloatArray) -> tuple[FloatArray, FloatArray]:
-            """Times the determinant."""
             by_xi, by_eta = values(field, 1, 0), values(field, 0, 1)
-            return (
-                across[..., 1] * by_xi - along[..., 1] * by_eta,
-                along[..., 0] * by_eta - across[..., 0] * by_xi,
-            )
+            return weighted_slopes(grid._distinct_shapes, reference, by_xi, by_eta)
 
         # The shear is that of k v, and the divergence is k² div(v/k).
         scales = nodes.in_cells(nodes.scales) ** (1 if name == "shear" else -1)
