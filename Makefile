@@ -1,9 +1,6 @@
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-FOLDERS := meshes forms kernels solvers files models experiments
-LINKS := build/links
-
 .PHONY: demo test verify bench lint setup pins
 
 demo: setup
@@ -22,15 +19,11 @@ verify: setup
 bench: setup
 	"$(BIN)/python" benchmarks/bench.py $(ARGS)
 
-# mypy and import-linter need the package laid out as it is imported.
 lint: setup
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
-	rm -rf $(LINKS) && mkdir -p $(LINKS)/cryofem
-	cd $(LINKS)/cryofem && ln -s ../../../cryofem/*.py ../../../cryofem/viewer \
-		$(addprefix ../../../,$(FOLDERS)) .
-	cd $(LINKS) && "$(BIN)/mypy" --config-file ../../pyproject.toml --cache-dir ../mypy -p cryofem
-	cd $(LINKS) && "$(BIN)/lint-imports" --no-logo --no-cache ../../pyproject.toml
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-logo --no-cache
 
 setup:
 	@bash scripts/setup.sh

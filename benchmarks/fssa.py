@@ -11,7 +11,7 @@ import numpy as np
 from report import table
 
 import cryofem
-from cryofem.experiments.ismip_hom import _arolla as arolla
+from cryofem.experiments.ismip_hom import arolla
 
 DURATION = 192.0
 STEPS = [1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24]

@@ -10,7 +10,7 @@ from measure import python_output
 from report import at_least, at_most, table
 
 import cryofem
-from cryofem.experiments.seaice import _benchmark as cyclone
+from cryofem.experiments.sea_ice import benchmark as cyclone
 
 # What a cG2 subcycle reads and writes for each cell of a uniform grid, in doubles: the stress and
 # the velocity of four nodes twice; the strength; and seven fixed terms at each of the nodes.

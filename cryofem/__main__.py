@@ -2,6 +2,6 @@
 
 import sys
 
-from cryofem._cli import main
+from cryofem.command_line import main
 
 sys.exit(main())

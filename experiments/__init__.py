@@ -1,4 +1,1 @@
-"""The cases of the command line: settings, set-up, checks and figure.
-
-Private: the stable names are those in ``cryofem.__all__``.
-"""
+"""A folder for each case, with its settings, set-up, checks and figure; and their `framework`."""

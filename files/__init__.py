@@ -1,4 +1,1 @@
-"""Readers, units, writers and checkpoints.
-
-Private: the stable names are those in ``cryofem.__all__``.
-"""
+"""Files: `reading` a user's, `writing` a run's, and the `units_and_time` of both."""

@@ -1,4 +1,1 @@
-"""Footprints, their extrusion into columns, and what every layer needs to run under MPI.
-
-Private: the stable names are those in ``cryofem.__all__``.
-"""
+"""Meshes: `footprints`, their `remeshing`, `columns` over them, sea-ice `grids`, `projections`."""

@@ -1,4 +1,1 @@
-"""Ice models: weak forms joined to meshes and solvers.
-
-Private: the stable names are those in ``cryofem.__all__``.
-"""
+"""Ice models: the `core` that steps them, `land_ice`, `sea_ice` and `inversion`."""

@@ -3,10 +3,10 @@
 from collections import Counter
 from pathlib import Path
 
-from cryofem.experiments._listing import rows
-from cryofem.experiments._registry import CASES, load_case
-from cryofem.experiments.land_ice._settings import LandIce
-from cryofem.experiments.seaice._settings import SeaIceSettings
+from cryofem.experiments.framework.cases.listing import rows
+from cryofem.experiments.framework.cases.registry import CASES, load_case
+from cryofem.experiments.land_ice.settings import LandIce
+from cryofem.experiments.sea_ice.settings import SeaIceSettings
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
 SHARED = {"Every land-ice case": LandIce, "Every sea-ice model": SeaIceSettings}

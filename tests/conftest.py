@@ -61,8 +61,8 @@ def run_cli(tmp_path):
 @pytest.fixture
 def undrawn(shared_tmp_path, monkeypatch):
     """A shared folder, for runs whose figures are left out."""
-    from cryofem.experiments.glacier import _case
-    from cryofem.experiments.seaice import _running
+    from cryofem.experiments.glacier import case as _case
+    from cryofem.experiments.sea_ice import running as _running
 
     monkeypatch.setattr(_case, "report", lambda *_: None)
     monkeypatch.setattr(_running, "save_figure", lambda *_: None)

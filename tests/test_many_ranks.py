@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import support
-from cryofem.experiments._case import Check
+from cryofem.experiments.framework.cases.case import Check
 from support.cases import require
 
 pytestmark = pytest.mark.verify

@@ -1,1 +1,19 @@
 """What the land-ice cases share: settings, and the steps from them to results."""
+
+from typing import TYPE_CHECKING
+
+from cryofem.base import on_first_use
+
+if TYPE_CHECKING:
+    from cryofem.experiments.land_ice.building import (
+        coupled_work,
+        create_flow,
+        create_sheet,
+        extrude,
+        require_flow_memory,
+    )
+    from cryofem.experiments.land_ice.inverting import Inversion, calibrate_parameter
+    from cryofem.experiments.land_ice.running import Finished, evolve, solve_once
+    from cryofem.experiments.land_ice.settings import Flow, LandIce, Mesh, Solver, Thermal
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,1 +1,23 @@
 """The equations of sea ice, in SI units. These forms define the scheme."""
+
+from typing import TYPE_CHECKING
+
+from cryofem.base import on_first_use
+
+if TYPE_CHECKING:
+    from cryofem.forms.seaice.elements import (
+        STABLE_STRESS_FUNCTIONS,
+        TRACER_FUNCTIONS,
+        gauss_square,
+        modal_basis,
+        nodal_basis,
+    )
+    from cryofem.forms.seaice.momentum import (
+        SeaIceConstants,
+        coriolis_parameter,
+        fixed_terms,
+        velocity_update,
+    )
+    from cryofem.forms.seaice.rheology import Rheology, ViscousPlastic
+else:
+    __getattr__ = on_first_use(__name__)

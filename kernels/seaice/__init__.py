@@ -1,1 +1,12 @@
 """Sea-ice kernels, vectorised along the rows of a structured grid."""
+
+from typing import TYPE_CHECKING
+
+from cryofem.base import on_first_use
+
+if TYPE_CHECKING:
+    from cryofem.kernels.seaice import layout
+    from cryofem.kernels.seaice.mevp import Mevp
+    from cryofem.kernels.seaice.transport import Bounds, Transport
+else:
+    __getattr__ = on_first_use(__name__)

@@ -5,7 +5,7 @@ import pytest
 
 import cryofem
 import support
-from cryofem._threads import _VARIABLES
+from cryofem.base.threads import _VARIABLES
 
 NO_THREAD_CHOICE = dict.fromkeys(_VARIABLES)
 
@@ -19,7 +19,7 @@ def test_every_public_name_loads_and_is_known_to_type_checkers():
 
 
 def test_the_command_line_loads_no_heavy_library_at_start():
-    script = "import sys, cryofem._cli; print(*sys.modules)"
+    script = "import sys, cryofem.command_line; print(*sys.modules)"
     loaded = set(support.run_python("-c", script).stdout.split())
     assert "mpi4py.MPI" in loaded
     assert not loaded & {"dolfinx", "gmsh", "matplotlib", "pint", "pyvista", "scipy", "xarray"}

@@ -12,13 +12,13 @@ import pytest
 
 import cryofem
 import support
-from cryofem._cli import _parser
-from cryofem.experiments._registry import CASES, load_case
-from cryofem.experiments._settings import every_setting
-from cryofem.files._map_grid import Grid
-from cryofem.meshes._measures import Measures
-from cryofem.models.inversion._inversion import Fit
-from cryofem.solvers._newton import Convergence
+from cryofem.command_line import _parser
+from cryofem.experiments.framework.cases.registry import CASES, load_case
+from cryofem.experiments.framework.settings.sections import every_setting
+from cryofem.files.reading.maps.map_grid import Grid
+from cryofem.meshes.columns.measures import Measures
+from cryofem.models.inversion.inversion import Fit
+from cryofem.solvers.newton import Convergence
 from support.cases import run
 
 PINNED = Path(__file__).with_name("public_interface.txt")

@@ -10,11 +10,11 @@ from PIL import Image, ImageGrab
 
 import support
 from cryofem import InputError, view
-from cryofem.files._results import States
-from cryofem.files._ugrid import write_ugrid
-from cryofem.meshes._snapshot import Field
-from cryofem.viewer._controls import add_controls
-from cryofem.viewer._scene import Choice, Scene
+from cryofem.base.snapshot import Field
+from cryofem.files.writing.results import States
+from cryofem.files.writing.ugrid import write_ugrid
+from cryofem.viewer.controls import add_controls
+from cryofem.viewer.scene import Choice, Scene
 from support.snapshots import wedge_of_ice
 
 

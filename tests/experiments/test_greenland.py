@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from cryofem import InputError
-from cryofem.experiments._case import Check
-from cryofem.experiments._runner import prepare
+from cryofem.experiments.framework.cases.case import Check
+from cryofem.experiments.framework.runner.runner import prepare
 from support.cases import require, require_passes, run
 
 

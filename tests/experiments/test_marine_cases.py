@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from cryofem import InputError
-from cryofem.experiments._case import Check
-from cryofem.experiments._runner import prepare
+from cryofem.experiments.framework.cases.case import Check
+from cryofem.experiments.framework.runner.runner import prepare
 from support.cases import checks_in, require, require_passes
 
 verify = pytest.mark.verify

@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 
 import cryofem
 import support
-from cryofem.experiments._runner import prepare, run_case
-from cryofem.experiments.ross._case import misfits
-from cryofem.experiments.ross._data import SPACING, Velocities, read_ross
-from cryofem.experiments.ross._setup import interpolated, shelf_footprint, stations_on
+from cryofem.experiments.framework.runner.runner import prepare, run_case
+from cryofem.experiments.ross.case import misfits
+from cryofem.experiments.ross.data import SPACING, Velocities, read_ross
+from cryofem.experiments.ross.setup import interpolated, shelf_footprint, stations_on
 from support import cases
 
 WORLD = MPI.COMM_WORLD

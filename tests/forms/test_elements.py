@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cryofem.forms._elements import column_element
+from cryofem.forms.elements.products import column_element
 
 
 @given(

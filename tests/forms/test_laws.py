@@ -4,11 +4,11 @@ import ufl
 from dolfinx import fem
 
 import cryofem
-from cryofem.forms import _stokes as stokes
-from cryofem.forms._geometry import Geometry
-from cryofem.forms._spaces import ColumnSpace
-from cryofem.kernels._assembly import MatrixAssembler
-from cryofem.solvers._sparse import SparseMatrix
+from cryofem.forms import stokes
+from cryofem.forms.elements.spaces import ColumnSpace
+from cryofem.forms.geometry import Geometry
+from cryofem.kernels.assembly import MatrixAssembler
+from cryofem.solvers.sparse import SparseMatrix
 from support.slabs import slab
 
 

@@ -6,9 +6,9 @@ import ufl
 from dolfinx import fem, la
 
 import cryofem
-from cryofem.forms._spaces import ColumnSpace
-from cryofem.kernels._assembly import MatrixAssembler, ScalarAssembler, VectorAssembler
-from cryofem.kernels._column_matrix import ColumnSmoother
+from cryofem.forms.elements.spaces import ColumnSpace
+from cryofem.kernels.assembly import MatrixAssembler, ScalarAssembler, VectorAssembler
+from cryofem.kernels.column_matrix import ColumnSmoother
 
 pytestmark = pytest.mark.mpi
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cryofem import SolverError
-from cryofem.kernels._band import Band
+from cryofem.kernels.band import Band
 
 WORLD = MPI.COMM_WORLD
 pytestmark = pytest.mark.mpi

@@ -7,11 +7,11 @@ import ufl
 from dolfinx import fem
 
 import cryofem
-from cryofem.forms._enthalpy import column_balance
-from cryofem.forms._spaces import ColumnSpace, columns
-from cryofem.forms._vertical import Profile, gauss
-from cryofem.kernels._column_heat import ColumnHeat, HeatProblem, IceProperties
-from cryofem.meshes._measures import tensor_points
+from cryofem.forms.elements.spaces import ColumnSpace, columns
+from cryofem.forms.elements.vertical import Profile, gauss
+from cryofem.forms.enthalpy import column_balance
+from cryofem.kernels.column_heat import ColumnHeat, HeatProblem, IceProperties
+from cryofem.meshes.columns.measures import tensor_points
 
 pytestmark = pytest.mark.mpi
 

@@ -9,9 +9,9 @@ import support
 
 OTHER_WIDTH = """
 import sys
-from cryofem.kernels import _compiler
+from cryofem.kernels import compiler as _compiler
 _compiler.LANES = 12 - _compiler.LANES
-from cryofem._cli import main
+from cryofem.command_line import main
 sys.exit(main(sys.argv[1:]))
 """
 

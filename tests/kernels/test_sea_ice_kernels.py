@@ -11,13 +11,13 @@ from dolfinx.fem import petsc
 from dolfinx.mesh import create_mesh
 
 import cryofem
-from cryofem.forms.seaice import _momentum as momentum
-from cryofem.forms.seaice._elements import TRACER_FUNCTIONS, dg_element, gauss_square, modal_basis
-from cryofem.forms.seaice._transport import tendency
-from cryofem.kernels.seaice import _layout as layout
-from cryofem.kernels.seaice._mevp import Mevp
-from cryofem.kernels.seaice._transport import Transport
-from cryofem.meshes._grid_nodes import GridNodes
+from cryofem.forms.seaice import momentum
+from cryofem.forms.seaice.elements import TRACER_FUNCTIONS, dg_element, gauss_square, modal_basis
+from cryofem.forms.seaice.transport import tendency
+from cryofem.kernels.seaice import layout
+from cryofem.kernels.seaice.mevp import Mevp
+from cryofem.kernels.seaice.transport import Transport
+from cryofem.meshes.grids.grid_nodes import GridNodes
 from support.floes import box, stormy
 
 PAIRS = [(1, 3), (2, 8), (1, 1), (2, 3), (2, 6)]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import cryofem
-from cryofem.kernels.seaice import _layout as layout
-from cryofem.meshes._map_scale import degrees_at, map_scale, projection_for_land
+from cryofem.kernels.seaice import layout
+from cryofem.meshes.projections.scale import degrees_at, map_scale, projection_for_land
 from support.maps import from_degrees, square, to_degrees, true_area
 
 pytestmark = pytest.mark.mpi

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import cryofem
-from cryofem.solvers import _split
-from cryofem.solvers._optimiser import minimise
+from cryofem.solvers import split as _split
+from cryofem.solvers.optimiser import minimise
 from support.rough import RoughIce
 from support.slabs import MODELS, slab
 

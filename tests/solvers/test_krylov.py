@@ -4,11 +4,11 @@ import pytest
 from petsc4py import PETSc
 
 from cryofem import InputError, SolverError, SolverOptions
-from cryofem.solvers._bounded import _LINEAR_SOLVER
-from cryofem.solvers._iterative import _GMRES
-from cryofem.solvers._krylov import MUMPS, Krylov, shell_matrix
-from cryofem.solvers._multigrid import _COARSEST_SOLVER
-from cryofem.solvers._sparse import coordinate_matrix
+from cryofem.solvers.bounded import _LINEAR_SOLVER
+from cryofem.solvers.iterative import _GMRES
+from cryofem.solvers.krylov import MUMPS, Krylov, shell_matrix
+from cryofem.solvers.multigrid import _COARSEST_SOLVER
+from cryofem.solvers.sparse import coordinate_matrix
 
 WORLD = MPI.COMM_WORLD
 pytestmark = pytest.mark.mpi

@@ -4,8 +4,8 @@ import json
 
 from mpi4py import MPI
 
-from cryofem.experiments._case import Check
-from cryofem.experiments._runner import prepare, run_case
+from cryofem.experiments.framework.cases.case import Check
+from cryofem.experiments.framework.runner.runner import prepare, run_case
 from support import ledger
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import cryofem
-from cryofem.experiments.seaice._benchmark import SIDE, box_corners, cyclone, first_thickness, gyre
+from cryofem.experiments.sea_ice.benchmark import SIDE, box_corners, cyclone, first_thickness, gyre
 
 
 def box(rows=7, columns=6, distorted=True, **options):

@@ -6,8 +6,8 @@ import pyproj
 import tomli_w
 import xarray
 
-from cryofem.experiments._runner import prepare, run_case
-from cryofem.meshes._parallel import on_root
+from cryofem.base.parallel import on_root
+from cryofem.experiments.framework.runner.runner import prepare, run_case
 
 WORLD = MPI.COMM_WORLD
 UTM = "EPSG:32632"

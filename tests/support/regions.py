@@ -5,10 +5,10 @@ import numpy as np
 import tomli_w
 import xarray
 
-from cryofem.experiments._runner import prepare, run_case
-from cryofem.experiments.glacier._case import read_inputs
-from cryofem.experiments.glacier._meshing import create_footprint
-from cryofem.meshes._parallel import on_root
+from cryofem.base.parallel import on_root
+from cryofem.experiments.framework.runner.runner import prepare, run_case
+from cryofem.experiments.glacier.case import read_inputs
+from cryofem.experiments.glacier.meshing import create_footprint
 
 WORLD = MPI.COMM_WORLD
 X, Y = np.meshgrid(np.arange(41) * 1e3, np.arange(21) * 1e3)

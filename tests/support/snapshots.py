@@ -3,8 +3,8 @@
 from mpi4py import MPI
 import numpy as np
 
-from cryofem.meshes._shapes import interval, rectangle
-from cryofem.meshes._snapshot import Field, Snapshot
+from cryofem.base.snapshot import Field, Snapshot
+from cryofem.meshes.footprints.shapes import interval, rectangle
 
 LENGTH, WIDTH = 8000.0, 4000.0
 SIGMA = np.array([0, 0.2, 0.5, 1])

@@ -10,8 +10,8 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 
 from cryofem import InputError, SolverError
-from cryofem.experiments._case import Case, Check, Outcome
-from cryofem.experiments._settings import Options, Section, Unit
+from cryofem.experiments.framework.cases.case import Case, Check, Outcome
+from cryofem.experiments.framework.settings.sections import Options, Section, Unit
 
 
 class Mesh(Section):
@@ -72,8 +72,8 @@ def run_toy(settings, run):
 CASE = Case("toy", "A case without physics.", Toy, run_toy)
 
 if __name__ == "__main__":
-    from cryofem._cli import main
-    from cryofem.experiments._registry import CASES
+    from cryofem.command_line import main
+    from cryofem.experiments.framework.cases.registry import CASES
 
     CASES["toy"] = "__main__:CASE"
     sys.exit(main())

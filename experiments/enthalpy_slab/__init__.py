@@ -1,0 +1,1 @@
+"""The slabs of Kleiner et al. (2015)."""

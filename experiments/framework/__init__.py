@@ -1,0 +1,1 @@
+"""What cases share: `settings`, `cases`, the `runner`, `recording` and `figures`."""

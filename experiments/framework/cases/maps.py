@@ -1,0 +1,49 @@
+"""The maps that a user gives in a TOML file: sampling and repairing them."""
+
+from functools import partial
+
+import numpy as np
+
+from cryofem.base import BoolArray, FloatArray
+from cryofem.files.reading.maps import Grid
+from cryofem.files.reading.text import blaming as blaming
+
+type Map = Grid | float
+type Limits = tuple[float, float]
+
+
+def sample(values: Map, points: FloatArray) -> FloatArray:
+    """A map at rows of x and y. Just beyond a grid, where a margin may lie, its edge continues."""
+    return (
+        values._sample(points, None) if isinstance(values, Grid) else np.full(len(points), values)
+    )
+
+
+def without_absurd(values: Map, limits: Limits) -> Map:
+    return values._changed(partial(within, limits)) if isinstance(values, Grid) else values
+
+
+def within(limits: Limits, values: FloatArray) -> FloatArray:
+    """NaN in place of the others."""
+    return np.where((values < limits[0]) | (values > limits[1]), np.nan, values)
+
+
+def filled(values: Map, limits: Limits) -> Map:
+    """With the nearest plausible value wherever there is none."""
+    plausible = without_absurd(values, limits)
+    return plausible.filled() if isinstance(plausible, Grid) else plausible
+
+
+def reaches(grid: Grid, points: FloatArray) -> BoolArray:
+    """Whether each point lies in a cell of the grid."""
+    low, high = corners(grid)
+    slack = np.array([np.diff(grid.x).max(), np.diff(grid.y).max()]) / 2
+    return np.asarray(np.all((points >= low - slack) & (points <= high + slack), axis=1))
+
+
+def corners(grid: Grid) -> FloatArray:
+    return np.array([[grid.x[0], grid.y[0]], [grid.x[-1], grid.y[-1]]])
+
+
+def place(point: FloatArray) -> str:
+    return f"x = {point[0]:.7g} m, y = {point[1]:.7g} m"

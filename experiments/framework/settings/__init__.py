@@ -1,0 +1,30 @@
+"""Typed settings with units, from TOML files and overrides."""
+
+from typing import TYPE_CHECKING
+
+from cryofem.base import on_first_use
+
+if TYPE_CHECKING:
+    from cryofem.experiments.framework.settings.map_files import (
+        TRUE_AREAS,
+        AreaFile,
+        ComponentFile,
+        MapFile,
+        OutlineFile,
+        Projection,
+        ShapeFile,
+    )
+    from cryofem.experiments.framework.settings.sections import (
+        Options,
+        Section,
+        Unit,
+        annotation_parts,
+        as_table,
+        plain_value,
+        sections_of,
+        unit_of,
+    )
+    from cryofem.experiments.framework.settings.timing import FRAMES, Checkpoints, Time, Years
+    from cryofem.experiments.framework.settings.toml_files import as_toml, read_toml, resolve
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,0 +1,122 @@
+"""The area in which a user's glacier gathers ice."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cryofem.base import BoolArray, FloatArray, InputError
+from cryofem.experiments.framework.cases import Map, corners, place, reaches, sample
+from cryofem.experiments.framework.settings import AreaFile, MapFile
+from cryofem.experiments.glacier.domain import Domain
+from cryofem.experiments.glacier.inputs import Inputs
+from cryofem.files.reading.frames import SELECTORS
+from cryofem.files.reading.maps import Grid, grid_format, open_grid, read_map
+from cryofem.files.reading.text import blaming
+from cryofem.meshes.footprints import Footprint
+from cryofem.meshes.projections import is_geographic
+
+_ON_THE_LINE = 1e-3  # m
+_OF_A_MASK, _OF_AN_OUTLINE = ("variable", "no_data", *SELECTORS), ("layer", "where")
+
+_log = logging.getLogger("cryofem")
+
+
+@dataclass(frozen=True)
+class Catchment:
+    """Shapely polygons, or a grid of the share of each cell that is inside."""
+
+    area: Grid | Any
+
+    def covers(self, points: FloatArray) -> BoolArray:
+        """At rows of x and y in m, or of x alone on a flowline."""
+        import shapely
+
+        points = np.pad(points, [(0, 0), (0, 2 - points.shape[1])])
+        if isinstance(self.area, Grid):
+            return reaches(self.area, points) & (sample(self.area, points) >= 0.5)
+        shapely.prepare(self.area)
+        return np.asarray(shapely.dwithin(self.area, shapely.points(points), _ON_THE_LINE))
+
+    def require_overlap(self, footprint: Footprint) -> None:
+        """Not collective."""
+        is_inside = self.covers(footprint.points)
+        if not is_inside.any():
+            area = self.area
+            low, high = corners(area) if isinstance(area, Grid) else np.reshape(area.bounds, (2, 2))
+            raise InputError(
+                f"inputs.catchment, between {place(low)} and {place(high)}, holds no vertex of the "
+                "mesh. Do they have the same projection and units? State crs or coordinate_units"
+            )
+        share = np.average(is_inside[footprint.cells].mean(axis=1), weights=footprint.cell_sizes)
+        _log.info("  inputs.catchment covers %.3g %% of the mesh", 100 * share)
+
+
+def read_catchment(inputs: Inputs, domain: Domain) -> Catchment | None:
+    """Not collective."""
+    from cryofem.files.reading.shapes import Outline, read_outline
+    from cryofem.meshes.footprints import checked_polygon
+
+    given = inputs.catchment
+    if given is None:
+        return None
+    with blaming("inputs.catchment"):
+        if isinstance(given, AreaFile) and _is_mask(given, domain):
+            _refuse(given, _OF_AN_OUTLINE, "a mask")
+            return Catchment(_read_mask(given, domain))
+        if domain.is_flowline:
+            raise InputError("on a flowline it is a column of a table, which is positive inside")
+        if not isinstance(given, AreaFile):
+            return Catchment(
+                Outline(checked_polygon(given), domain.area.assumed).in_metres(domain.crs)
+            )
+        _refuse(given, _OF_A_MASK, "an outline")
+        drawn = read_outline(given.file, layer=given.layer, where=given.where, **given.placement)
+        _require_projection(drawn.crs, domain)
+        return Catchment(replace(drawn, crs=drawn.crs or domain.area.assumed).in_metres(domain.crs))
+
+
+def _is_mask(given: AreaFile, domain: Domain) -> bool:
+    from cryofem.files.reading.shapes import OUTLINE_SUFFIXES
+
+    suffix = given.file.suffix.lower()
+    if grid_format(given.file) != "table":
+        return True
+    is_column = domain.is_flowline or given.variable is not None or suffix == ".xyz"
+    return is_column and suffix not in OUTLINE_SUFFIXES
+
+
+def _refuse(given: AreaFile, names: tuple[str, ...], kind: str) -> None:
+    for name in names:
+        if getattr(given, name) is not None:
+            raise InputError(f"{name} has no effect, as {given.file} is {kind}")
+
+
+def _require_projection(crs: str | None, domain: Domain) -> None:
+    if domain.crs is None and is_geographic(crs):
+        raise InputError(
+            "it is in degrees, but the other inputs do not name their projection. State it, as in "
+            'inputs.crs = "EPSG:32632"'
+        )
+
+
+def _read_mask(given: AreaFile, domain: Domain) -> Grid:
+    """Cells count as 0 or 1 before they are averaged, whatever numbers the mask uses."""
+    if domain.is_flowline:
+        _refuse(given, ("crs", *SELECTORS), "a flowline's table")
+        source = MapFile(**given.model_dump(exclude=set(_OF_AN_OUTLINE)))
+        profile = domain.read(source, None)
+        assert isinstance(profile, Grid)
+        mask: Map = replace(profile, values=(profile.values > 0).astype(float))
+    else:
+        with open_grid(given.source) as stored:
+            _require_projection(stored.frame.crs, domain)
+        mask = read_map(
+            given.source, domain.area, None, screen=lambda s: (s.values > 0).astype(float)
+        )
+    if not isinstance(mask, Grid):
+        raise InputError(f"{given.file} is one number, not a mask")
+    if not np.any(mask.values > 0):
+        raise InputError(f"{given.file} is nowhere positive in the area of the run")
+    return mask

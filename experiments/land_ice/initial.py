@@ -1,0 +1,98 @@
+"""Starting from another run's ice, whatever its model, mesh or vertical degree."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from cryofem.base import FloatArray, InputError
+from cryofem.experiments.framework.cases import CHECKPOINT
+from cryofem.files.writing import Checkpoint
+from cryofem.forms.elements import Profile
+from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.meshes.footprints import Footprint, Lattice
+from cryofem.meshes.projections import transform
+from cryofem.models.land_ice.flow.common import StressBalance
+from cryofem.models.land_ice.sheet import IceSheet
+
+INVERSION = "inversion"  # the stage of a run that fits a field
+
+_log = logging.getLogger("cryofem")
+
+
+def start_from(sheet: IceSheet, source: Path, assumed_crs: str | None = None) -> None:
+    """Take the thickness and, where both runs have them, the enthalpy and the basal water.
+
+    There is no ice outside the other run's footprint, which is in `assumed_crs` if it names none.
+    """
+    with _other_run("initial", source, "thickness", sheet.mesh, assumed_crs) as other:
+        file, is_inside = other.file, other.is_inside
+        sheet._start_with(np.where(is_inside, other.interpolate("thickness"), 0))
+        if (thermal := sheet.thermal) is not None and "enthalpy" in file.names:
+            enthalpy, interfaces = (
+                other.interpolate("enthalpy"),
+                file.replicated("setup_interfaces"),
+            )
+            enthalpy *= thermal._constants.heat_capacity / file.replicated("setup_heat_capacity")
+            degree = (enthalpy.shape[1] - 1) // (len(interfaces) - 1)
+            to_levels = Profile.of_element(interfaces, degree).interpolation(thermal._space.sigma)
+            thermal._values[is_inside] = enthalpy[is_inside] @ to_levels.T
+            thermal._basal_water[is_inside] = other.interpolate("basal_water")[is_inside]
+
+
+def take_parameter(
+    flow: StressBalance, name: str, source: Path, assumed_crs: str | None = None
+) -> None:
+    """An inverted field. Outside the other run's footprint it stays as it is."""
+    field, units = flow._parameters[name]
+    with _other_run("inversion.source", source, name, flow.mesh, assumed_crs) as other:
+        if (
+            theirs := other.file.replicated(f"{name}_units").astype(np.uint8).tobytes()
+        ) != units.encode():
+            raise InputError(
+                f"inversion.source: the {name} of {source} is in {theirs.decode()}, but this run's "
+                f"law needs {units}"
+            )
+        saved = other.file.attributes
+        if saved.get("is_preparing") and INVERSION not in saved["notes"].get("done", []):
+            _log.warning("inversion.source: the search in %s has not finished", source)
+        field.x.array[other.is_inside] = other.interpolate(name)[other.is_inside]
+
+
+class _OtherRun:
+    """Its fields at this mesh's vertices."""
+
+    def __init__(self, file: Checkpoint, footprint: Footprint, mesh: ExtrudedMesh) -> None:
+        self.file, lattice = file, Lattice(footprint, 1)
+        where, reference, self.is_inside = lattice.locate(mesh._nodes(1).points)
+        self._corners, weights = lattice.cell_nodes[where], lattice.basis(reference)
+        self._weights = np.where(np.abs(weights) > 1e-9, weights, 0)
+
+    def interpolate(self, name: str) -> FloatArray:
+        rows = self.file.rows(name, self._corners.ravel())
+        return np.einsum(
+            "nc,nc...->n...", self._weights, rows.reshape(self._corners.shape + rows.shape[1:])
+        )
+
+
+@contextmanager
+def _other_run(
+    setting: str, source: Path, needed: str, mesh: ExtrudedMesh, assumed_crs: str | None
+) -> Iterator[_OtherRun]:
+    path = source / CHECKPOINT if source.is_dir() else source
+    with Checkpoint(path, mesh.comm) as file:
+        if needed not in file.names or "setup_interfaces" not in file.names:
+            what = "ice thickness" if needed == "thickness" else f"inverted {needed}"
+            raise InputError(f"{setting}: {path} holds no {what} to start from")
+        points, cells, same_as = (
+            file.replicated(f"setup_{n}") for n in ("points", "cells", "same_as")
+        )
+        if points.shape[1] != mesh._dimension:
+            raise InputError(f"{setting}: {path} and this run are not both flowlines, or both 3D")
+        moved = transform(points, file.attributes.get("crs") or assumed_crs, mesh.crs)
+        other = _OtherRun(file, Footprint(moved, cells, same_as=same_as), mesh)
+        if not mesh.comm.allreduce(int(other.is_inside.sum())):
+            raise InputError(f"{setting}: the footprint of {path} does not overlap this run's")
+        yield other

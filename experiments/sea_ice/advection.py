@@ -1,0 +1,124 @@
+"""The case `seaice-advection`: the two transport tests of Richter et al. (2023)."""
+
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cryofem.base import FloatArray
+from cryofem.experiments.framework.cases import Case, Check, Outcome, Run
+from cryofem.experiments.framework.figures import draw_map, gather, save_figure
+from cryofem.experiments.framework.recording import Recording, write_fields
+from cryofem.experiments.framework.settings import FRAMES, Checkpoints, Section
+from cryofem.experiments.sea_ice.benchmark import box_corners
+from cryofem.experiments.sea_ice.running import require_grid_memory
+from cryofem.meshes.grids import GridNodes, SeaIceGrid
+from cryofem.models.core import Simulation
+from cryofem.models.sea_ice import UNBOUNDED, Advection, sea_ice_snapshot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SOURCE = "neXtSIM-DG (Richter et al. 2023)"
+_WIDTH, _HEIGHT, _RING_PERIOD = 409600.0, 512000.0, 250e3
+# By level: degrees 0, 1 and 2 on the uniform grid, then on the distorted one.
+_BUMP_ERRORS = {
+    1: (4.828826e-2, 1.342728e-2, 4.027489e-3, 4.846109e-2, 1.563905e-2, 4.920768e-3),
+    2: (4.310564e-2, 5.857489e-3, 1.240019e-3, 4.391857e-2, 6.792700e-3, 1.583151e-3),
+    3: (3.579399e-2, 2.275681e-3, 2.846013e-4, 3.703804e-2, 2.736992e-3, 3.886960e-4),
+    4: (2.693749e-2, 7.356408e-4, 4.545956e-5, 2.833446e-2, 9.210996e-4, 6.716290e-5),
+    5: (1.845678e-2, 1.917717e-4, 4.685143e-6, 1.966620e-2, 2.512806e-4, 7.585379e-6),
+}
+
+
+class Settings(Section):
+    experiment: Literal["bump", "ring"] = Field(
+        "bump",
+        description="One turn of a smooth bump; or of four shapes in a ring, with the limiter.",
+    )
+    level: int = Field(2, ge=1, le=12, description="Each level halves the cells and the step.")
+    tracer_degree: Literal[0, 1, 2] = Field(2, description="Of the discontinuous elements.")
+    distorted: bool = Field(False, description="Bend the bump's grid.")
+    frames: int = FRAMES
+    checkpoint: Checkpoints = Checkpoints()
+
+    @model_validator(mode="after")
+    def _the_ring_is_always_curved(self) -> Self:
+        if self.distorted and self.experiment == "ring":
+            raise ValueError("distorted is for the bump only")
+        return self
+
+
+def _smooth_bump(squared_radius: FloatArray) -> FloatArray:
+    return np.exp(-1 / np.maximum(1 - squared_radius, 1e-9))
+
+
+def _bump(x: FloatArray) -> FloatArray:
+    return _smooth_bump(40 * ((x[0] / _WIDTH - 0.25) ** 2 + (x[1] / _WIDTH - 0.5) ** 2))
+
+
+def _shapes(x: FloatArray) -> FloatArray:
+    left, right, low, high = (
+        np.hypot(x[0] - 175e3 * i, x[1] - 175e3 * j) / 50e3
+        for i, j in ((-1, 0), (1, 0), (0, -1), (0, 1))
+    )
+    slot = (np.abs(x[0]) <= 15e3) & (x[1] <= 175e3)
+    return (
+        np.e * _smooth_bump(left**2) + np.maximum(1 - right, 0) + (low < 1) + ((high < 1) & ~slot)
+    )
+
+
+def _set_up(settings: Settings, run: Run) -> Advection:
+    scale, degree = 2 ** (settings.level - 1), settings.tracer_degree
+    require_grid_memory(run.comm, 624 * scale**2, "lower the level")
+    if settings.experiment == "bump":
+        x, y = box_corners(26 * scale, 24 * scale, distorted=settings.distorted)
+        nodes = GridNodes(SeaIceGrid(_WIDTH * x, _HEIGHT * y, comm=run.comm), 1)
+        return Advection(
+            nodes,
+            degree,
+            _bump,
+            UNBOUNDED,
+            lambda x, _: (np.pi * (2 * x[1] / _WIDTH - 1), np.pi * (1 - 2 * x[0] / _WIDTH)),
+        )
+    turn, outwards = box_corners(4 * scale, 32 * scale, distorted=False)
+    corners = (100e3 + 150e3 * outwards) * np.exp(-2j * np.pi * turn)
+    nodes = GridNodes(SeaIceGrid(corners.real, corners.imag, periodic="x", comm=run.comm), 1)
+    rate = 2 * np.pi / _RING_PERIOD
+    return Advection(nodes, degree, _shapes, (0, 1), lambda x, _: (rate * x[1], -rate * x[0]))
+
+
+def _run(settings: Settings, run: Run) -> Outcome:
+    model, is_bump = _set_up(settings, run), settings.experiment == "bump"
+    before = gather(sea_ice_snapshot(model))
+    period = _WIDTH if is_bump else _RING_PERIOD
+    steps = (200 if is_bump else 50) * 2 ** (settings.level - 1) * (settings.tracer_degree + 1) ** 2
+    recording = Recording(
+        Simulation(model, step=period / steps), settings, run, lambda: sea_ice_snapshot(model)
+    )
+    recording.run([period], period / 50, settings.checkpoint.interval, settings.frames)
+    error = model.tracers.distance("tracer", _bump if is_bump else _shapes)
+    error /= _WIDTH if is_bump else 100e3
+    snapshot = recording.snapshot()
+    write_fields(run.directory / "fields.nc", snapshot)
+    after = gather(snapshot)
+
+    def draw(figure: "Figure") -> None:
+        panels = zip(figure.subplots(1, 2), (before, after), ("start", "one turn"), strict=True)
+        for axes, whole, title in panels:
+            draw_map(axes, whole, "tracer")
+            axes.set_title(title)
+        figure.suptitle(f"dG({settings.tracer_degree}), level {settings.level}: error {error:.4g}")
+
+    save_figure(run.comm, run.directory / "report.png", (11, 5), draw)
+    rows, checks = recording.rows, []
+    if not is_bump:
+        overshoot = max(max(row["most"] - 1, -row["least"], 0) for row in rows)
+        checks.append(Check("distance outside [0, 1]", overshoot, 0.0, "the limiter", 1e-14))
+    elif settings.level in _BUMP_ERRORS:
+        published = _BUMP_ERRORS[settings.level][settings.tracer_degree + 3 * settings.distorted]
+        checks.append(Check("l2_error", error, published, _SOURCE, 0.01, relative=True))
+    return Outcome({"l2_error": error, **rows[-1]}, checks, rows)
+
+
+CASE = Case("seaice-advection", "The transport tests of Richter et al. (2023).", Settings, _run)

@@ -1,0 +1,78 @@
+"""DOLFINx function spaces whose unknowns are numbered column by column, from the base up."""
+
+from functools import cached_property
+
+import basix.ufl
+import dolfinx
+import numpy as np
+from dolfinx import fem
+
+from cryofem.base import FloatArray
+from cryofem.forms.elements.products import column_element
+from cryofem.forms.elements.vertical import Profile
+from cryofem.meshes.columns import ExtrudedMesh, MapValues, adjacency
+
+
+class ColumnSpace(fem.FunctionSpace):
+    """Continuous P(horizontal) × P(vertical). With `vertical` 0 it is constant along columns.
+
+    Args:
+        components: Length of a vector value; None for a scalar.
+    """
+
+    def __init__(
+        self, mesh: ExtrudedMesh, horizontal: int, vertical: int, components: int | None = None
+    ) -> None:
+        self.extruded = mesh
+        self.nodes = mesh._nodes(horizontal)
+        self.vertical_degree = vertical
+        self.levels = mesh.layers * vertical + 1
+        self.width = components or 1
+
+        element = column_element(mesh._dimension, horizontal, vertical)
+        if components is not None:
+            element = basix.ufl.blocked_element(element, shape=(components,))
+        compiled = fem.finiteelement(
+            mesh.domain.topology.cell_type, element, np.float64
+        )._cpp_object
+        levels = np.arange(mesh.layers)[:, None] * vertical + np.arange(vertical + 1)
+        cell_dofs = self.nodes.cell_nodes[:, None, :, None] * self.levels + levels[None, :, None, :]
+        dofmap = dolfinx.cpp.fem.DofMap(
+            dolfinx.cpp.fem.create_element_dof_layout(compiled, []),
+            self.nodes.distribution.index_map(self.levels),
+            self.width,
+            adjacency(cell_dofs.reshape(-1, self.nodes.cell_nodes.shape[1] * (vertical + 1))),
+            self.width,
+        )
+        space = dolfinx.cpp.fem.FunctionSpace_float64(mesh.domain._cpp_object, compiled, dofmap)
+        super().__init__(mesh.domain, element, space)
+
+    @property
+    def column_size(self) -> int:
+        return self.levels * self.width
+
+    @cached_property
+    def profile(self) -> Profile:
+        return Profile.of_element(self.extruded._interfaces, self.vertical_degree)
+
+    @property
+    def sigma(self) -> FloatArray:
+        return self.profile.sigma
+
+
+def columns(function: fem.Function) -> FloatArray:
+    """A view of a function's values, of shape (nodes, levels, components)."""
+    space = function.function_space
+    return np.asarray(function.x.array.reshape(space.nodes.size, space.levels, space.width))
+
+
+def map_field(mesh: ExtrudedMesh, values: MapValues) -> fem.Function:
+    """A field that is constant along each column, for use as a parameter of a law.
+
+    `values` is a number, or a function of map coordinates ``x`` of shape (dimension, points).
+    """
+    nodes = mesh._geometry_nodes
+    field = fem.Function(ColumnSpace(mesh, nodes.degree, 0))
+    field.x.array[:] = nodes.sample(values, "the map field")
+    field.first_values = field.x.array.copy()  # so that a checkpoint can tell if it was changed
+    return field

@@ -1,0 +1,120 @@
+"""Fast assembly of UFL forms on column spaces."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import ufl
+
+from cryofem.base import BoolArray, FloatArray, InputError, IntArray
+from cryofem.kernels.column_matrix import ColumnGraph, ColumnMatrix, Layout
+from cryofem.kernels.compiler import load
+from cryofem.meshes.columns import Regions
+
+
+class Integral:
+    """The compiled integrals of a form that share one measure."""
+
+    def __init__(self, form: ufl.Form, *, sample: bool = False) -> None:
+        def write_source() -> str:
+            from cryofem.kernels.generator import integral_source
+
+            return integral_source(form, sample=sample)
+
+        first = form.integrals()[0]
+        anywhere = ufl.Form([integral.reconstruct(subdomain_id=0) for integral in form.integrals()])
+        self._mesh = form.ufl_domain().ufl_cargo()
+        self._library = load(self._mesh.comm, f"{anywhere.signature()} {sample}", write_source)
+        self._regions, self._region = first.subdomain_data(), first.subdomain_id()
+        self._needs_ghosts = bool(form.arguments())
+        self._constants = [np.zeros(0), *(c.value.reshape(-1) for c in form.constants())]  # views
+        self.is_zero = bool(self._library("is_zero"))
+        self._arrays = [self._mesh.geometry.x, self._mesh.geometry.dofmaps[0]]
+        for field in form.coefficients():
+            self._arrays += [field.x.array, field.function_space.dofmap.list]
+        self._inputs = np.array([0, *(a.ctypes.data for a in self._arrays)], dtype=np.uintp)
+
+    def add_to(self, *target: np.ndarray | int) -> None:
+        regions, region = self._regions, self._region
+        self.run(regions.with_ghosts[region] if self._needs_ghosts else regions[region][1], *target)
+
+    def run(self, cells: IntArray, *target: np.ndarray | int) -> None:
+        constants = np.concatenate(self._constants)
+        self._inputs[0] = constants.ctypes.data
+        self._library("assemble", len(cells), cells, self._inputs, *target)
+
+
+class _Assembler:
+    def __init__(self, form: ufl.Form) -> None:
+        by_measure = defaultdict(list)
+        for integral in form.integrals():
+            if not isinstance(integral.subdomain_data(), Regions):
+                raise InputError("integrate with the mesh's measures, not with ufl.dx or ufl.ds")
+            points = integral.metadata()["quadrature_points"].tobytes()
+            by_measure[integral.subdomain_id(), points].append(integral)
+        integrals = [Integral(ufl.Form(group)) for group in by_measure.values()]
+        self._integrals = [integral for integral in integrals if not integral.is_zero]
+        self._spaces = [argument.ufl_function_space() for argument in form.arguments()]
+
+    @property
+    def is_zero(self) -> bool:
+        return not self._integrals
+
+
+class ScalarAssembler(_Assembler):
+    def __init__(self, form: ufl.Form) -> None:
+        super().__init__(form)
+        self._comm = form.ufl_domain().ufl_cargo().comm
+
+    def assemble(self) -> float:
+        """The integral over all ranks."""
+        total = np.zeros(1)
+        for integral in self._integrals:
+            integral.add_to(total)
+        return float(self._comm.allreduce(total[0]))
+
+
+class VectorAssembler(_Assembler):
+    def assemble(self) -> FloatArray:
+        """The rows of the owned nodes, shape (nodes, column size)."""
+        (space,) = self._spaces
+        vector = np.zeros((space.nodes.size, space.column_size))
+        for integral in self._integrals:
+            integral.add_to(space.dofmap.list, vector)
+        return vector[: space.nodes.owned]
+
+
+class MatrixAssembler(_Assembler):
+    """Each `assemble` refills the one `matrix`, until `restrict` replaces it."""
+
+    @cached_property
+    def matrix(self) -> ColumnMatrix:
+        return self.restrict(None)
+
+    def restrict(self, cells: BoolArray | None) -> ColumnMatrix:
+        """Make room for the entries of these local footprint cells alone."""
+        test, trial = self._spaces
+        graph, self._links = ColumnGraph.of_cells(test.nodes, trial.nodes, cells)
+        layers = test.extruded.layers if test.vertical_degree or trial.vertical_degree else 1
+        layouts = (Layout(layers, space.vertical_degree, space.width) for space in self._spaces)
+        self.matrix = ColumnMatrix(graph, *layouts)
+        return self.matrix
+
+    @classmethod
+    def of_blocks(cls, forms: Sequence[Sequence[ufl.Form]]) -> dict[tuple[int, int], Self]:
+        """By row and column, for the forms that are not zero."""
+        every = {
+            (i, j): cls(form)
+            for i, row in enumerate(forms)
+            for j, form in enumerate(row)
+            if not form.empty()
+        }
+        return {place: assembler for place, assembler in every.items() if not assembler.is_zero}
+
+    def assemble(self) -> ColumnMatrix:
+        self.matrix.blocks.fill(0)
+        for integral in self._integrals:
+            integral.add_to(self._spaces[0].extruded.layers, self._links, self.matrix.blocks)
+        return self.matrix

@@ -1,0 +1,38 @@
+"""Values of a UFL expression along the columns at the footprint's vertices."""
+
+import numpy as np
+from ufl.core.expr import Expr
+
+from cryofem.base import BoolArray, FloatArray
+from cryofem.kernels.assembly import Integral
+from cryofem.meshes.columns import ExtrudedMesh
+
+
+class ColumnSampler:
+    """Evaluates a continuous scalar expression at `heights`, fractions of each layer."""
+
+    def __init__(
+        self, expression: Expr, mesh: ExtrudedMesh, heights: FloatArray, layers: int | None = None
+    ) -> None:
+        vertices, measures = mesh._nodes(1), mesh.measures()
+        self._stride, self._layers = mesh.layers, np.arange(layers or mesh.layers, dtype=np.int32)
+        self._shape = vertices.size, len(self._layers) * len(heights)
+        corners = vertices.cell_nodes.shape[1]
+        _, first = np.unique(vertices.cell_nodes, return_index=True)
+        self._cell, self._corner = np.divmod(first, corners)
+        self._kernels = [
+            Integral(expression * measures._column(corner, heights), sample=True)
+            for corner in range(corners)
+        ]
+
+    def __call__(self, wanted: BoolArray) -> FloatArray:
+        """Shape (vertices, points from the base up); zero in the columns that are not wanted."""
+        values = np.zeros(self._shape)
+        for corner, kernel in enumerate(self._kernels):
+            if not kernel.is_zero:
+                nodes = np.flatnonzero(wanted & (self._corner == corner))
+                cells = (self._cell[nodes, None] * self._stride + self._layers).astype(np.int32)
+                part = np.empty((len(nodes), self._shape[1]))
+                kernel.run(cells.ravel(), part)
+                values[nodes] = part
+        return values

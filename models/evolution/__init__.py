@@ -1,1 +1,0 @@
-"""Land ice through time: thickness, enthalpy, and their coupling to the flow."""

@@ -1,0 +1,75 @@
+"""What a stress balance tells the thickness and the enthalpy: fluxes on the dual mesh, and heat."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cryofem.base import FloatArray, IntArray
+from cryofem.forms.elements import Profile
+from cryofem.meshes.columns import DualMesh
+
+
+@dataclass(frozen=True)
+class HalfFluxes:
+    """The flux in m³/yr through some halves of the dual faces; it is zero through the others.
+
+    Attributes:
+        derivatives: Gives those by the thickness at the cell's corners, shape (halves, corners).
+    """
+
+    halves: IntArray
+    values: FloatArray
+    derivatives: Callable[[], FloatArray]
+
+
+@dataclass(frozen=True)
+class Transport:
+    """The flow at the points of a vertical rule. Rows are owned vertices, unless edges.
+
+    Attributes:
+        density: The flux along each edge per unit σ, in m³/yr.
+        spreading: The divergence of that, with what leaves the footprint, in m/yr.
+    """
+
+    density: FloatArray
+    spreading: FloatArray
+
+
+@dataclass(frozen=True)
+class Heat:
+    """In J/(m² yr) at owned vertices: by strain, per unit σ at a rule's points; and at the bed."""
+
+    strain: FloatArray
+    friction: FloatArray
+
+
+class MassFlux(ABC):
+    """The flux during one step, as a function of the thickness at its end.
+
+    Nothing leaves a vertex whose thickness is zero, so the bound H ≥ 0 never creates ice.
+
+    Attributes:
+        leaving: The flux out of the footprint per unit thickness, in m²/yr at owned vertices.
+            A call may change it.
+        leaving_slope: Its derivative by the thickness there.
+    """
+
+    def __init__(self, dual: DualMesh, leaving: FloatArray) -> None:
+        self.dual, self.leaving, self.leaving_slope = dual, leaving, np.zeros_like(leaving)
+
+    @abstractmethod
+    def __call__(self, thickness: FloatArray, ground: FloatArray, /) -> HalfFluxes:
+        """`ground` is the elevation of the base above the mesh's tilted plane."""
+
+    @abstractmethod
+    def transport(self, rule: Profile) -> Transport:
+        """The flux of the last call, resolved in the vertical."""
+
+    @abstractmethod
+    def heat(self, rule: Profile) -> Heat:
+        """The heat that the flux of the last call releases."""
+
+    def on_edges(self, halves: IntArray, values: FloatArray) -> FloatArray:
+        return np.bincount(self.dual.edge[halves], values, len(self.dual.tail)).astype(float)

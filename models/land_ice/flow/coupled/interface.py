@@ -1,0 +1,72 @@
+"""Which cells of a coupled model belong to the shallow shelf."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cryofem.base import BoolArray, FloatArray, InputError
+from cryofem.forms.laws import require_positive
+from cryofem.meshes.columns import MapValues, Nodes
+from cryofem.meshes.footprints import crossings
+
+_RINGS = 2  # of Stokes cells around ice that is grounded or sheared
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coupling:
+    """Where and how `Coupled` joins Stokes to the shallow shelf.
+
+    Attributes:
+        distance: The shelf model begins at least this far from any grounding line, in m: by
+            default 30 km, or 0 with a `tolerance`.
+        tolerance: It also keeps clear of ice whose horizontal velocity varies with depth by more
+            than this fraction.
+        within: A function of map coordinates that is true where the shelf model is allowed.
+        stokes_iterations: By default both models are solved as one system. With this cap on the
+            Stokes iterations in each, they take turns as in van Dongen et al. (2018), on the
+            geometry of a step's start.
+    """
+
+    distance: float | None = None
+    tolerance: float | None = None
+    within: MapValues = True
+    stokes_iterations: int | None = None
+
+    @property
+    def _distance(self) -> float:
+        usual = 30e3 if self.tolerance is None else 0.0
+        return usual if self.distance is None else self.distance
+
+    def __post_init__(self) -> None:
+        require_positive(distance=self._distance, or_zero=True)
+        if self.tolerance is not None:
+            require_positive(tolerance=self.tolerance)
+        if self.stokes_iterations is not None and self.stokes_iterations < 1:
+            raise InputError(f"stokes_iterations must be at least 1, not {self.stokes_iterations}")
+
+
+class Interface:
+    """Works on the whole footprint, so that all ranks come to the same answer."""
+
+    def __init__(self, vertices: Nodes, coupling: Coupling) -> None:
+        self._vertices, self._coupling = vertices, coupling
+        self._is_allowed = vertices.gather(vertices.sample(coupling.within, "within")) != 0
+        footprint = vertices.partition.footprint
+        periods = np.unique(footprint.points - footprint.points[footprint.same_as], axis=0)
+        self._shifts = np.unique((periods[:, None] - periods).reshape(-1, periods.shape[1]), axis=0)
+
+    def shelf_cells(self, footing: FloatArray, variation: FloatArray) -> BoolArray:
+        """For every cell of the footprint, from two fields at this rank's vertices."""
+        vertices, coupling = self._vertices, self._coupling
+        lattice, footing = vertices.lattice, vertices.gather(footing)
+        needs_stokes = footing >= 0
+        if coupling.tolerance is not None:
+            needs_stokes |= vertices.gather(variation) > coupling.tolerance
+        for _ in range(_RINGS - 1):
+            needs_stokes[lattice.cell_nodes[needs_stokes[lattice.cell_nodes].any(axis=1)]] = True
+        line = crossings(lattice.footprint, footing[lattice.point_nodes])
+        if len(line) and coupling._distance > 0:
+            tree = KDTree((line[:, None] + self._shifts).reshape(-1, line.shape[1]))
+            needs_stokes |= tree.query(lattice.points[lattice.node_points])[0] < coupling._distance
+        return np.all((self._is_allowed & ~needs_stokes)[lattice.cell_nodes], axis=1)

@@ -1,0 +1,10 @@
+"""The shallow-ice model, whose velocity needs no solve."""
+
+from typing import TYPE_CHECKING
+
+from cryofem.base import on_first_use
+
+if TYPE_CHECKING:
+    from cryofem.models.land_ice.flow.shallow_ice.shallow_ice import ShallowIce
+else:
+    __getattr__ = on_first_use(__name__)

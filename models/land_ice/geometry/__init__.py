@@ -1,0 +1,20 @@
+"""What is ice, ocean, lake, grounded, floating, front and iceberg, for every land-ice model."""
+
+from typing import TYPE_CHECKING
+
+from cryofem.base import on_first_use
+
+if TYPE_CHECKING:
+    from cryofem.models.land_ice.geometry.anchors import Anchors
+    from cryofem.models.land_ice.geometry.body import Body
+    from cryofem.models.land_ice.geometry.cover import Cover, Survey
+    from cryofem.models.land_ice.geometry.flotation import Contact, Flotation
+    from cryofem.models.land_ice.geometry.front import advance_front
+    from cryofem.models.land_ice.geometry.places import (
+        describe_icebergs,
+        place_of_greatest,
+        volume_in_words,
+    )
+    from cryofem.models.land_ice.geometry.sea import Sea
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,0 +1,11 @@
+"""The thickness: ice carried by the flow, and what leaves at the margins."""
+
+from typing import TYPE_CHECKING
+
+from cryofem.base import on_first_use
+
+if TYPE_CHECKING:
+    from cryofem.models.land_ice.mass.margin_watch import MarginWatch
+    from cryofem.models.land_ice.mass.thickness import ThicknessSolver, ThicknessStep
+else:
+    __getattr__ = on_first_use(__name__)

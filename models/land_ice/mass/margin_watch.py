@@ -1,0 +1,67 @@
+"""What a step did at the ice's edges, told once the step is accepted."""
+
+import logging
+import math
+
+from mpi4py import MPI
+import numpy as np
+
+from cryofem.base import BoolArray, FloatArray
+from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.models.land_ice.geometry import (
+    Cover,
+    describe_icebergs,
+    place_of_greatest,
+    volume_in_words,
+)
+
+_log = logging.getLogger("cryofem")
+_NOTABLE_OUTFLOW = 1e-3  # of the volume; it is told again at each tenfold
+
+
+class MarginWatch:
+    """Ice that lay in the sea on the mesh's edge at the outset has a front there, and may leave.
+
+    Args:
+        free_facets: For each local cell and facet, whether it is on a free side.
+    """
+
+    def __init__(self, mesh: ExtrudedMesh, start: Cover, free_facets: BoolArray) -> None:
+        self._mesh, self._vertices = mesh, (vertices := mesh._nodes(1))
+        is_front = start.ice & start.marine
+        self._watched = (vertices.on_facets(*np.nonzero(free_facets)) & ~is_front)[: vertices.owned]
+        self._outflow, self._notable = np.zeros(vertices.owned), _NOTABLE_OUTFLOW
+        self._icebergs: list[str] = []
+
+    def start_step(self) -> None:
+        self._icebergs = []
+
+    def note_icebergs(self, cover: Cover) -> None:
+        if words := describe_icebergs(self._mesh, cover):
+            self._icebergs.append(words)
+
+    def note_flow(self, start: Cover, outflow: FloatArray, convergence: FloatArray) -> None:
+        """From the thickness that left each owned vertex, and the flow's rate of thickening."""
+        self._cover, self._last_outflow = start, np.maximum(outflow, 0) * self._watched
+        filling = start.filling
+        self._filling_rate = (convergence[filling] / start.full_thickness[filling]).max(initial=0)
+
+    def report(self, time: float) -> float:
+        """Returns the time in which a front may cross a cell."""
+        mesh, vertices = self._mesh, self._vertices
+        for words in self._icebergs:
+            _log.info("  at %g yr, %s: it is removed, and booked as calving", time, words)
+        self._outflow += self._last_outflow
+        lost = vertices.integrate(self._outflow)
+        if lost > 0 and (share := lost / (mesh.volume + lost)) > self._notable:
+            self._notable = 10 ** math.ceil(math.log10(share))
+            _log.warning(
+                "by %g yr, %s of ice (%.2g %% of all) has left the mesh over free sides, most at "
+                "%s. If it should stay, enlarge the mesh or close that side",
+                time,
+                volume_in_words(mesh, lost),
+                100 * share,
+                place_of_greatest(mesh, self._cover, vertices, self._outflow),
+            )
+        fastest = mesh.comm.allreduce(self._filling_rate, op=MPI.MAX)
+        return 1 / fastest if fastest > 0 else math.inf
