@@ -10,6 +10,7 @@ from measure import python_output
 from report import at_least, at_most, table
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.experiments.sea_ice import benchmark as cyclone
 
 # What a cG2 subcycle reads and writes for each cell of a uniform grid, in doubles: the stress and
@@ -36,11 +37,11 @@ def subcycle(cells: int, degree: int, distorted: int) -> tuple[float, float, flo
     ice = model(cells, degree, distorted)
     simulation, steps = cryofem.Simulation(ice), max(2, 2**19 // cells**2)
     simulation.run(120)
-    ice._subcycle_seconds, start = 0.0, time.perf_counter()
+    behind(ice).momentum.seconds, start = 0.0, time.perf_counter()
     simulation.run(120 * (1 + steps))
     scale = 1e9 / (100 * steps * cells**2)
     peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return ice._subcycle_seconds * scale, (time.perf_counter() - start) * scale, peak
+    return behind(ice).momentum.seconds * scale, (time.perf_counter() - start) * scale, peak
 
 
 def fresh(cells: int, degree: int = 2, distorted: int = 0, ranks: int = 1) -> list[float]:

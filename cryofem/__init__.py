@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from cryofem.experiments.framework.recording import load_checkpoint as load_checkpoint
     from cryofem.experiments.framework.recording import save_checkpoint as save_checkpoint
     from cryofem.experiments.framework.recording import save_fields as save_fields
+    from cryofem.experiments.scripting import load as load
+    from cryofem.experiments.scripting import run as run
     from cryofem.files.reading.maps import read_grid as read_grid
     from cryofem.files.reading.shapes import read_footprint as read_footprint
     from cryofem.files.writing import open_results as open_results
@@ -53,15 +55,19 @@ if TYPE_CHECKING:
     from cryofem.meshes.grids import SeaIceGrid as SeaIceGrid
     from cryofem.meshes.remeshing import adapted as adapted
     from cryofem.meshes.remeshing import centroidal as centroidal
+    from cryofem.models.core import Process as Process
     from cryofem.models.core import Simulation as Simulation
+    from cryofem.models.core import State as State
     from cryofem.models.inversion import invert as invert
-    from cryofem.models.land_ice.flow.coupled import Coupled as Coupled
+    from cryofem.models.land_ice.flow import BlatterPattyn as BlatterPattyn
+    from cryofem.models.land_ice.flow import Coupled as Coupled
+    from cryofem.models.land_ice.flow import MarineStokes as MarineStokes
+    from cryofem.models.land_ice.flow import ShallowIce as ShallowIce
+    from cryofem.models.land_ice.flow import ShallowShelf as ShallowShelf
+    from cryofem.models.land_ice.flow import Stokes as Stokes
+    from cryofem.models.land_ice.flow import StressBalance as StressBalance
     from cryofem.models.land_ice.flow.coupled import Coupling as Coupling
-    from cryofem.models.land_ice.flow.marine import MarineStokes as MarineStokes
-    from cryofem.models.land_ice.flow.marine import ShallowShelf as ShallowShelf
-    from cryofem.models.land_ice.flow.shallow_ice import ShallowIce as ShallowIce
-    from cryofem.models.land_ice.flow.viscous import BlatterPattyn as BlatterPattyn
-    from cryofem.models.land_ice.flow.viscous import Stokes as Stokes
+    from cryofem.models.land_ice.flow.viscous import Momentum as Momentum
     from cryofem.models.land_ice.sheet import IceSheet as IceSheet
     from cryofem.models.land_ice.thermal import Enthalpy as Enthalpy
     from cryofem.models.sea_ice import MevpOptions as MevpOptions

@@ -6,7 +6,6 @@ import gc
 import io
 import logging
 import math
-import os
 import re
 import sys
 import traceback
@@ -19,8 +18,14 @@ from typing import NoReturn
 from mpi4py import MPI
 
 from cryofem.base import InputError, SolverError, on_root, report_failure, without_collection
-from cryofem.experiments.framework.cases import CASES, Check, Interrupted, describe, load_case
-from cryofem.experiments.framework.runner import prepare, run_case
+from cryofem.experiments.framework.cases import CASES, Interrupted, describe, load_case
+from cryofem.experiments.framework.runner import (
+    output_folder,
+    prepare,
+    run_case,
+    show_progress,
+    tell,
+)
 from cryofem.files.units_and_time import parse_quantity
 
 FINISHED, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -32,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     try:
         arguments = _parse(sys.argv[1:] if argv is None else argv)
-        _show_progress(quiet=arguments.quiet)
+        show_progress(quiet=arguments.quiet)
         status: int = arguments.command(arguments)
         return status
     except InputError as error:
@@ -55,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> int:
     comm = MPI.COMM_WORLD
-    directory = (arguments.out or Path("runs", Path(arguments.target).stem)).expanduser()
+    directory = output_folder(arguments.target, arguments.out)
     continued = directory if arguments.restart else None
     with without_collection():
         case, settings = prepare(comm, arguments.target, arguments.overrides, continued)
@@ -64,23 +69,9 @@ def _run(arguments: argparse.Namespace) -> int:
     outcome = run_case(
         comm, case, settings, directory, overwrite=arguments.overwrite, restart=arguments.restart
     )
-    for name, value in outcome.results.items():
-        _log.info("  %s = %s", name, f"{value:.6g}" if isinstance(value, float) else value)
-    for check in outcome.checks:
-        _log.info("  %s: %s", check.verdict, _compare(check))
-    _log.info("Output: %s", directory)
-    if (directory / "report.png").exists():
-        _log.info("Figure: %s", directory / "report.png")
-    failed = [_compare(check) for check in outcome.checks if check.verdict == "fail"]
-    if failed:
-        report_failure(f"cryofem: error: a published check failed: {'; '.join(failed)}", FAILED)
-    return FAILED if failed else FINISHED
-
-
-def _compare(check: Check) -> str:
-    low, high = check.limits
-    source = check.source if check.binding else f"{check.source}; not binding"
-    return f"{check.name} is {check.value:.5g}, against {low:.5g} to {high:.5g} ({source})"
+    if failure := tell(outcome, directory):
+        report_failure(f"cryofem: error: {failure}", FAILED)
+    return FAILED if failure else FINISHED
 
 
 def _cases(arguments: argparse.Namespace) -> int:
@@ -157,7 +148,8 @@ def _parser() -> argparse.ArgumentParser:
     view.add_argument("--section", type=_length, nargs=4, metavar=line, help="cut along this line")
     view.add_argument("--probe", type=_length, nargs="+", metavar="X", help="draw this column")
     view.add_argument("--animation", type=Path, metavar="FILE.gif", help="save all the times")
-    view._negative_number_matcher = re.compile(r"-\.?\d")  # -80km is a value, as in Python 3.14
+    # -80km is a value, as in Python 3.14.
+    view._negative_number_matcher = re.compile(r"-\.?\d")  # noqa: SLF001
     return parser
 
 
@@ -176,24 +168,3 @@ def _positive(text: str) -> float:
     if not 0 < value < math.inf:
         raise argparse.ArgumentTypeError(f"expected a positive number, not '{text}'")
     return value
-
-
-class _Console(logging.Handler):
-    """Progress to standard output and warnings to standard error, at once."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        is_warning = record.levelno >= logging.WARNING
-        stream = sys.stderr if is_warning else sys.stdout
-        prefix = "cryofem: warning: " if is_warning else ""
-        try:
-            print(prefix + self.format(record), file=stream, flush=True)
-        except OSError:  # a closed pipe, as after `| head`, must not cost the run
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
-def _show_progress(*, quiet: bool) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    _log.handlers = [_Console() if MPI.COMM_WORLD.rank == 0 else logging.NullHandler()]
-    _log.propagate = False
-    _log.setLevel(logging.WARNING if quiet else logging.INFO)

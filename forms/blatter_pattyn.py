@@ -4,6 +4,8 @@ They are the Stokes equations with a hydrostatic vertical stress and without the
 derivatives of the vertical velocity.
 """
 
+from collections.abc import Callable
+
 import ufl
 from ufl.core.expr import Expr
 
@@ -24,6 +26,8 @@ def sliding_velocity(u: Expr, geometry: Geometry) -> Expr:
     return ufl.as_vector([*u, ufl.dot(u, geometry.base_slope)])
 
 
-def stress_divergence(u: Expr, v: Expr, viscosity: Expr) -> Expr:
+def stress_divergence(
+    u: Expr, v: Expr, viscosity: Expr, rate: Callable[[Expr], Expr] = strain_rate
+) -> Expr:
     """2 η ε(u) : ε(v), over the volume."""
-    return 2 * viscosity * ufl.inner(strain_rate(u), strain_rate(v))
+    return 2 * viscosity * ufl.inner(rate(u), rate(v))

@@ -6,7 +6,7 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 from cryofem.forms.elements import ColumnSpace
-from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.meshes.columns import ColumnMesh
 
 
 def horizontal(vector: Expr) -> Expr:
@@ -23,12 +23,12 @@ class Geometry:
             nodes. Ice held tangent to each flat face in turn would lock at the edges.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, sea_level: float = 0.0) -> None:
-        degree, dimension = mesh._geometry_nodes.degree, mesh._dimension
+    def __init__(self, mesh: ColumnMesh, sea_level: float = 0.0) -> None:
+        degree, dimension = mesh.geometry_nodes.degree, mesh.dimension
         scalars = ColumnSpace(mesh, degree, 0)
-        base, surface = fem.Function(scalars, mesh._base), fem.Function(scalars, mesh._surface)
-        slope = fem.Function(ColumnSpace(mesh, degree, 0, dimension), mesh._bed_slope)
-        tilt = fem.Constant(mesh.domain, np.array(mesh._tilt))
+        base, surface = fem.Function(scalars, mesh.base), fem.Function(scalars, mesh.surface)
+        slope = fem.Function(ColumnSpace(mesh, degree, 0, dimension), mesh.bed_slope)
+        tilt = fem.Constant(mesh.domain, np.array(mesh.tilt))
 
         self.domain = mesh.domain
         self.sea_level = fem.Constant(mesh.domain, np.float64(sea_level))

@@ -8,12 +8,12 @@ import ufl
 from ufl.core.expr import Expr
 
 from cryofem.forms.geometry import Geometry, horizontal
-from cryofem.forms.laws import BasalState, Constants, constant
+from cryofem.forms.laws import BasalState, Constants, constant, specific_weight
 
 
 def ice_weight(geometry: Geometry, constants: Constants) -> Expr:
     """ρ g in Pa/m."""
-    return constant(constants._ice_weight, geometry.position)
+    return constant(specific_weight(constants), geometry.position)
 
 
 def seawater_weight(geometry: Geometry, constants: Constants) -> Expr:

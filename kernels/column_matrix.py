@@ -96,10 +96,10 @@ class ColumnMatrix:
         self.graph, self.row_layout, self.column_layout = graph, row_layout, column_layout
         rows, columns = row_layout.per_layer, column_layout.per_layer
         self.blocks = np.zeros((len(graph.neighbours), row_layout.layers, columns, rows))
-        self._matrix = (graph.rows.owned, row_layout.layers, graph.starts, graph.neighbours)
+        self.structure = (graph.rows.owned, row_layout.layers, graph.starts, graph.neighbours)
 
     @cached_property
-    def _library(self) -> Library:
+    def library(self) -> Library:
         """Its first use is collective."""
         return load_template(
             self.graph.rows.comm,
@@ -112,13 +112,13 @@ class ColumnMatrix:
 
     def multiply_add(self, x: FloatArray, y: FloatArray, factor: float = 1.0) -> None:
         """Y += factor A x, where x includes its ghosts."""
-        self._library("multiply", *self._matrix, self.blocks, self.graph.starts, factor, x, y)
+        self.library("multiply", *self.structure, self.blocks, self.graph.starts, factor, x, y)
 
     def constrain(self, rows: BoolArray, columns: BoolArray) -> None:
         """Zero the marked rows and columns, diagonal included."""
-        library = self._library
+        library = self.library
         if rows.any() or columns.any():
-            library("constrain", *self._matrix, self.blocks, rows, columns)
+            library("constrain", *self.structure, self.blocks, rows, columns)
 
     def diagonal(self) -> FloatArray:
         result = np.zeros((self.graph.rows.owned, self.row_layout.size))
@@ -145,17 +145,17 @@ class ColumnSmoother:
         self._matrix = matrix
         graph, layout = matrix.graph, matrix.row_layout
         self._factors = np.zeros((graph.rows.owned, layout.size, 2 * layout.per_layer - 1))
-        self._arguments = (*matrix._matrix, matrix.blocks, graph.diagonal, self._factors)
+        self._arguments = (*matrix.structure, matrix.blocks, graph.diagonal, self._factors)
         self._after_diagonal = graph.diagonal + np.int32(1)
 
     def factorise(self) -> None:
-        self._matrix._library("factorise", *self._arguments)
+        self._matrix.library("factorise", *self._arguments)
 
     def forwards(self, b: FloatArray) -> FloatArray:
         """One sweep from zero. The result includes its ghosts."""
         nodes = self._matrix.graph.columns
         x = np.zeros((nodes.size, b.shape[1]))
-        self._matrix._library("sweep", *self._arguments, 0, b, x)
+        self._matrix.library("sweep", *self._arguments, 0, b, x)
         nodes.update_ghosts(x)
         return x
 
@@ -164,10 +164,10 @@ class ColumnSmoother:
         matrix = self._matrix
         residual = np.zeros((matrix.graph.rows.owned, x.shape[1]))
         arguments = (matrix.blocks, self._after_diagonal, -1.0, x, residual)
-        matrix._library("multiply", *matrix._matrix, *arguments)
+        matrix.library("multiply", *matrix.structure, *arguments)
         return residual
 
     def backwards(self, b: FloatArray, x: FloatArray) -> None:
         """One sweep in place. The ghosts of x are left stale."""
         self._matrix.graph.columns.update_ghosts(x)
-        self._matrix._library("sweep", *self._arguments, 1, b, x)
+        self._matrix.library("sweep", *self._arguments, 1, b, x)

@@ -71,9 +71,9 @@ class Printer:
         elif type(node) in _OPERATORS:
             code = _OPERATORS[type(node)].format(*operands)
         elif isinstance(node, classes.MathFunction):
-            code = f"lanes_{node._name}({operands[0]}, {operands[0]})"
+            code = f"lanes_{node._name}({operands[0]}, {operands[0]})"  # noqa: SLF001
         elif isinstance(node, classes.BinaryCondition):
-            code = f" {node._name} ".join(operands)
+            code = f" {node._name} ".join(operands)  # noqa: SLF001
         else:
             raise unsupported(f"UFL's {type(node).__name__}")
         name = f"t{len(self._names)}"

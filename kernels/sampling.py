@@ -5,23 +5,23 @@ from ufl.core.expr import Expr
 
 from cryofem.base import BoolArray, FloatArray
 from cryofem.kernels.assembly import Integral
-from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.meshes.columns import ColumnMesh
 
 
 class ColumnSampler:
     """Evaluates a continuous scalar expression at `heights`, fractions of each layer."""
 
     def __init__(
-        self, expression: Expr, mesh: ExtrudedMesh, heights: FloatArray, layers: int | None = None
+        self, expression: Expr, mesh: ColumnMesh, heights: FloatArray, layers: int | None = None
     ) -> None:
-        vertices, measures = mesh._nodes(1), mesh.measures()
+        vertices, measures = mesh.nodes(1), mesh.measures()
         self._stride, self._layers = mesh.layers, np.arange(layers or mesh.layers, dtype=np.int32)
         self._shape = vertices.size, len(self._layers) * len(heights)
         corners = vertices.cell_nodes.shape[1]
         _, first = np.unique(vertices.cell_nodes, return_index=True)
         self._cell, self._corner = np.divmod(first, corners)
         self._kernels = [
-            Integral(expression * measures._column(corner, heights), sample=True)
+            Integral(expression * measures.column(corner, heights), sample=True)
             for corner in range(corners)
         ]
 

@@ -1,9 +1,11 @@
 """Derivatives by a field at the vertices, from finite differences."""
 
+import ctypes
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from dolfinx import fem
+from petsc4py import PETSc
 from scipy import sparse
 
 from cryofem.base import BoolArray, FloatArray, IntArray
@@ -51,10 +53,33 @@ class Differences:
 
 
 def _colours(adjacent: sparse.csr_array) -> IntArray:
-    """Two vertices of one colour never lie in cells that touch."""
-    near = (adjacent @ adjacent).tocsr()
-    colours = np.full(near.shape[0], -1)
-    for vertex, others in enumerate(np.split(near.indices, near.indptr[1:-1])):
-        taken = set(colours[others])
-        colours[vertex] = next(colour for colour in range(len(others)) if colour not in taken)
-    return colours
+    """Two vertices of one colour never lie in cells that touch. Every rank finds the same colours.
+
+    This is PETSc's MatColoring by incidence degree, which petsc4py does not wrap.
+    """
+    library, index = ctypes.CDLL(PETSc.__file__), np.ctypeslib.as_ctypes_type(PETSc.IntType)
+
+    def call(name: str, *arguments: object) -> None:
+        if code := getattr(library, name)(*arguments):
+            raise PETSc.Error(code)
+
+    graph = adjacent.sorted_indices()
+    csr = (
+        graph.indptr.astype(PETSc.IntType),
+        graph.indices.astype(PETSc.IntType),
+        np.ones(graph.nnz),
+    )
+    matrix = PETSc.Mat().createAIJ(graph.shape, csr=csr, comm=PETSc.COMM_SELF)
+    method, result = ctypes.c_void_p(), ctypes.c_void_p()
+    colours = ctypes.POINTER(ctypes.c_ushort)()  # ISColoringValue
+    try:
+        call("MatColoringCreate", ctypes.c_void_p(matrix.handle), ctypes.byref(method))
+        call("MatColoringSetType", method, b"id")
+        call("MatColoringSetDistance", method, index(2))
+        call("MatColoringApply", method, ctypes.byref(result))
+        call("ISColoringGetColors", result, None, None, ctypes.byref(colours))
+        return np.ctypeslib.as_array(colours, graph.shape[:1]).astype(np.int64)
+    finally:
+        call("ISColoringDestroy", ctypes.byref(result))
+        call("MatColoringDestroy", ctypes.byref(method))
+        matrix.destroy()

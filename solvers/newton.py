@@ -74,7 +74,7 @@ class Newton:
     def __init__(
         self, problem: Problem, options: SolverOptions, *, has_energy: bool = True
     ) -> None:
-        self.problem, self._options, self._has_energy = problem, options, has_energy
+        self.problem, self.options, self._has_energy = problem, options, has_energy
         space = problem.unknowns[0].function_space
         self._comm = space.nodes.comm
         self._is_velocity = np.zeros(len(problem.get()))
@@ -105,7 +105,7 @@ class Newton:
         """
         residual, krylov_iterations = self._residual(), 0
         change, is_stale, wild_steps = np.inf, True, 0
-        for iteration in range(1, self._options.max_iterations + 1):
+        for iteration in range(1, self.options.max_iterations + 1):
             step, iterations = self._direction(residual, linearise=is_stale)
             krylov_iterations += iterations
             values = self.problem.get()
@@ -121,7 +121,7 @@ class Newton:
             if wild_steps > _MOST_WILD_STEPS:
                 raise self._failure(f"Newton's method diverges after {iteration} iterations", step)
             before_step()
-            if change < max(self._options.tolerance, tolerance):
+            if change < max(self.options.tolerance, tolerance):
                 self.problem.set(values + step)
                 return Convergence(iteration, krylov_iterations)
             if self._has_energy:
@@ -132,9 +132,9 @@ class Newton:
             if iteration == stop_after:
                 return Convergence(iteration, krylov_iterations)
         raise self._failure(
-            f"Newton's method did not converge in {self._options.max_iterations} iterations "
+            f"Newton's method did not converge in {self.options.max_iterations} iterations "
             f"(the last changed the velocity by {change:.1e}; "
-            f"the tolerance is {self._options.tolerance:g})",
+            f"the tolerance is {self.options.tolerance:g})",
             step,
         )
 

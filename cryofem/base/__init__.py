@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from cryofem.base.collector import without_collection
     from cryofem.base.errors import InputError, SolverError
     from cryofem.base.failure import end_all_ranks_on_uncaught_errors, report_failure
+    from cryofem.base.fronts import Front, behind
     from cryofem.base.offering import offers, on_first_use
     from cryofem.base.parallel import on_root, together
     from cryofem.base.snapshot import Date, Field, Snapshot

@@ -8,7 +8,7 @@ import numpy as np
 from dolfinx import fem
 from pydantic import Field, model_validator
 
-from cryofem.base import SECONDS_PER_YEAR, FloatArray
+from cryofem.base import SECONDS_PER_YEAR, FloatArray, behind
 from cryofem.experiments.framework.cases import Case, Check, Outcome, Run
 from cryofem.experiments.framework.figures import draw_section, draw_series, save_figure
 from cryofem.experiments.framework.recording import Row
@@ -108,14 +108,15 @@ def _run(settings: Settings, run: Run) -> Outcome:
 
 
 def _probe(sheet: IceSheet) -> Row:
-    line, flow = first_line(sheet), sheet.flow
-    basal = flow._space.nodes.evaluate(columns(flow.velocity)[:, 0, 0], np.array([[1e3 * line]]))
-    is_grounded = flow._flotation.footing(sheet._thickness) >= 0
+    line, flow = first_line(sheet), behind(sheet.flow)
+    thickness = sheet.state["thickness"]
+    basal = flow.space.nodes.evaluate(columns(flow.velocity)[:, 0, 0], np.array([[1e3 * line]]))
+    is_grounded = flow.survey.flotation.footing(thickness) >= 0
     return {
         "grounding_line_km": line,
         "line_thickness_m": float(sheet.thickness([1e3 * line])[0]),
-        "line_basal_speed_m_per_yr": float(basal[0]) if flow._is_moving else math.nan,
-        "grounded_volume_km3": sheet._nodes.integrate(sheet._thickness * is_grounded) / 1e6,
+        "line_basal_speed_m_per_yr": float(basal[0]) if flow.is_moving else math.nan,
+        "grounded_volume_km3": sheet.state.integrate(thickness * is_grounded) / 1e6,
     }
 
 

@@ -18,7 +18,7 @@ from cryofem.experiments.land_ice import (
     extrude,
     require_flow_memory,
 )
-from cryofem.forms.laws import Constants
+from cryofem.forms.laws import Constants, specific_weight
 from cryofem.meshes.footprints import rectangle
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class Halfar:
     def spread(self, elapsed: float) -> float:
         """The radius over the first one."""
         n, constants = self.n, Constants()
-        gamma = 2 * self.rate_factor * constants._ice_weight**n / (n + 2)
+        gamma = 2 * self.rate_factor * specific_weight(constants) ** n / (n + 2)
         age = ((2 * n + 1) / (n + 1)) ** n * self.radius ** (n + 1) / self.height ** (2 * n + 1)
         age /= (5 * n + 3) * gamma
         return float((1 + elapsed / age) ** (1 / (5 * n + 3)))

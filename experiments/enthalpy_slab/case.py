@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from cryofem.base import SECONDS_PER_YEAR, FloatArray
+from cryofem.base import SECONDS_PER_YEAR, FloatArray, behind
 from cryofem.experiments.framework.cases import Case, Check, Outcome, Run
 from cryofem.experiments.framework.figures import draw_series, save_figure
 from cryofem.experiments.framework.recording import Recording, Row, write_fields
 from cryofem.experiments.framework.settings import Checkpoints, Section, Time
-from cryofem.forms.laws import Constants
+from cryofem.forms.laws import Constants, specific_weight
 from cryofem.meshes.columns import ExtrudedMesh
 from cryofem.meshes.footprints import interval
-from cryofem.models.land_ice.sheet import land_ice_snapshot
 from cryofem.models.land_ice.thermal import Enthalpy, PrescribedSlab
 
 if TYPE_CHECKING:
@@ -67,7 +66,7 @@ def _set_up(settings: Settings, run: Run) -> PrescribedSlab:
             constants=Constants(latent_heat=3.34e5, melting_slope=7.9e-8),
             start=start,
         )
-        return PrescribedSlab(thermal, lambda _: 0, lambda _: 0)
+        return PrescribedSlab(behind(thermal), lambda _: 0, lambda _: 0)
     constants = Constants(melting_slope=0.0)
     thermal = Enthalpy(
         mesh,
@@ -78,18 +77,16 @@ def _set_up(settings: Settings, run: Run) -> PrescribedSlab:
         temperate_diffusivity=1e-5,
         constants=constants,
     )
-    thermal._values[:] = thermal._laws.cold_enthalpy(271.65)
-    stress = constants._ice_weight * np.sin(np.radians(4)) * thickness
+    behind(thermal).values[:] = behind(thermal).laws.cold_enthalpy(271.65)
+    stress = specific_weight(constants) * np.sin(np.radians(4)) * thickness
     heating = 2 * 5.3e-24 * SECONDS_PER_YEAR * stress**4
-    return PrescribedSlab(thermal, lambda _: -0.2, lambda sigma: heating * (1 - sigma) ** 4)
+    return PrescribedSlab(behind(thermal), lambda _: -0.2, lambda sigma: heating * (1 - sigma) ** 4)
 
 
 def _run(settings: Settings, run: Run) -> Outcome:
     slab, time = _set_up(settings, run), settings.time
     duration = time.duration or 0.0
-    recording = Recording(
-        time.simulation(slab), settings, run, lambda: land_ice_snapshot(slab.thermal)
-    )
+    recording = Recording(time.simulation(slab), settings, run, slab.snapshot)
     stops = [t for t in (_WARMING, _COOLING) if t < duration and settings.experiment == "A"]
     recording.run(
         [*stops, duration], time.output_interval, settings.checkpoint.interval, time.frames
@@ -97,8 +94,8 @@ def _run(settings: Settings, run: Run) -> Outcome:
     write_fields(run.directory / "fields.nc", recording.snapshot())
 
     thermal, rows = slab.thermal, recording.rows
-    heights = thermal._space.sigma * _THICKNESS[settings.experiment]
-    temperature, _, water = (thermal._space.nodes.gather(v)[0] for v in thermal._phases())
+    heights = thermal.space.sigma * _THICKNESS[settings.experiment]
+    temperature, _, water = (thermal.space.nodes.gather(v)[0] for v in thermal.phases())
     layers, full_duration = _DEFAULTS[settings.experiment]
     is_resolved = (settings.mesh.layers or 1) >= layers and settings.thermal.degree >= 2
     binding = (

@@ -4,7 +4,7 @@ from functools import partial
 
 from dolfinx import fem
 
-from cryofem.base import FloatArray
+from cryofem.base import FloatArray, behind
 from cryofem.experiments.framework.cases import Map, Run, sample
 from cryofem.experiments.framework.recording import Keeper
 from cryofem.experiments.glacier.geometry import Glacier
@@ -15,7 +15,7 @@ from cryofem.experiments.land_ice import calibrate_parameter
 from cryofem.forms.elements import map_field
 from cryofem.meshes.columns import ExtrudedMesh
 from cryofem.models.inversion import Misfit, NothingObserved
-from cryofem.models.land_ice.flow.common import StressBalance
+from cryofem.models.land_ice.flow import FlowModel
 
 
 def fitted_fields(
@@ -28,20 +28,18 @@ def fitted_fields(
     return {settings.inversion.field: map_field(mesh, lambda x: sample(guess, x.T))}
 
 
-def keep_with(
-    flow: StressBalance, fields: dict[str, fem.Function], settings: GlacierSettings
-) -> None:
+def keep_with(flow: FlowModel, fields: dict[str, fem.Function], settings: GlacierSettings) -> None:
     """So that the outputs and the checkpoint hold them."""
     friction = FRICTION_UNIT.given(dict(settings.inputs))
     units = {
         "friction_coefficient": friction.replace("m^-1/1 yr^1/1", "yr m-1"),
         "rate_factor": f"Pa-{settings.flow.glen_exponent:g} yr-1",
     }
-    flow._parameters |= {name: (field, units[name]) for name, field in fields.items()}
+    behind(flow).parameters |= {name: (field, units[name]) for name, field in fields.items()}
 
 
 def calibrate(
-    flow: StressBalance, glacier: Glacier, settings: GlacierSettings, run: Run, keeper: Keeper
+    flow: FlowModel, glacier: Glacier, settings: GlacierSettings, run: Run, keeper: Keeper
 ) -> None:
     """A constant first guess is first replaced by the constant that fits best."""
     inversion, observed = settings.inversion, partial(_observed, glacier)
@@ -50,12 +48,12 @@ def calibrate(
     calibrate_parameter(flow, inversion.field, observed, inversion, run, keeper, uniform)
 
 
-def comparison(flow: StressBalance, glacier: Glacier) -> dict[str, object]:
+def comparison(flow: FlowModel, glacier: Glacier) -> dict[str, object]:
     """Of the present flow with the observations, if there are any."""
     if glacier.speed is None:
         return {}
     try:
-        misfit = Misfit(flow, partial(_observed, glacier), 0)
+        misfit = Misfit(behind(flow), partial(_observed, glacier), 0)
     except NothingObserved:
         return {}
     return {"rms_misfit_m_per_yr": misfit.root_mean_square}

@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
-from cryofem.base import FloatArray, on_root
+from cryofem.base import FloatArray, behind, on_root
 from cryofem.experiments.framework.cases import Case, DecimalYears, Map, Outcome, Run, sample
 from cryofem.experiments.glacier.calibration import calibrate, comparison, fitted_fields, keep_with
 from cryofem.experiments.glacier.climate import Climate
@@ -93,7 +93,7 @@ def _mesh(
 def _sheet(
     mesh: ExtrudedMesh, glacier: Glacier, climate: Climate, settings: GlacierSettings
 ) -> IceSheet:
-    inputs, points = settings.inputs, mesh._nodes(1).points
+    inputs, points = settings.inputs, behind(mesh).nodes(1).points
     surface = surface_elevation(glacier.maps, points, inputs)
     catchment = None if glacier.catchment is None else glacier.catchment.covers
     fitted = fitted_fields(mesh, glacier, settings)

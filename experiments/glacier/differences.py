@@ -10,7 +10,7 @@ from cryofem.experiments.framework.cases import Map
 from cryofem.experiments.glacier.elevations import is_landlocked
 from cryofem.experiments.glacier.maps import far_from_values, grid_points
 from cryofem.files.reading.maps import Change, Grid
-from cryofem.forms.laws import Constants
+from cryofem.forms.laws import Constants, draught_ratio
 from cryofem.meshes.footprints import TRACE_OF_ICE
 
 
@@ -34,7 +34,7 @@ class _Difference:
         )
         freeboard = top - self.constants.sea_level
         is_inland = is_landlocked(self.maps, points) & (np.abs(freeboard) > TRACE_OF_ICE)
-        carried = freeboard / (1 - self.constants._draught_ratio)
+        carried = freeboard / (1 - draught_ratio(self.constants))
         thickness = np.minimum(top - bottom, np.where(is_inland, np.inf, carried))
         is_unknown = np.isnan(thickness)
         for change in self.changes:

@@ -11,7 +11,7 @@ from cryofem.experiments.glacier.coverage import joined_to
 from cryofem.experiments.glacier.inputs import Inputs
 from cryofem.experiments.glacier.maps import Region, grid_points
 from cryofem.files.reading.maps import Grid
-from cryofem.forms.laws import Constants
+from cryofem.forms.laws import Constants, draught_ratio
 from cryofem.meshes.footprints import TRACE_OF_ICE
 
 
@@ -27,7 +27,7 @@ def surface_elevation(maps: Mapping[str, Map], points: FloatArray, inputs: Input
     thickness, bottom = sample(maps["thickness"], points), base(maps, points)
     if inputs.shelves:
         constants = inputs.constants
-        draught = constants._draught_ratio * thickness
+        draught = draught_ratio(constants) * thickness
         bottom = np.where(is_afloat(maps, points, constants), constants.sea_level - draught, bottom)
     return bottom + thickness
 
@@ -38,7 +38,7 @@ def is_landlocked(maps: Mapping[str, Map], points: FloatArray) -> BoolArray:
 
 
 def is_afloat(maps: Mapping[str, Map], points: FloatArray, constants: Constants) -> BoolArray:
-    draft = sample(maps["thickness"], points) * constants._draught_ratio
+    draft = sample(maps["thickness"], points) * draught_ratio(constants)
     return (constants.sea_level - base(maps, points) >= draft) & ~is_landlocked(maps, points)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cryofem.base import FloatArray
+from cryofem.base import FloatArray, behind
 from cryofem.experiments.framework.cases import CHECKPOINT, Run
 from cryofem.experiments.framework.recording import began_in_first_format
 from cryofem.files.writing import Checkpoint
@@ -28,14 +28,14 @@ class KeptGround:
         """Unless the mesh is another, which the checkpoint will then refuse."""
         if len(mesh.footprint.points) != len(self.bed):
             return
-        vertices = mesh._nodes(1)
-        if (shift := np.abs(vertices.gather(mesh._bed) - self.bed).max()) > _SAME_BED:
+        vertices = behind(mesh).nodes(1)
+        if (shift := np.abs(vertices.gather(behind(mesh).bed) - self.bed).max()) > _SAME_BED:
             _log.warning(
                 "the bed of the inputs, as they are read now, differs from the checkpoint's by up "
                 "to %.3g m. The run keeps the checkpoint's",
                 shift,
             )
-        mesh.move(base=self.bed[vertices.ids], thickness=mesh._thickness)
+        mesh.move(base=self.bed[vertices.ids], thickness=behind(mesh).thickness)
 
 
 def kept_ground(run: Run) -> KeptGround | None:

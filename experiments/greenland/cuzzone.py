@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cryofem.base import FloatArray, Snapshot
+from cryofem.base import FloatArray, Snapshot, behind
 from cryofem.experiments.framework.cases import Check, Outcome, Run
 from cryofem.experiments.framework.figures import draw_map, save_figure
 from cryofem.experiments.framework.recording import Keeper, comparing
@@ -59,14 +59,16 @@ def _sheet(footprint: Footprint, maps: Greenland, settings: Settings, run: Run) 
         geothermal_flux=lambda x, _: maps.corrected_flux(x),
         friction=LinearFriction(drag),
     )
-    sheet.flow._parameters[_DRAG] = drag, "Pa yr m-1"
+    behind(sheet.flow).parameters[_DRAG] = drag, "Pa yr m-1"
     return sheet
 
 
 def _member(sheet: IceSheet, seconds: float) -> _Member:
     assert sheet.thermal is not None
     profile = sheet.thermal.temperature_profile(GRIP, _SIGMA)
-    return _Member(sheet.thermal._space.vertical_degree, sheet.mesh.layers + 1, profile, seconds)
+    return _Member(
+        behind(sheet.thermal).space.vertical_degree, sheet.mesh.layers + 1, profile, seconds
+    )
 
 
 def run_cuzzone(footprint: Footprint, maps: Greenland, settings: Settings, run: Run) -> Outcome:
@@ -88,7 +90,9 @@ def run_cuzzone(footprint: Footprint, maps: Greenland, settings: Settings, run: 
             _log.info("degree %d on %d levels ...", degree, levels)
             start = time.perf_counter()
             sheet = _sheet(footprint, maps, settings.model_copy(update=changed), run)
-            sheet.flow._parameters[_DRAG][0].x.array[:] = main.flow._parameters[_DRAG][0].x.array
+            behind(sheet.flow).parameters[_DRAG][0].x.array[:] = (
+                behind(main.flow).parameters[_DRAG][0].x.array
+            )
             sheet.equilibrate(callback=keep)
             members.append(_member(sheet, time.perf_counter() - start))
             del sheet

@@ -1,13 +1,12 @@
 """The Greenland study of Zhang et al. (2011): a year of Stokes flow at several temperatures."""
 
-import logging
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cryofem.base import Field, Snapshot
+from cryofem.base import Field, Snapshot, behind
 from cryofem.experiments.framework.cases import Outcome, Run
 from cryofem.experiments.framework.figures import draw_map, gather, save_figure
 from cryofem.experiments.framework.recording import comparing
@@ -17,7 +16,7 @@ from cryofem.experiments.land_ice import create_sheet, evolve, extrude
 from cryofem.files.writing import write_table
 from cryofem.forms.laws import Constants
 from cryofem.meshes.footprints import Footprint
-from cryofem.models.land_ice.sheet import IceSheet, land_ice_snapshot
+from cryofem.models.land_ice.sheet import IceSheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,26 +47,28 @@ def _sheet(
         sides="no-slip",
         constants=_CONSTANTS,
     )
-    thermal = sheet.thermal
+    thermal = behind(sheet).heat
     assert thermal is not None
-    base = thermal._laws.cold_enthalpy(_FIRST_BASAL_TEMPERATURE + (shift or 0))
-    sigma = thermal._space.sigma
-    thermal._values[:] = np.outer(thermal._surface_enthalpy(0), sigma) + base * (1 - sigma)
+    base = thermal.laws.cold_enthalpy(_FIRST_BASAL_TEMPERATURE + (shift or 0))
+    sigma = thermal.space.sigma
+    thermal.values[:] = np.outer(thermal.surface_enthalpy(0), sigma) + base * (1 - sigma)
     return sheet
 
 
 def _row(name: str, sheet: IceSheet, steps: int) -> dict[str, object]:
-    vertices, totals = sheet._nodes, sheet.diagnostics()
+    vertices, totals = behind(sheet).store.vertices, sheet.diagnostics()
     area = vertices.integrate(np.ones(vertices.size))
     speed = vertices.interpolate(
-        sheet.flow._space.nodes, np.linalg.norm(sheet.flow._full_velocity()[:, -1, :2], axis=1)
+        behind(sheet.flow).space.nodes,
+        np.linalg.norm(behind(sheet.flow).full_velocity()[:, -1, :2], axis=1),
     )
     return {
         "run": name,
         "steps": steps,
         "mean_surface_speed_m_per_yr": vertices.integrate(speed) / area,
         "max_surface_speed_m_per_yr": sheet.flow.max_surface_speed,
-        "mean_size_of_thickness_rate_m_per_yr": vertices.integrate(np.abs(sheet._rate)) / area,
+        "mean_size_of_thickness_rate_m_per_yr": vertices.integrate(np.abs(behind(sheet).store.rate))
+        / area,
         "mass_budget_error": totals["mass_budget_error"],
     }
 
@@ -85,9 +86,9 @@ def run_zhang(footprint: Footprint, maps: Greenland, settings: Settings, run: Ru
                 sheet = _sheet(footprint, maps, settings, run, shift)
                 simulation = settings.time.simulation(sheet)
                 simulation.run(settings.duration, [lambda _: keep()])
-                sheet.flow._solve(logging.DEBUG)
+                behind(sheet.flow).solve()
             rows.append(_row(name, sheet, simulation.steps))
-            others[name] = gather(land_ice_snapshot(sheet))
+            others[name] = gather(behind(sheet).snapshot())
             del sheet, simulation
     write_table(
         run.comm, run.directory / "study.csv", {n: np.array([r[n] for r in rows]) for n in rows[0]}

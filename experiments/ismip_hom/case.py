@@ -7,7 +7,7 @@ import numpy as np
 from cryofem.base import FloatArray, Snapshot
 from cryofem.experiments.framework.cases import Case, Outcome, Run
 from cryofem.experiments.framework.figures import draw_field, save_figure
-from cryofem.experiments.ismip_hom.official import write_official
+from cryofem.experiments.ismip_hom.official import MODEL_CODES, write_official
 from cryofem.experiments.ismip_hom.published import (
     POSITIONS,
     SOURCE,
@@ -19,7 +19,6 @@ from cryofem.experiments.ismip_hom.settings import Settings
 from cryofem.experiments.ismip_hom.setup import along_the_slab, set_up
 from cryofem.experiments.land_ice import evolve, solve_once
 from cryofem.files.writing import write_table
-from cryofem.models.land_ice.flow.viscous import ViscousFlow
 from cryofem.models.land_ice.sheet import IceSheet
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ def _run(settings: Settings, run: Run) -> Outcome:
         for name, values in profiles.items():
             file = "profile.csv" if name == "speed" else f"{name}.csv"
             write_table(run.comm, run.directory / file, {"x_hat": _X_HAT, name: values})
-        if isinstance(flow, ViscousFlow) and not flow._floats:
+        if settings.flow.model in MODEL_CODES:
             write_official(flow, settings, run.directory)
         report = run.directory / "report.png"
         save_figure(

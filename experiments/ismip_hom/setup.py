@@ -5,7 +5,7 @@ from typing import Any
 from mpi4py import MPI
 import numpy as np
 
-from cryofem.base import FloatArray
+from cryofem.base import FloatArray, behind
 from cryofem.experiments.ismip_hom import arolla
 from cryofem.experiments.ismip_hom.settings import LINEAR_FLOW, Settings
 from cryofem.experiments.land_ice import create_flow, create_sheet, extrude, require_flow_memory
@@ -13,7 +13,7 @@ from cryofem.forms.elements import map_field
 from cryofem.forms.laws import Constants, LinearFriction
 from cryofem.meshes.columns import ExtrudedMesh
 from cryofem.meshes.footprints import interval, rectangle
-from cryofem.models.land_ice.flow.common import StressBalance
+from cryofem.models.land_ice.flow import FlowModel
 from cryofem.models.land_ice.sheet import IceSheet
 
 type SetUp = tuple[ExtrudedMesh, dict[str, Any]]
@@ -21,7 +21,7 @@ type SetUp = tuple[ExtrudedMesh, dict[str, Any]]
 BUMP_ANGLE = np.radians(3)
 
 
-def set_up(settings: Settings, comm: MPI.Comm) -> StressBalance | IceSheet:
+def set_up(settings: Settings, comm: MPI.Comm) -> FlowModel | IceSheet:
     dimension = settings.dimension
     cells = dimension * np.float64(settings.period / settings.mesh.cell_size) ** dimension
     require_flow_memory(comm, settings, float(cells), dimension)
@@ -51,7 +51,7 @@ def _periodic_slab(settings: Settings, comm: MPI.Comm) -> SetUp:
         thickness=(lambda x: 1000 - 500 * wave(x)) if is_bumpy else 1000,
         tilt=(slope, 0)[: settings.dimension],
         geometry_degree=1
-        if settings.evolves or settings.flow.model == "ssa"
+        if settings.evolves or settings.flow.velocity_degrees[1] == 0
         else settings.flow.velocity_degrees[0],
         comm=comm,
     )
@@ -104,10 +104,10 @@ def _bump(settings: Settings, comm: MPI.Comm) -> SetUp:
     return mesh, {"friction": LinearFriction(drag)} if settings.experiment == "F2" else {}
 
 
-def along_the_slab(flow: StressBalance, positions: FloatArray) -> FloatArray:
+def along_the_slab(flow: FlowModel, positions: FloatArray) -> FloatArray:
     """For F, in its tilted axes: the surface's elevation and velocity at rows of (x, y)."""
-    cos, sin, mesh = np.cos(BUMP_ANGLE), np.sin(BUMP_ANGLE), flow.mesh
+    cos, sin, mesh = np.cos(BUMP_ANGLE), np.sin(BUMP_ANGLE), behind(flow.mesh)
     points = positions * [cos, 1]
     u, v, w = flow.surface_velocity(points).T
-    elevation = cos * mesh._nodes(1).evaluate(mesh._surface.array, points)
+    elevation = cos * mesh.nodes(1).evaluate(mesh.surface.array, points)
     return np.column_stack([elevation, u * cos - w * sin, v, u * sin + w * cos])

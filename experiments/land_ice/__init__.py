@@ -13,7 +13,8 @@ if TYPE_CHECKING:
         require_flow_memory,
     )
     from cryofem.experiments.land_ice.inverting import Inversion, calibrate_parameter
-    from cryofem.experiments.land_ice.running import Finished, evolve, solve_once
+    from cryofem.experiments.land_ice.report import draw_report
+    from cryofem.experiments.land_ice.running import Finished, evolve, finish, record, solve_once
     from cryofem.experiments.land_ice.settings import Flow, LandIce, Mesh, Solver, Thermal
 else:
     __getattr__ = on_first_use(__name__)

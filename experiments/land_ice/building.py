@@ -8,15 +8,21 @@ import numpy as np
 
 from cryofem.base import BoolArray, FloatArray
 from cryofem.experiments.framework.cases import require_memory
+from cryofem.experiments.framework.settings import create_processes
 from cryofem.experiments.land_ice.settings import Flow, LandIce
-from cryofem.forms.laws import Glen, Parameter, arrhenius, constant, cuffey_paterson, paterson_budd
+from cryofem.forms.laws import (
+    FlowLaw,
+    Glen,
+    Parameter,
+    arrhenius,
+    constant,
+    cuffey_paterson,
+    paterson_budd,
+)
 from cryofem.meshes.columns import ExtrudedMesh
 from cryofem.meshes.footprints import Footprint
-from cryofem.models.land_ice.flow.common import StressBalance
-from cryofem.models.land_ice.flow.coupled import Coupled, Coupling
-from cryofem.models.land_ice.flow.marine import MarineStokes, ShallowShelf
-from cryofem.models.land_ice.flow.shallow_ice import ShallowIce
-from cryofem.models.land_ice.flow.viscous import BlatterPattyn, Stokes
+from cryofem.models.land_ice.flow import FlowModel
+from cryofem.models.land_ice.flow.coupled import Coupling
 from cryofem.models.land_ice.forcing import Forcing
 from cryofem.models.land_ice.sheet import IceSheet
 from cryofem.models.land_ice.thermal import Enthalpy
@@ -41,7 +47,7 @@ def require_flow_memory(
     unknowns = cells * horizontal**dimension / dimension * vertical * width
     is_direct = (
         floating
-        or flow.model == "ssa"
+        or vertical == 0
         or dimension == 1
         or settings.solver.reference
         or "pc_type" in _solver_options(settings).petsc
@@ -49,7 +55,7 @@ def require_flow_memory(
     bytes_per_entry = 16
     if is_direct:
         bytes_per_entry = 100 if dimension == 1 else 8 * max(8, np.log2(footprint_cells + 1))
-    if flow.model == "sia":
+    if not flow.registered.takes("solver"):
         bytes_per_entry, unknowns = 0, 0
     require_memory(
         comm,
@@ -61,7 +67,7 @@ def require_flow_memory(
 
 def coupled_work(settings: LandIce, is_shelf: Callable[[FloatArray], BoolArray]) -> dict[str, Any]:
     """For `extrude`, so that the ranks share the Stokes columns of a coupled model evenly."""
-    if settings.flow.model != "coupled":
+    if not settings.flow.registered.takes("coupling"):
         return {}
     return {"work": lambda x: np.where(is_shelf(x), 0.2 / settings.mesh.layer_count, 1.0)}
 
@@ -86,27 +92,21 @@ def create_flow(
     *,
     floating: bool = False,
     **physics: Any,
-) -> StressBalance:
+) -> FlowModel:
     """`physics` goes to the model: friction, frozen, sides, constants.
 
     A `rate_factor` takes the place of that in the settings. Stokes has contact if `floating`.
     """
     flow = settings.flow
-    law = Glen(
-        _rate_factor(flow, thermal) if rate_factor is None else rate_factor, flow.glen_exponent
-    )
-    if flow.model == "sia":
-        return ShallowIce(mesh, law, **physics)
-    solver = _solver_options(settings)
-    if flow.model == "ssa":
-        return ShallowShelf(mesh, law, degree=flow.horizontal_degree, solver=solver, **physics)
-    if flow.model == "coupled" and floating:
-        coupling = Coupling(**dict(settings.coupling), within=physics.pop("within", True))
-        return Coupled(mesh, law, element=flow.element, coupling=coupling, solver=solver, **physics)
-    if flow.has_stokes:
-        kind = MarineStokes if floating else Stokes
-        return kind(mesh, law, element=flow.element, solver=solver, **physics)
-    return BlatterPattyn(mesh, law, degrees=flow.velocity_degrees, solver=solver, **physics)
+    options = {
+        "element": flow.element,
+        "degree": flow.horizontal_degree,
+        "degrees": flow.velocity_degrees,
+        "solver": _solver_options(settings),
+        "coupling": Coupling(**dict(settings.coupling), within=physics.pop("within", True)),
+    }
+    law = _flow_law(flow, thermal, rate_factor)
+    return flow.registered.create(mesh, options, floating=floating, flow_law=law, **physics)
 
 
 def create_sheet(
@@ -147,6 +147,7 @@ def create_sheet(
         remove_melt=remove_melt,
         calve=calve,
         fssa=settings.flow.fssa,
+        processes=create_processes(settings.processes),
     )
 
 
@@ -154,14 +155,30 @@ def _solver_options(settings: LandIce) -> SolverOptions:
     return SolverOptions(**dict(settings.solver))
 
 
+def _flow_law(flow: Flow, thermal: Enthalpy | None, given: Parameter | None) -> FlowLaw:
+    rate_factor = _rate_factor(flow, thermal) if given is None else given
+    if flow.law is None:
+        return Glen(rate_factor, flow.glen_exponent)
+    offered: dict[str, Any] = {"rate_factor": rate_factor, "exponent": flow.glen_exponent}
+    usual = {"rate_factor": Flow().rate_factor, "exponent": Flow().glen_exponent}
+    chosen = [
+        n for n, value in offered.items() if not isinstance(value, float) or value != usual[n]
+    ]
+    if thermal is not None:
+        offered["temperature"] = _temperature(flow, thermal)
+    return flow.law.create("flow.law", offered, chosen)
+
+
+def _temperature(flow: Flow, thermal: Enthalpy) -> Parameter:
+    return thermal.homologous_temperature if flow.pressure_correction else thermal.temperature
+
+
 def _rate_factor(flow: Flow, thermal: Enthalpy | None) -> Parameter:
     law = flow.rate_factor
     if isinstance(law, float):
         return flow.constant_rate
     assert thermal is not None
-    temperature = (
-        thermal.homologous_temperature if flow.pressure_correction else thermal.temperature
-    )
+    temperature = _temperature(flow, thermal)
     if isinstance(law, str):
         rate = (paterson_budd if law == "paterson-budd" else cuffey_paterson)(temperature)
     else:

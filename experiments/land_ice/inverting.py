@@ -1,6 +1,5 @@
 """The `inversion` settings, and the step that fits a field before a run."""
 
-import logging
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Self
@@ -9,7 +8,7 @@ import numpy as np
 from dolfinx import fem
 from pydantic import Field, model_validator
 
-from cryofem.base import SolverError
+from cryofem.base import SolverError, behind
 from cryofem.experiments.framework.cases import Run
 from cryofem.experiments.framework.recording import Keeper
 from cryofem.experiments.framework.settings import Section, Unit
@@ -17,7 +16,7 @@ from cryofem.experiments.land_ice.initial import INVERSION, take_parameter
 from cryofem.files.writing import write_table
 from cryofem.meshes.columns import MapValues
 from cryofem.models.inversion import Misfit, Objective, Progress, search
-from cryofem.models.land_ice.flow.common import StressBalance
+from cryofem.models.land_ice.flow import FlowModel
 
 MISFIT_TABLE = "inversion.csv"
 SEARCH = "search"  # its key in a keeper's notes
@@ -51,7 +50,7 @@ class Inversion(Section):
 
 
 def calibrate_parameter(
-    flow: StressBalance,
+    flow: FlowModel,
     name: str,
     observed_speed: MapValues,
     settings: Inversion,
@@ -75,21 +74,21 @@ def calibrate_parameter(
 
 
 def _fit(
-    flow: StressBalance,
+    flow: FlowModel,
     name: str,
     observed_speed: MapValues,
     settings: Inversion,
     run: Run,
     keeper: Keeper,
 ) -> dict[str, object]:
-    field: fem.Function = flow._parameters[name][0]
+    field: fem.Function = behind(flow).parameters[name][0]
     if settings.source is not None:
         take_parameter(flow, name, settings.source, run.place.assumed_crs)
         return {}
     if SEARCH in keeper.notes:
         progress = Progress(**keeper.notes[SEARCH])
     else:
-        values = flow.mesh._nodes(1).gather(field.x.array)
+        values = behind(flow.mesh).nodes(1).gather(field.x.array)
         if values.min() == 0 < values.max():  # the search is over the logarithm
             values = values[values > 0]
             np.maximum(field.x.array, values.min(), out=field.x.array)
@@ -111,13 +110,13 @@ def _fit(
 
     with run.timed("inversion"):
         weights = settings.smoothing, settings.relative_weight
-        objective = Objective(flow, field, observed_speed, *weights)
+        objective = Objective(behind(flow), field, observed_speed, *weights)
         result = search(objective, progress, settings.tolerance, settings.max_iterations, keep)
     return record(converged=result.converged)
 
 
 def _best_uniform(
-    flow: StressBalance, name: str, observed_speed: MapValues, run: Run, keeper: Keeper
+    flow: FlowModel, name: str, observed_speed: MapValues, run: Run, keeper: Keeper
 ) -> dict[str, object]:
     """Set the parameter to the one value that fits best, within a factor of 100 of its mean.
 
@@ -125,14 +124,14 @@ def _best_uniform(
     """
     from scipy.optimize import minimize_scalar
 
-    field, misfit = flow._parameters[name][0], Misfit(flow, observed_speed, 0.0)
-    mean = np.log(flow.mesh._nodes(1).gather(field.x.array)).mean()
+    field, misfit = behind(flow).parameters[name][0], Misfit(behind(flow), observed_speed, 0.0)
+    mean = np.log(behind(flow.mesh).nodes(1).gather(field.x.array)).mean()
     middle = keeper.notes.setdefault("uniform_middle", mean)
     trials: list[list[float]] = keeper.notes.setdefault("uniform_trials", [])
 
     def root_mean_square(logarithm: float) -> float:
         field.x.array[:] = np.exp(logarithm)
-        flow._solve(logging.DEBUG)
+        behind(flow).solve()
         return misfit.root_mean_square
 
     def trial(logarithm: float) -> float:

@@ -7,18 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from cryofem.base import InputError, Snapshot, SolverError, on_root
+from cryofem.base import InputError, Snapshot, SolverError, behind, on_root
 from cryofem.experiments.framework.cases import FIELDS, Run
 from cryofem.experiments.framework.figures import gather
 from cryofem.experiments.framework.recording import Keeper, Recording, Row, write_fields
+from cryofem.experiments.framework.settings import Section
 from cryofem.experiments.land_ice.initial import start_from
 from cryofem.experiments.land_ice.inverting import MISFIT_TABLE, SEARCH
 from cryofem.experiments.land_ice.settings import LandIce
 from cryofem.files.writing import read_summary
-from cryofem.models.land_ice.flow.common import StressBalance
-from cryofem.models.land_ice.flow.coupled import Coupled
-from cryofem.models.land_ice.flow.shallow_ice import ShallowIce
-from cryofem.models.land_ice.sheet import IceSheet, land_ice_snapshot
+from cryofem.models.core import Simulation
+from cryofem.models.land_ice.flow import FlowModel
+from cryofem.models.land_ice.sheet import IceSheet
 
 type Calibration = Callable[[Keeper], None]
 """Changes the flow's parameters, in stages that it gives to `Keeper.once`."""
@@ -34,13 +34,16 @@ class Finished:
 
 
 def solve_once(
-    flow: StressBalance, settings: LandIce, run: Run, calibrate: Calibration | None = None
+    flow: FlowModel, settings: LandIce, run: Run, calibrate: Calibration | None = None
 ) -> Finished:
     """For a mesh that cannot evolve. Writes the checkpoint and the fields."""
+    run.hand_over(None)
+    if settings.processes:
+        raise InputError("processes have no effect: this run does not go through time")
     if run.restart and on_root(run.comm, lambda: read_summary(run.folder).get("finished", True)):
         raise InputError("--restart: a run without a time.duration has nothing to continue")
     interval = settings.checkpoint.interval
-    keeper = Keeper(flow, settings, run, lambda: land_ice_snapshot(flow), interval)
+    keeper = Keeper(behind(flow), settings, run, behind(flow).snapshot, interval)
     if run.restart:
         run.keep(MISFIT_TABLE)
     if calibrate is not None:
@@ -70,12 +73,11 @@ def evolve(
     if run.restart:
         run.keep(MISFIT_TABLE)
     else:
-        sheet._start_at(simulation.time)
+        behind(sheet).start(simulation.time)
         if settings.initial is not None:
             start_from(sheet, settings.initial, run.place.assumed_crs)
     interval = settings.checkpoint.interval
-    recording = Recording(simulation, settings, run, lambda: _frame(sheet), probes, interval)
-    recording.last_state = lambda: recording.dated(_last_state(sheet))
+    recording = record(simulation, settings, run, probes, interval)
 
     def steady_state() -> dict[str, object]:
         if thermal is None or not settings.thermal.steady:
@@ -105,11 +107,27 @@ def evolve(
         for _, start_stage in begun[leg - 1 : leg]:
             start_stage()
 
+    run.hand_over(None if stages or spin_up else simulation)
     recording.run(stops, time.output_interval, interval, time.frames, begin)
+    return finish(sheet, recording, run)
+
+
+def record(
+    simulation: Simulation, settings: Section, run: Run, probes: Callable[[], Row], interval: float
+) -> Recording:
+    """`interval` is that between checkpoints."""
+    sheet = simulation.model
+    recording = Recording(simulation, settings, run, lambda: _frame(sheet), probes, interval)
+    recording.last_state = lambda: recording.dated(_last_state(sheet))
+    return recording
+
+
+def finish(sheet: IceSheet, recording: Recording, run: Run) -> Finished:
+    """Solve the flow on the last geometry, and write the fields."""
     with recording.holding_signals(recording.place) if recording.prepared else nullcontext():
         with recording.keeping_a_failure():
             results = {**recording.rows[-1], **_solve(sheet.flow, run), **recording.prepared}
-        whole = _write_fields(lambda: recording.dated(land_ice_snapshot(sheet)), run)
+        whole = _write_fields(lambda: recording.dated(behind(sheet).snapshot()), run)
     return Finished(results, recording.rows, whole)
 
 
@@ -124,9 +142,8 @@ def _prepare(keeper: Keeper, work: Callable[[], None], publish: Callable[[], Non
 
 
 def _frame(sheet: IceSheet) -> Snapshot:
-    if isinstance(sheet.flow, ShallowIce):  # whose steps need no velocity
-        sheet.flow.solve()
-    return land_ice_snapshot(sheet)
+    behind(sheet.flow).catch_up()
+    return behind(sheet).snapshot()
 
 
 def _last_state(sheet: IceSheet) -> Snapshot:
@@ -135,21 +152,19 @@ def _last_state(sheet: IceSheet) -> Snapshot:
         try:
             return _frame(sheet)
         except SolverError:
-            return land_ice_snapshot(sheet)
+            return behind(sheet).snapshot()
 
 
-def _solve(flow: StressBalance, run: Run) -> dict[str, object]:
+def _solve(flow: FlowModel, run: Run) -> dict[str, object]:
     with run.timed("solve"):
         convergence = flow.solve()
     results: dict[str, object] = {"max_surface_speed_m_per_yr": flow.max_surface_speed}
     if flow.mesh.footprint.dimension == 2:
         results["volume_km3"] = flow.mesh.volume / 1e9
-    if isinstance(flow, Coupled):
-        results["shelf_fraction"] = flow.shelf_fraction
-        results["coupling_iterations"] = flow._coupling_iterations
-    run.timings.update(flow._seconds)
+    results |= behind(flow).results()
+    run.timings.update(behind(flow).ice.seconds)
     return results | {
-        "unknowns": flow._unknown_count,
+        "unknowns": behind(flow).unknown_count,
         "newton_iterations": convergence.newton_iterations,
         "krylov_iterations": convergence.krylov_iterations,
     }

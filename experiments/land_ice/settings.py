@@ -5,7 +5,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cryofem.experiments.framework.settings import Checkpoints, Options, Section, Time, Unit
+from cryofem.experiments.framework.settings import (
+    PROCESSES,
+    Checkpoints,
+    Options,
+    Plugin,
+    Section,
+    Time,
+    Unit,
+)
+from cryofem.models.land_ice.flow import FLOW_MODELS, Registered
 
 
 class Mesh(Section):
@@ -54,7 +63,7 @@ class Arrhenius(Section):
 
 
 class Flow(Section):
-    model: Literal["stokes", "blatter-pattyn", "sia", "ssa", "coupled"] = Field(
+    model: Literal[*FLOW_MODELS] = Field(  # type: ignore[valid-type]
         "stokes", description="Stress balance. coupled is stokes, with ssa for ice shelves."
     )
     element: Literal["taylor-hood", "stabilised"] = Field(
@@ -72,6 +81,9 @@ class Flow(Section):
         | Literal["paterson-budd", "cuffey-paterson"]
         | Arrhenius
     ) = Field(1e-16, description="Rate factor A of Glen's law: a value, or a law of temperature.")
+    law: Plugin | None = Field(
+        None, description='Your own flow law in the place of Glen\'s, as in "laws.py:Composite".'
+    )
     enhancement: float = Field(1.0, gt=0, description="Multiplies the rate factor.")
     pressure_correction: bool = Field(
         True, description="Whether a law of temperature counts it from the local melting point."
@@ -92,18 +104,23 @@ class Flow(Section):
         return self
 
     @property
+    def registered(self) -> Registered:
+        return FLOW_MODELS[self.model]
+
+    @property
     def has_stokes(self) -> bool:
-        return self.model in ("stokes", "coupled")
+        return self.registered.takes("element")
 
     def require_floating_ice(self) -> None:
-        if self.model in ("sia", "blatter-pattyn"):
+        if self.registered.with_shelves is None:
+            *others, last = (name for name, kind in FLOW_MODELS.items() if kind.with_shelves)
             raise ValueError(
-                f"flow.model: {self.model} has no floating ice; use stokes, ssa or coupled"
+                f"flow.model: {self.model} has no floating ice; use {', '.join(others)} or {last}"
             )
 
     @property
     def name(self) -> str:
-        return {"sia": "Shallow-ice", "ssa": "Shallow-shelf"}.get(self.model, self.model.title())
+        return self.registered.title
 
     @property
     def depends_on_temperature(self) -> bool:
@@ -118,11 +135,7 @@ class Flow(Section):
     @property
     def velocity_degrees(self) -> tuple[int, int]:
         """Horizontal and vertical."""
-        if self.has_stokes:
-            return (2, 2) if self.element == "taylor-hood" else (1, 1)
-        if self.model == "ssa":
-            return self.horizontal_degree, 0
-        return (1, 2) if self.model == "sia" else (self.horizontal_degree, self.vertical_degree)
+        return self.registered.degrees(self.element, self.horizontal_degree, self.vertical_degree)
 
 
 class CouplingSettings(Section):
@@ -173,6 +186,7 @@ class LandIce(Section):
     time: Time = Time()
     solver: Solver = Solver()
     checkpoint: Checkpoints = Checkpoints()
+    processes: list[Plugin] | None = PROCESSES
     initial: Path | None = Field(
         None, description="Another run's folder or checkpoint, whose ice this one starts from."
     )
@@ -184,11 +198,16 @@ class LandIce(Section):
         ):
             name = "thermal.steady" if self.thermal.steady else "this flow.rate_factor"
             raise ValueError(f"{name} needs a thermal.model: cold or polythermal")
-        if self.flow.model != "coupled" and any(v is not None for _, v in self.coupling):
+        if not self.flow.registered.takes("coupling") and any(
+            v is not None for _, v in self.coupling
+        ):
             raise ValueError("the coupling settings have no effect without flow.model=coupled")
-        if self.flow.model == "sia" and (self.solver.petsc or self.solver.reference):
+        if not self.flow.registered.takes("solver") and (
+            self.solver.petsc or self.solver.reference
+        ):
             raise ValueError(
-                "solver.petsc and solver.reference have no effect: sia solves no system"
+                f"solver.petsc and solver.reference have no effect: "
+                f"{self.flow.model} solves no system"
             )
         return self
 

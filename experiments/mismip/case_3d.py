@@ -8,7 +8,7 @@ import ufl
 from dolfinx import fem
 from pydantic import Field, model_validator
 
-from cryofem.base import SECONDS_PER_YEAR, FloatArray
+from cryofem.base import SECONDS_PER_YEAR, FloatArray, behind
 from cryofem.experiments.framework.cases import Case, Check, Outcome, Run
 from cryofem.experiments.framework.figures import draw_map, save_figure
 from cryofem.experiments.framework.settings import Unit
@@ -80,7 +80,7 @@ def _extrude(footprint: Footprint, thickness: Any, settings: Settings, run: Run)
 
 def _along(sheet: IceSheet, values: FloatArray) -> Any:
     """A flowline's field as a function of map coordinates."""
-    along, gathered = sheet.mesh.footprint.points[:, 0], sheet._nodes.gather(values)
+    along, gathered = sheet.mesh.footprint.points[:, 0], behind(sheet.mesh).nodes(1).gather(values)
     return lambda x: np.interp(x[0], along, gathered)
 
 
@@ -96,7 +96,7 @@ def _steady_flowline(settings: Settings, run: Run) -> IceSheet:
             line = resolution * round(1e3 * first_line(sheet) / resolution)
             stretch = line - reach, line + reach + 10e3
             footprint = graded_flowline(stretch, resolution, PLANE.length, coarseness=2)
-            thickness = _along(sheet, sheet._thickness)
+            thickness = _along(sheet, sheet.state["thickness"])
     return sheet
 
 
@@ -110,15 +110,15 @@ def _run(settings: Settings, run: Run) -> Outcome:
         steady = first_line(flowline)
     with run.timed("mesh"):
         footprint = widened(flowline.mesh.footprint, WIDTH, across)
-        mesh = _extrude(footprint, _along(flowline, flowline._thickness), settings, run)
+        mesh = _extrude(footprint, _along(flowline, flowline.state["thickness"]), settings, run)
         x, depth = ufl.SpatialCoordinate(mesh.domain), fem.Constant(mesh.domain, 0.0)
         centre = fem.Constant(mesh.domain, 1e3 * steady)
         spot = ufl.exp(-((x[0] - centre) ** 2) / (2 * 150e3**2) - x[1] ** 2 / (2 * 10e3**2))
         sheet = _sheet(mesh, settings, 1 - depth * spot)
-        for name, stored in sheet.flow._flotation.state().items():
-            source = flowline.flow._flotation.state()[name]
-            stored[:] = _along(flowline, source)(sheet._nodes.points.T)
-        sheet._state_changed()
+        for name, stored in behind(sheet.flow).survey.flotation.state().items():
+            source = behind(flowline.flow).survey.flotation.state()[name]
+            stored[:] = _along(flowline, source)(sheet.state.x)
+        behind(sheet).restored()
 
     def set_depth(value: float) -> None:
         depth.value = value

@@ -33,7 +33,7 @@ class Marine(LandIce):
 
 def marine_sheet(mesh: ExtrudedMesh, settings: Marine, **physics: Any) -> IceSheet:
     """`physics` goes to `create_sheet`."""
-    if settings.flow.model != "ssa":
+    if settings.flow.registered.takes("nitsche"):
         physics["nitsche"] = settings.nitsche
     return create_sheet(mesh, settings, floating=True, subgrid=settings.subgrid, **physics)
 

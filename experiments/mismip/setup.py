@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from cryofem.base import SECONDS_PER_YEAR, FloatArray
-from cryofem.forms.laws import Constants
+from cryofem.forms.laws import Constants, draught_ratio, specific_weight
 from cryofem.meshes.footprints import Footprint, cell_count
 
 CONSTANTS = Constants(ice_density=900, seawater_density=1000, gravity=9.8)
@@ -28,8 +28,8 @@ class Basin:
         from scipy.optimize import brentq
 
         bed, accumulation, friction = self.bed, self.accumulation, self.friction
-        weight = CONSTANTS._ice_weight
-        ratio = CONSTANTS._draught_ratio
+        weight = specific_weight(CONSTANTS)
+        ratio = draught_ratio(CONSTANTS)
         spreading = rate_per_second * SECONDS_PER_YEAR * (weight * (1 - ratio) / 4) ** 3
 
         def surplus(x: FloatArray) -> FloatArray:

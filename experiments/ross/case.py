@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from cryofem.base import SECONDS_PER_YEAR, FloatArray, InputError, Snapshot, on_root
+from cryofem.base import SECONDS_PER_YEAR, FloatArray, InputError, Snapshot, behind, on_root
 from cryofem.experiments.framework.cases import Case, Check, Outcome, Run
 from cryofem.experiments.framework.figures import draw_map, save_figure
 from cryofem.experiments.framework.recording import Keeper
@@ -38,7 +38,7 @@ from cryofem.forms.elements import map_field
 from cryofem.forms.laws import Constants
 from cryofem.meshes.footprints import Footprint
 from cryofem.meshes.remeshing import UNIT_TRIANGLE_AREA
-from cryofem.models.land_ice.flow.common import StressBalance
+from cryofem.models.land_ice.flow import FlowModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,7 +124,7 @@ def _run(settings: Settings, run: Run) -> Outcome:
     return Outcome(finished.results | results | found, checks)
 
 
-def _checks(chi_squared: float, flow: StressBalance, settings: Settings) -> list[Check]:
+def _checks(chi_squared: float, flow: FlowModel, settings: Settings) -> list[Check]:
     """The speed does not bind: it depends on the densities, which the source does not give."""
     worst, binding = _WORST_CHI_SQUARED, settings.is_published
     return [
@@ -133,7 +133,7 @@ def _checks(chi_squared: float, flow: StressBalance, settings: Settings) -> list
     ]
 
 
-def _shelf(footprint: Footprint, ross: Ross, settings: Settings, run: Run) -> StressBalance:
+def _shelf(footprint: Footprint, ross: Ross, settings: Settings, run: Run) -> FlowModel:
     """All of it floats, as in the intercomparison, whatever the seabed."""
     thickness, deep = partial(interpolated, ross.thickness), -2 * ross.thickness.max()
     mesh = extrude(footprint, settings, base=deep, thickness=thickness, comm=run.comm)
@@ -142,7 +142,10 @@ def _shelf(footprint: Footprint, ross: Ross, settings: Settings, run: Run) -> St
     constants = Constants(ice_density=settings.ice_density)
     flow = create_flow(mesh, settings, rate_factor=rate_factor, sides=sides, constants=constants)
     if settings.invert:
-        flow._parameters["rate_factor"] = rate_factor, f"Pa-{settings.flow.glen_exponent:g} yr-1"
+        behind(flow).parameters["rate_factor"] = (
+            rate_factor,
+            f"Pa-{settings.flow.glen_exponent:g} yr-1",
+        )
     return flow
 
 

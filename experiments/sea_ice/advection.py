@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from cryofem.base import FloatArray
+from cryofem.base import FloatArray, behind
 from cryofem.experiments.framework.cases import Case, Check, Outcome, Run
 from cryofem.experiments.framework.figures import draw_map, gather, save_figure
 from cryofem.experiments.framework.recording import Recording, write_fields
@@ -14,7 +14,7 @@ from cryofem.experiments.sea_ice.benchmark import box_corners
 from cryofem.experiments.sea_ice.running import require_grid_memory
 from cryofem.meshes.grids import GridNodes, SeaIceGrid
 from cryofem.models.core import Simulation
-from cryofem.models.sea_ice import UNBOUNDED, Advection, sea_ice_snapshot
+from cryofem.models.sea_ice import UNBOUNDED, Advection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +73,7 @@ def _set_up(settings: Settings, run: Run) -> Advection:
     require_grid_memory(run.comm, 624 * scale**2, "lower the level")
     if settings.experiment == "bump":
         x, y = box_corners(26 * scale, 24 * scale, distorted=settings.distorted)
-        nodes = GridNodes(SeaIceGrid(_WIDTH * x, _HEIGHT * y, comm=run.comm), 1)
+        nodes = GridNodes(behind(SeaIceGrid(_WIDTH * x, _HEIGHT * y, comm=run.comm)), 1)
         return Advection(
             nodes,
             degree,
@@ -83,19 +83,19 @@ def _set_up(settings: Settings, run: Run) -> Advection:
         )
     turn, outwards = box_corners(4 * scale, 32 * scale, distorted=False)
     corners = (100e3 + 150e3 * outwards) * np.exp(-2j * np.pi * turn)
-    nodes = GridNodes(SeaIceGrid(corners.real, corners.imag, periodic="x", comm=run.comm), 1)
+    nodes = GridNodes(
+        behind(SeaIceGrid(corners.real, corners.imag, periodic="x", comm=run.comm)), 1
+    )
     rate = 2 * np.pi / _RING_PERIOD
     return Advection(nodes, degree, _shapes, (0, 1), lambda x, _: (rate * x[1], -rate * x[0]))
 
 
 def _run(settings: Settings, run: Run) -> Outcome:
     model, is_bump = _set_up(settings, run), settings.experiment == "bump"
-    before = gather(sea_ice_snapshot(model))
+    before = gather(model.snapshot())
     period = _WIDTH if is_bump else _RING_PERIOD
     steps = (200 if is_bump else 50) * 2 ** (settings.level - 1) * (settings.tracer_degree + 1) ** 2
-    recording = Recording(
-        Simulation(model, step=period / steps), settings, run, lambda: sea_ice_snapshot(model)
-    )
+    recording = Recording(Simulation(model, step=period / steps), settings, run, model.snapshot)
     recording.run([period], period / 50, settings.checkpoint.interval, settings.frames)
     error = model.tracers.distance("tracer", _bump if is_bump else _shapes)
     error /= _WIDTH if is_bump else 100e3

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from mpi4py import MPI
 import numpy as np
 
-from cryofem.base import BoolArray, FloatArray, InputError, on_root
+from cryofem.base import BoolArray, FloatArray, InputError, behind, on_root
 from cryofem.experiments.sea_ice.region_layout import find_layout
 from cryofem.experiments.sea_ice.region_maps import Source, nearest
 from cryofem.experiments.sea_ice.region_settings import RegionSettings
@@ -74,8 +74,8 @@ class _Start:
 
 def _require_matching_sides(grid: SeaIceGrid, origin: str) -> None:
     for name, is_periodic, corners in (
-        ("x", grid._periodic_x, grid._corners.swapaxes(0, 1)),
-        ("y", grid._periodic_y, grid._corners),
+        ("x", behind(grid).periodic_x, behind(grid).corners.swapaxes(0, 1)),
+        ("y", behind(grid).periodic_y, behind(grid).corners),
     ):
         first, last = np.diff(corners[[0, -1]], axis=1)
         if is_periodic and np.any(np.hypot(*(last - first).T) > _MISMATCH * np.hypot(*first.T)):

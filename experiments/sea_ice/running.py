@@ -5,24 +5,23 @@ from typing import TYPE_CHECKING, Any
 from mpi4py import MPI
 import numpy as np
 
-from cryofem.base import FloatArray, on_root
+from cryofem.base import FloatArray, behind, on_root
 from cryofem.experiments.framework.cases import Run, require_memory
 from cryofem.experiments.framework.figures import save_figure
 from cryofem.experiments.framework.recording import Recording, Row, write_fields
+from cryofem.experiments.framework.settings import create_processes
 from cryofem.experiments.sea_ice.settings import SeaIceSettings
 from cryofem.files.writing import write_cell_grid
-from cryofem.forms.seaice import ViscousPlastic
-from cryofem.meshes.grids import SeaIceGrid, tensor_grid
+from cryofem.forms.seaice import Rheology, ViscousPlastic
+from cryofem.meshes.grids import QuadGrid, SeaIceGrid, tensor_grid
 from cryofem.models.core import Simulation
 from cryofem.models.sea_ice import (
-    DESCRIPTIONS,
     ICE_EDGE,
     MevpOptions,
+    Pack,
     SeaIce,
-    describe,
     detect_features,
     feature_length,
-    sea_ice_snapshot,
 )
 
 if TYPE_CHECKING:
@@ -43,35 +42,54 @@ def create_sea_ice(grid: SeaIceGrid, settings: SeaIceSettings, **inputs: Any) ->
         velocity_degree=settings.velocity_degree,
         tracer_degree=settings.tracer_degree,
         stress_functions=settings.stress_functions,
-        rheology=ViscousPlastic(**dict(settings.rheology)),
+        rheology=_rheology(settings),
+        processes=create_processes(settings.processes),
         solver=MevpOptions(**dict(settings.solver)),
         **inputs,
     )
+
+
+def _rheology(settings: SeaIceSettings) -> Rheology:
+    numbers = dict(settings.rheology)
+    if (law := numbers.pop("law")) is None:
+        return ViscousPlastic(**numbers)
+    chosen = [name for name, value in numbers.items() if value != getattr(ViscousPlastic, name)]
+    return law.create("rheology.law", numbers, chosen)
 
 
 def drift(
     ice: SeaIce, settings: SeaIceSettings, run: Run, title: str
 ) -> tuple[dict[str, Any], list[Row]]:
     """Run to the end, and write the files and the report. Returns the results and the series."""
-    time, grid = settings.time, ice.grid
-    simulation = Simulation(ice, start=time.start, step=time.step)
-    recording = Recording(simulation, settings, run, lambda: sea_ice_snapshot(ice))
+    simulation = Simulation(ice, start=settings.time.start, step=settings.time.step)
+    run.hand_over(simulation)
+    return record_drift(simulation, settings, run, title)
+
+
+def record_drift(
+    simulation: Simulation, settings: Any, run: Run, title: str
+) -> tuple[dict[str, Any], list[Row]]:
+    """Of the `settings`, it takes the duration and what is to be saved."""
+    time, ice = settings.time, behind(simulation.model)
+    grid = ice.store.grid
+    recording = Recording(simulation, settings, run, ice.snapshot)
     recording.run([time.duration], time.output_interval, settings.checkpoint.interval, time.frames)
     first, last = recording.rows[0], recording.rows[-1]
     results: dict[str, Any] = dict(last)
-    results["volume_error"] = abs(last["volume_km3"] - first["volume_km3"]) / (
-        first["volume_km3"] or 1
+    change = abs(last["volume_km3"] - first["volume_km3"]) / (first["volume_km3"] or 1)
+    results["volume_error"] = last.get("mass_budget_error", change)
+    seconds = run.comm.allreduce(ice.momentum.seconds)
+    results["ns_per_cell_subcycle"] = (
+        1e9 * seconds / (ice.momentum.subcycles or np.nan) / grid.is_sea.size
     )
-    seconds = run.comm.allreduce(ice._subcycle_seconds)
-    results["ns_per_cell_subcycle"] = 1e9 * seconds / (ice._subcycles or np.nan) / grid._is_sea.size
 
     with run.timed("output"):
         write_fields(run.directory / "fields.nc", snapshot := recording.snapshot())
-        means = {n: describe(n, ice.cell_means(n)) for n in {**DESCRIPTIONS, **ice._tracers.modes}}
+        means = ice.cell_fields()
         on_root(
             run.comm,
             lambda: write_cell_grid(
-                run.directory / "cells.nc", grid._corners, means, grid.crs, snapshot.date
+                run.directory / "cells.nc", grid.corners, means, grid.crs, snapshot.date
             ),
         )
     with run.timed("features"):
@@ -93,20 +111,18 @@ def drift(
 class _Pixels:
     """Each cell split into equal pixels, so that pictures show what lies within the cells."""
 
-    def __init__(self, grid: SeaIceGrid) -> None:
+    def __init__(self, grid: QuadGrid) -> None:
         from scipy.ndimage import zoom
 
         self._grid, self._split = grid, min(max(round(_PIXELS / max(grid.shape)), 1), 16)
         scales = [(count * self._split + 1) / (count + 1) for count in grid.shape]
-        self.corners = zoom(grid._corners, (*scales, 1), order=1, mode="nearest")
+        self.corners = zoom(grid.corners, (*scales, 1), order=1, mode="nearest")
 
-    def sample(self, ice: SeaIce, name: str) -> FloatArray:
+    def sample(self, ice: Pack, name: str) -> FloatArray:
         """NaN on land."""
         grid, split = self._grid, self._split
-        values = grid._gather(ice._at(name, tensor_grid((np.arange(split) + 0.5) / split)))
-        values = np.where(grid._is_sea[..., None], values, np.nan).reshape(
-            *grid.shape, split, split
-        )
+        values = grid.gather(ice.store.at(name, tensor_grid((np.arange(split) + 0.5) / split)))
+        values = np.where(grid.is_sea[..., None], values, np.nan).reshape(*grid.shape, split, split)
         return values.swapaxes(1, 2).reshape(grid.shape[0] * split, -1)
 
     def features(self, shear: FloatArray) -> list[FloatArray]:

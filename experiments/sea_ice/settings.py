@@ -4,7 +4,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cryofem.experiments.framework.settings import FRAMES, Checkpoints, Section, Unit
+from cryofem.experiments.framework.settings import (
+    FRAMES,
+    PROCESSES,
+    Checkpoints,
+    Plugin,
+    Section,
+    Unit,
+)
 from cryofem.forms.seaice import ViscousPlastic
 from cryofem.models.core import require_an_end
 from cryofem.models.sea_ice import MevpOptions
@@ -41,6 +48,7 @@ class Rheology(Section):
         ViscousPlastic.least_deformation, gt=0, description="Below this rate the ice is viscous."
     )
     replacement_pressure: bool = Field(False, description="Whether ice at rest is free of stress.")
+    law: Plugin | None = Field(None, description='Your own rheology, as in "laws.py:Teardrop".')
 
 
 class Solver(Section):
@@ -59,3 +67,4 @@ class SeaIceSettings(Section):
     solver: Solver = Solver()
     time: Time = Time()
     checkpoint: Checkpoints = Checkpoints()
+    processes: list[Plugin] | None = PROCESSES

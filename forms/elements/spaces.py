@@ -7,10 +7,10 @@ import dolfinx
 import numpy as np
 from dolfinx import fem
 
-from cryofem.base import FloatArray
+from cryofem.base import FloatArray, behind
 from cryofem.forms.elements.products import column_element
 from cryofem.forms.elements.vertical import Profile
-from cryofem.meshes.columns import ExtrudedMesh, MapValues, adjacency
+from cryofem.meshes.columns import ColumnMesh, ExtrudedMesh, MapValues, adjacency
 
 
 class ColumnSpace(fem.FunctionSpace):
@@ -21,20 +21,19 @@ class ColumnSpace(fem.FunctionSpace):
     """
 
     def __init__(
-        self, mesh: ExtrudedMesh, horizontal: int, vertical: int, components: int | None = None
+        self, mesh: ColumnMesh, horizontal: int, vertical: int, components: int | None = None
     ) -> None:
         self.extruded = mesh
-        self.nodes = mesh._nodes(horizontal)
+        self.nodes = mesh.nodes(horizontal)
         self.vertical_degree = vertical
         self.levels = mesh.layers * vertical + 1
         self.width = components or 1
 
-        element = column_element(mesh._dimension, horizontal, vertical)
+        element = column_element(mesh.dimension, horizontal, vertical)
         if components is not None:
             element = basix.ufl.blocked_element(element, shape=(components,))
-        compiled = fem.finiteelement(
-            mesh.domain.topology.cell_type, element, np.float64
-        )._cpp_object
+        wrapped = fem.finiteelement(mesh.domain.topology.cell_type, element, np.float64)
+        compiled = wrapped._cpp_object  # noqa: SLF001
         levels = np.arange(mesh.layers)[:, None] * vertical + np.arange(vertical + 1)
         cell_dofs = self.nodes.cell_nodes[:, None, :, None] * self.levels + levels[None, :, None, :]
         dofmap = dolfinx.cpp.fem.DofMap(
@@ -44,7 +43,7 @@ class ColumnSpace(fem.FunctionSpace):
             adjacency(cell_dofs.reshape(-1, self.nodes.cell_nodes.shape[1] * (vertical + 1))),
             self.width,
         )
-        space = dolfinx.cpp.fem.FunctionSpace_float64(mesh.domain._cpp_object, compiled, dofmap)
+        space = dolfinx.cpp.fem.FunctionSpace_float64(mesh.domain._cpp_object, compiled, dofmap)  # noqa: SLF001
         super().__init__(mesh.domain, element, space)
 
     @property
@@ -53,7 +52,7 @@ class ColumnSpace(fem.FunctionSpace):
 
     @cached_property
     def profile(self) -> Profile:
-        return Profile.of_element(self.extruded._interfaces, self.vertical_degree)
+        return Profile.of_element(self.extruded.interfaces, self.vertical_degree)
 
     @property
     def sigma(self) -> FloatArray:
@@ -71,8 +70,8 @@ def map_field(mesh: ExtrudedMesh, values: MapValues) -> fem.Function:
 
     `values` is a number, or a function of map coordinates ``x`` of shape (dimension, points).
     """
-    nodes = mesh._geometry_nodes
-    field = fem.Function(ColumnSpace(mesh, nodes.degree, 0))
+    nodes = behind(mesh).geometry_nodes
+    field = fem.Function(ColumnSpace(behind(mesh), nodes.degree, 0))
     field.x.array[:] = nodes.sample(values, "the map field")
     field.first_values = field.x.array.copy()  # so that a checkpoint can tell if it was changed
     return field

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
-    from cryofem.forms.laws.constants import Constants
+    from cryofem.forms.laws.constants import Constants, draught_ratio, specific_weight
     from cryofem.forms.laws.flow_and_friction import (
         BasalState,
         Budd,

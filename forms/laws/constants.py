@@ -24,17 +24,17 @@ class Constants:
     latent_heat: float = 3.35e5
     melting_slope: float = 9.7e-8
 
-    @property
-    def _draught_ratio(self) -> float:
-        """The share of floating ice that lies below the sea's surface."""
-        return self.ice_density / self.seawater_density
-
-    @property
-    def _ice_weight(self) -> float:
-        """ρ g in Pa/m."""
-        return self.ice_density * self.gravity
-
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             if name != "sea_level":
                 require_positive(**{name: value}, or_zero=name == "melting_slope")
+
+
+def specific_weight(constants: Constants) -> float:
+    """ρ g of ice, in Pa/m."""
+    return constants.ice_density * constants.gravity
+
+
+def draught_ratio(constants: Constants) -> float:
+    """The share of floating ice that lies below the sea's surface."""
+    return constants.ice_density / constants.seawater_density

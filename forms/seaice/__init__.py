@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         SeaIceConstants,
         coriolis_parameter,
         fixed_terms,
+        follows_latitude,
         velocity_update,
     )
     from cryofem.forms.seaice.rheology import Rheology, ViscousPlastic

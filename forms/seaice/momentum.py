@@ -49,9 +49,10 @@ class SeaIceConstants:
                 **{name: abs(value) if name == "coriolis" else value}, or_zero=not is_density
             )
 
-    @property
-    def _follows_latitude(self) -> bool:
-        return isinstance(self.coriolis, _NorthPoles)
+
+def follows_latitude(constants: SeaIceConstants) -> bool:
+    """Whether the Coriolis parameter was left to the map."""
+    return isinstance(constants.coriolis, _NorthPoles)
 
 
 def coriolis_parameter(latitude: ArrayLike) -> FloatArray:

@@ -4,37 +4,37 @@ import numpy as np
 
 from cryofem.base import FloatArray
 from cryofem.kernels import LANES, aligned_zeros
-from cryofem.meshes.grids import SeaIceGrid
+from cryofem.meshes.grids import QuadGrid
 
 BLOCK = 8
 
 
-def blocks(grid: SeaIceGrid) -> int:
+def blocks(grid: QuadGrid) -> int:
     return -(-grid.shape[1] // BLOCK)
 
 
-def batches(grid: SeaIceGrid) -> int:
+def batches(grid: QuadGrid) -> int:
     return -(-grid.shape[1] // LANES)
 
 
-def pitch(grid: SeaIceGrid) -> int:
+def pitch(grid: QuadGrid) -> int:
     """The length of a stored row of cells, with room for a neighbour on each side."""
     return BLOCK * (blocks(grid) + 1)
 
 
-def cell_constants(grid: SeaIceGrid, values: FloatArray) -> FloatArray:
+def cell_constants(grid: QuadGrid, values: FloatArray) -> FloatArray:
     """From (rows, columns, values) to (rows, batches, values, lanes); one batch if uniform."""
     padding = (0, 0), (0, -values.shape[1] % LANES), (0, 0)
     padded = np.pad(values, padding, mode="edge").reshape(len(values), -1, LANES, values.shape[2])
-    needed = padded.swapaxes(2, 3)[: 1 if grid._is_uniform else None]
+    needed = padded.swapaxes(2, 3)[: 1 if grid.is_uniform else None]
     aligned = aligned_zeros(*needed.shape)
     aligned[:] = needed
     return aligned
 
 
-def nodal_array(grid: SeaIceGrid, degree: int, *leading: int) -> FloatArray:
+def nodal_array(grid: QuadGrid, degree: int, *leading: int) -> FloatArray:
     """Zeros of shape (*leading, node rows, degree, pitch): each node of a cell has its own line."""
-    return aligned_zeros(*leading, degree * grid._local_shape[0] + 1, degree, pitch(grid))
+    return aligned_zeros(*leading, degree * grid.local_shape[0] + 1, degree, pitch(grid))
 
 
 def store_nodal(lines: FloatArray, values: FloatArray) -> None:
@@ -45,7 +45,7 @@ def store_nodal(lines: FloatArray, values: FloatArray) -> None:
         lines[..., line, : part.shape[-1]] = part
 
 
-def load_nodal(grid: SeaIceGrid, lines: FloatArray) -> FloatArray:
+def load_nodal(grid: QuadGrid, lines: FloatArray) -> FloatArray:
     """The inverse of `store_nodal`."""
     columns = lines.shape[-2] * grid.shape[1] + 1
     return lines.swapaxes(-1, -2).reshape(*lines.shape[:-2], -1)[..., :columns]

@@ -60,9 +60,9 @@ class Mevp:
             "TRACER": modal_basis(tracer_functions, points),
         }
         sizes = {"DEGREE": degree, "MISSING": absent.shape[1], "MODES": tracer_functions}
-        sizes |= {"SCALED": int(grid._is_scaled), "FIXED": (fixed := 7 + (coriolis is not None))}
+        sizes |= {"SCALED": int(grid.is_scaled), "FIXED": (fixed := 7 + (coriolis is not None))}
         source = (
-            defines(sizes | {"UNIFORM": int(grid._is_uniform), "PERIODIC": int(grid._periodic_x)})
+            defines(sizes | {"UNIFORM": int(grid.is_uniform), "PERIODIC": int(grid.periodic_x)})
             + '#include "seaice/grid.h"\n'
             + "".join(c_table(name, table) for name, table in tables.items())
             + _laws(rheology, constants, has_latitudes=coriolis is not None)
@@ -70,15 +70,15 @@ class Mevp:
         )
         self._library = load(grid.comm, source, lambda: source)
 
-        shapes = grid._distinct_shapes
-        on_map = _scale_terms(nodes, points) if grid._is_scaled else []
+        shapes = grid.distinct_shapes
+        on_map = _scale_terms(nodes, points) if grid.is_scaled else []
         densities = determinants(shapes, points) * (on_map[0] if on_map else 1)
         inverse = 1 / densities
         gram = np.einsum("rcq,qm,qn->rcmn", inverse * weights, absent, absent)
         parts = [
             part.reshape(*shapes.shape[:2], -1) for part in (shapes, inverse, np.linalg.inv(gram))
         ]
-        rows, batches, pitch = grid._local_shape[0], layout.batches(grid), layout.pitch(grid)
+        rows, batches, pitch = grid.local_shape[0], layout.batches(grid), layout.pitch(grid)
         self.velocity = layout.nodal_array(grid, degree, 2)
         self.stress = aligned_zeros(rows, layout.blocks(grid), 3, len(points), layout.BLOCK)
         self._seams = aligned_zeros(2 * _DEEPEST_SWEEP + 2, 2, degree, pitch)
@@ -93,10 +93,10 @@ class Mevp:
             layout.cell_constants(grid, np.dstack(parts + on_map)),
             self._numbers,
         ]
-        self._problem = pointers(self._arrays), *grid._local_shape
+        self._problem = pointers(self._arrays), *grid.local_shape
 
         self._given = layout.nodal_array(grid, degree, fixed)
-        densities = np.broadcast_to(densities, (*grid._local_shape, len(points)))
+        densities = np.broadcast_to(densities, (*grid.local_shape, len(points)))
         areas = nodes.sum(densities * weights @ nodal_basis(degree, points))
         layout.store_nodal(self._given[6], nodes.is_free / areas)
         if coriolis is not None:
@@ -130,7 +130,7 @@ class Mevp:
             for subcycle in range(depth):
                 if subcycle:
                     ends[subcycle]()
-                self._grid._exchange(*seams)
+                self._grid.exchange(*seams)
                 close()
 
 
@@ -140,7 +140,7 @@ def _scale_terms(nodes: GridNodes, points: FloatArray) -> list[FloatArray]:
     scale, by_xi, by_eta = (
         scales @ nodal_basis(nodes.degree, points, *order).T for order in ((0, 0), (1, 0), (0, 1))
     )
-    by_x, by_y = weighted_slopes(grid._shapes, points, by_xi, by_eta)
+    by_x, by_y = weighted_slopes(grid.shapes, points, by_xi, by_eta)
     return [scale**-2, by_x / scale**3, by_y / scale**3, scales]
 
 

@@ -11,7 +11,7 @@ from cryofem.forms.elements import gauss
 from cryofem.forms.seaice import TRACER_FUNCTIONS, gauss_square, modal_basis, nodal_basis
 from cryofem.kernels import LANES, aligned_zeros, c_table, defines, load
 from cryofem.kernels.seaice import layout
-from cryofem.meshes.grids import SeaIceGrid
+from cryofem.meshes.grids import QuadGrid
 
 type Bounds = tuple[float, float]
 
@@ -31,7 +31,7 @@ class Transport:
     """
 
     def __init__(
-        self, grid: SeaIceGrid, degree: int, velocity_degree: int, bounds: Sequence[Bounds]
+        self, grid: QuadGrid, degree: int, velocity_degree: int, bounds: Sequence[Bounds]
     ) -> None:
         self._grid, self._degree, self._bounds = grid, degree, bounds
         functions, (axis, side_weights) = TRACER_FUNCTIONS[degree], gauss(degree + 1)
@@ -48,15 +48,15 @@ class Transport:
         }
         sizes = {"DEGREE": velocity_degree, "N": degree + 1, "MODES": functions}
         source = (
-            defines(sizes | {"UNIFORM": int(grid._is_uniform), "PERIODIC": int(grid._periodic_x)})
+            defines(sizes | {"UNIFORM": int(grid.is_uniform), "PERIODIC": int(grid.periodic_x)})
             + '#include "seaice/grid.h"\n'
             + "".join(c_table(name, table) for name, table in tables.items())
             + '#include "seaice/transport.c"\n'
         )
         self._library = load(grid.comm, source, lambda: source)
 
-        shapes, basis = grid._distinct_shapes, modal_basis(functions, inside)
-        densities = grid._area_densities(inside)[: len(shapes), : shapes.shape[1]]
+        shapes, basis = grid.distinct_shapes, modal_basis(functions, inside)
+        densities = grid.area_densities(inside)[: len(shapes), : shapes.shape[1]]
         mass = np.einsum("rcq,qm,qn->rcmn", densities * weights, basis, basis)
         self.inverse_mass, area = np.linalg.inv(mass), mass[..., 0, :1]
         self.mean_weights = mass[..., 0, :] / area
@@ -66,7 +66,7 @@ class Transport:
         ]
         self._constants = layout.cell_constants(grid, np.dstack(parts))
 
-        rows, columns = grid._local_shape
+        rows, columns = grid.local_shape
         self.storage = np.zeros((len(bounds), rows + 2, functions, layout.pitch(grid)))
         self.modes = self.storage[:, 1:-1, :, 1 : columns + 1].swapaxes(2, 3)
         self._stages = np.zeros((2, *self.storage.shape[1:]))
@@ -77,7 +77,7 @@ class Transport:
     def set_velocity(self, velocity: FloatArray) -> None:
         """From a `nodal_array` for each component, over the map's scale."""
         greatest = np.zeros(1)
-        shape = self._grid._local_shape
+        shape = self._grid.local_shape
         self._library("set_fluxes", *shape, self._constants, velocity, self._fluxes, greatest)
         self._outflow = self._grid.comm.allreduce(np.nan_to_num(greatest[0], nan=np.inf), MPI.MAX)
 
@@ -107,7 +107,7 @@ class Transport:
 
     def join_columns(self) -> None:
         """Call after writing to `modes`."""
-        if self._grid._periodic_x:
+        if self._grid.periodic_x:
             columns = self._grid.shape[1]
             self.storage[..., [0, columns + 1]] = self.storage[..., [columns, 1]]
 
@@ -120,7 +120,7 @@ class Transport:
         source: FloatArray,
         target: FloatArray,
     ) -> None:
-        self._grid._exchange(source[1], source[-2], source[0], source[-1])
+        self._grid.exchange(source[1], source[-2], source[0], source[-1])
         numbers = map(float, (step, keep, *bounds))
-        given = *self._grid._local_shape, self._constants, self._fluxes
+        given = *self._grid.local_shape, self._constants, self._fluxes
         self._library("stage", *given, *numbers, start, source, target)

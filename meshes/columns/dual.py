@@ -33,7 +33,7 @@ class DualMesh:
         self.scales = vertices.partition.map_scales[vertices.lattice.node_points[vertices.ids]]
         dimension, cell_nodes = vertices.dimension, vertices.cell_nodes
         reference = np.vstack([-np.ones(dimension), np.eye(dimension)])
-        on_map = np.einsum("ie,cde->cid", reference, vertices._inverse_edges)
+        on_map = np.einsum("ie,cde->cid", reference, vertices.inverse_edges)
         self.slopes: FloatArray = on_map * vertices.cell_scales[:, None, None]
 
         ends = cell_nodes[:, EDGE_CORNERS[dimension]]
@@ -64,7 +64,7 @@ class DualMesh:
         self.conductance: FloatArray = np.where(is_right_angle, 0.0, conductance)
 
         outward = np.zeros((vertices.size, dimension))
-        np.add.at(outward, cell_nodes, on_map * vertices._cell_sizes[:, None, None])
+        np.add.at(outward, cell_nodes, on_map * vertices.cell_sizes[:, None, None])
         self.outward: FloatArray = outward * (vertices.on_boundary() / self.scales)[:, None]
         vertices.distribution.update_ghosts(self.outward)
 

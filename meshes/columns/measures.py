@@ -137,10 +137,6 @@ class Measures:
         columns, facets = self._partition.boundary_facets(names or None)
         return self._upright(names, lambda facet: (columns[facets == facet], ()))
 
-    def _fronts(self, parts: Parts) -> FaceMeasure:
-        """Over facet i of the cells in part i."""
-        return self._upright("fronts", lambda facet: (slice(None), (parts[facet],)))
-
     def _upright(
         self, key: object, choose: Callable[[int], tuple[IntArray | slice, Parts]]
     ) -> FaceMeasure:
@@ -160,11 +156,6 @@ class Measures:
             measure = self._over((key, facet), cells, rule, self._vertical, parts)
             faces.append((measure, self._scaled_normal((*normal, 0.0))))
         return FaceMeasure(faces)
-
-    def _column(self, corner: int, heights: FloatArray) -> ufl.Measure:
-        """Points above one corner of each cell, for sampling."""
-        point = basix.geometry(CELL_TYPES[self._dimension])[[corner]]
-        return self._over("volume", self._cells, (point, np.ones(1)), (heights, heights + 1))
 
     def _level(self, name: str, cells: IntArray, height: float) -> FaceMeasure:
         measure = self._over(name, cells, self._horizontal, (np.full((1, 1), height), np.ones(1)))
@@ -188,6 +179,19 @@ class Measures:
                 "quadrature_weights": np.outer(horizontal[1], vertical[1]).ravel(),
             },
         )
+
+
+class ColumnMeasures(Measures):
+    """With those that only the models use."""
+
+    def fronts(self, parts: Parts) -> FaceMeasure:
+        """Over facet i of the cells in part i."""
+        return self._upright("fronts", lambda facet: (slice(None), (parts[facet],)))
+
+    def column(self, corner: int, heights: FloatArray) -> ufl.Measure:
+        """Points above one corner of each cell, for sampling."""
+        point = basix.geometry(CELL_TYPES[self._dimension])[[corner]]
+        return self._over("volume", self._cells, (point, np.ones(1)), (heights, heights + 1))
 
 
 def tensor_points(horizontal: FloatArray, vertical: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ from scipy import sparse
 from cryofem.base import BoolArray, FloatArray, InputError, IntArray, together
 from cryofem.meshes.columns.distribution import Distribution, number_by_rank
 from cryofem.meshes.columns.partition import Partition, incidence
-from cryofem.meshes.footprints import EDGE_CORNERS, Lattice
+from cryofem.meshes.footprints import EDGE_CORNERS, Lattice, signed_sizes
 
 type MapValues = ArrayLike | Callable[[FloatArray], ArrayLike]
 """A number, or a function of map coordinates ``x`` of shape (dimension, points), in m."""
@@ -141,7 +141,7 @@ class Nodes:
     @cached_property
     def areas(self) -> FloatArray:
         """The integral of each node's basis function on the map."""
-        return self._shares_of(self._cell_sizes)
+        return self._shares_of(self.cell_sizes)
 
     @cached_property
     def true_areas(self) -> FloatArray:
@@ -156,7 +156,7 @@ class Nodes:
 
     @cached_property
     def true_cell_sizes(self) -> FloatArray:
-        return self._cell_sizes / self.cell_scales**self.dimension
+        return self.cell_sizes / self.cell_scales**self.dimension
 
     def _shares_of(self, sizes: FloatArray) -> FloatArray:
         shares = {(1, 2): [1 / 6, 1 / 6, 2 / 3], (2, 2): [0, 0, 0, 1 / 3, 1 / 3, 1 / 3]}.get(
@@ -168,12 +168,12 @@ class Nodes:
         return areas
 
     @cached_property
-    def _cell_sizes(self) -> FloatArray:
+    def cell_sizes(self) -> FloatArray:
         footprint = self.partition.footprint
-        return footprint._signed_sizes(footprint.cells[self.partition.cell_ids])
+        return signed_sizes(footprint.points, footprint.cells[self.partition.cell_ids])
 
     @cached_property
-    def _inverse_edges(self) -> FloatArray:
+    def inverse_edges(self) -> FloatArray:
         footprint = self.partition.footprint
         corners = footprint.points[footprint.cells[self.partition.cell_ids]]
         return np.asarray(np.linalg.inv(corners[:, 1:] - corners[:, :1]))
@@ -184,7 +184,7 @@ class Nodes:
         slopes = element.tabulate(1, element.points)[1:, :, :, 0]
         in_cells = incidence(np.repeat(self.cell_nodes, element.dim, axis=0), self.size)
         matrices = []
-        for weights in np.einsum("eij,cde->dcij", slopes, self._inverse_edges):
+        for weights in np.einsum("eij,cde->dcij", slopes, self.inverse_edges):
             in_cells.data[:] = weights.ravel()
             matrices.append(self._averaging @ in_cells)
         return matrices
@@ -192,7 +192,7 @@ class Nodes:
     @cached_property
     def _averaging(self) -> sparse.csr_array:
         nodes = self.cell_nodes.ravel()
-        weights = np.repeat(self._cell_sizes, self.cell_nodes.shape[1])
+        weights = np.repeat(self.cell_sizes, self.cell_nodes.shape[1])
         weights /= np.bincount(nodes, weights, self.size)[nodes]
         entries = weights, (nodes, np.arange(len(nodes)))
         return sparse.csr_array(entries, shape=(self.size, len(nodes)))[: self.owned]

@@ -76,5 +76,5 @@ def _create_mesh(vertices: Nodes, layers: int, geometry_degree: int) -> dolfinx.
         np.zeros((count, dimension + 1)),
         (cell_ids[:, None] * per_cell + np.arange(per_cell)).ravel(),
     )
-    mesh = dolfinx.cpp.mesh.Mesh_float64(partition.comm, topology, geometry._cpp_object)
+    mesh = dolfinx.cpp.mesh.Mesh_float64(partition.comm, topology, geometry._cpp_object)  # noqa: SLF001
     return dolfinx.mesh.Mesh(mesh, ufl.Mesh(element))

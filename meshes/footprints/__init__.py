@@ -6,7 +6,7 @@ from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
     from cryofem.meshes.footprints.cuts import Cuts, crossings
-    from cryofem.meshes.footprints.footprint import FACET_CORNERS, Footprint
+    from cryofem.meshes.footprints.footprint import FACET_CORNERS, Footprint, signed_sizes
     from cryofem.meshes.footprints.gmsh_models import generate, gmsh_model
     from cryofem.meshes.footprints.lattice import (
         CELL_TYPES,

@@ -40,7 +40,7 @@ class Footprint:
         self.same_as: IntArray = np.array(
             range(len(self.points)) if same_as is None else same_as, dtype=np.int64
         )
-        sizes = self._signed_sizes(self.cells)
+        sizes = signed_sizes(self.points, self.cells)
         if not np.all(np.abs(sizes) > 0):
             raise InputError(f"footprint: cell {np.argmin(np.abs(sizes))} has no extent")
         self.cells[sizes < 0, -2:] = self.cells[sizes < 0, :-3:-1]
@@ -53,7 +53,7 @@ class Footprint:
     @property
     def cell_sizes(self) -> FloatArray:
         """Length (m) or area (m²) of each cell."""
-        return self._signed_sizes(self.cells)
+        return signed_sizes(self.points, self.cells)
 
     def quality(self) -> dict[str, float]:
         """The number of triangles, their quality, and the range of their angles and edges.
@@ -76,10 +76,6 @@ class Footprint:
             "max_edge_m": float(edges.max()),
         }
 
-    def _signed_sizes(self, cells: IntArray) -> FloatArray:
-        corners = self.points.take(cells, axis=0)
-        return areas(corners) if self.dimension == 2 else corners[:, 1, 0] - corners[:, 0, 0]
-
     def _check_shapes(self) -> None:
         if self.points.ndim != 2 or self.dimension not in (1, 2):
             raise InputError(
@@ -95,3 +91,8 @@ class Footprint:
         ends = int(self.cells.min()), int(self.cells.max())
         if ends != (0, len(self.points) - 1) or not np.bincount(self.cells.ravel()).all():
             raise InputError("footprint: cells must use every point, and no index beyond them")
+
+
+def signed_sizes(points: FloatArray, cells: IntArray) -> FloatArray:
+    corners = points.take(cells, axis=0)
+    return areas(corners) if points.shape[1] == 2 else corners[:, 1, 0] - corners[:, 0, 0]

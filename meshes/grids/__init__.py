@@ -6,6 +6,7 @@ from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
     from cryofem.meshes.grids.grid_nodes import GridNodes, tensor_grid
-    from cryofem.meshes.grids.quad_grid import SeaIceGrid, determinants, weighted_slopes
+    from cryofem.meshes.grids.quad_grid import QuadGrid, determinants, weighted_slopes
+    from cryofem.meshes.grids.sea_ice_grid import SeaIceGrid
 else:
     __getattr__ = on_first_use(__name__)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray
-from cryofem.meshes.grids.quad_grid import SeaIceGrid
+from cryofem.meshes.grids.quad_grid import QuadGrid
 
 
 def tensor_grid(axis: FloatArray) -> FloatArray:
@@ -20,23 +20,23 @@ class GridNodes:
         scales: The map's, at the nodes.
     """
 
-    def __init__(self, grid: SeaIceGrid, degree: int) -> None:
+    def __init__(self, grid: QuadGrid, degree: int) -> None:
         self.grid, self.degree = grid, degree
-        rows, columns = grid._local_shape
+        rows, columns = grid.local_shape
         self.shape = degree * rows + 1, degree * columns + 1
         self.reference = tensor_grid(np.linspace(0, 1, degree + 1))
-        self.ids = degree * grid._rows.start + np.arange(self.shape[0])
-        self.owned = self.shape[0] - (grid._rows.stop < grid.shape[0])
+        self.ids = degree * grid.rows.start + np.arange(self.shape[0])
+        self.owned = self.shape[0] - (grid.rows.stop < grid.shape[0])
         self._places = [
             (slice(j, j + degree * rows, degree), slice(i, i + degree * columns, degree))
             for j, i in np.ndindex(degree + 1, degree + 1)
         ]
-        self._is_sea = grid._is_sea[grid._rows, :, None]
+        self._is_sea = grid.is_sea[grid.rows, :, None]
         self.points = np.empty((2, *self.shape))
         for place, reference in zip(self._places, self.reference, strict=True):
-            self.points[:, *place] = np.moveaxis(grid._points(reference[None])[:, :, 0], -1, 0)
+            self.points[:, *place] = np.moveaxis(grid.points(reference[None])[:, :, 0], -1, 0)
 
-        self.scales = grid._scales(np.moveaxis(self.points, 0, -1))
+        self.scales = grid.scales(np.moveaxis(self.points, 0, -1))
 
         ones = np.ones((rows, columns, len(self.reference)))
         sea_cells = self.sum(ones * self._is_sea)
@@ -53,10 +53,10 @@ class GridNodes:
         total = np.zeros(self.shape)
         for node, place in enumerate(self._places):
             total[place] += cell_values[..., node]
-        if self.grid._periodic_x:
+        if self.grid.periodic_x:
             total[:, 0] = total[:, -1] = total[:, 0] + total[:, -1]
         below, above = np.zeros((2, self.shape[1]))
-        self.grid._exchange(total[0], total[-1], below, above)
+        self.grid.exchange(total[0], total[-1], below, above)
         total[0] += below
         total[-1] += above
         return total
@@ -68,10 +68,10 @@ class GridNodes:
     def make_periodic(self, values: FloatArray) -> None:
         """Give the last column and row of a periodic grid the values of the first."""
         grid = self.grid
-        if grid._periodic_x:
+        if grid.periodic_x:
             values[..., -1] = values[..., 0]
-        if grid._periodic_y:
+        if grid.periodic_y:
             first = np.ascontiguousarray(values[..., 0, :])
             above = np.empty_like(first)
-            grid._exchange(first, first, np.empty_like(first), above)
+            grid.exchange(first, first, np.empty_like(first), above)
             values[..., -1, :] = above

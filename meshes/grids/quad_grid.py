@@ -13,22 +13,8 @@ from cryofem.meshes.projections import is_conformal, map_scale, require_projecte
 type Periodic = bool | Literal["x", "y"]
 
 
-class SeaIceGrid:
-    """Rows and columns of cells with straight sides. Every rank holds the corners and the mask.
-
-    Args:
-        x, y: The cells' corners in m: two ascending axes, or two arrays of shape
-            (rows + 1, columns + 1) for any smooth mapping of a rectangle.
-        land: True for each cell that is land, shape (rows, columns).
-        periodic: Whether the last column adjoins the first ("x"), the last row ("y"), or both.
-        crs: The corners' map projection, such as "EPSG:3413". Saved fields name it, and the
-            Coriolis parameter follows its latitude.
-        true_areas: Whether, with a `crs`, the equations allow for the map's scale. The projection
-            must then be conformal.
-
-    Attributes:
-        shape: (rows, columns).
-    """
+class QuadGrid:
+    """What a `SeaIceGrid` holds. `rows` is this rank's strip."""
 
     def __init__(
         self,
@@ -41,36 +27,36 @@ class SeaIceGrid:
         true_areas: bool = True,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
-        self._corners = _corner_array(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
-        rows, columns = self.shape = self._corners.shape[0] - 1, self._corners.shape[1] - 1
+        self.corners = _corner_array(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        rows, columns = self.shape = self.corners.shape[0] - 1, self.corners.shape[1] - 1
         self.comm = comm
-        self._is_sea: BoolArray = ~np.array(np.zeros(self.shape) if land is None else land, bool)
-        if self._is_sea.shape != self.shape:
-            raise InputError(f"land must have shape {self.shape}, not {self._is_sea.shape}")
-        if not self._is_sea.any():
+        self.is_sea: BoolArray = ~np.array(np.zeros(self.shape) if land is None else land, bool)
+        if self.is_sea.shape != self.shape:
+            raise InputError(f"land must have shape {self.shape}, not {self.is_sea.shape}")
+        if not self.is_sea.any():
             raise InputError("land covers the whole grid")
         if periodic not in (False, True, "x", "y"):
             raise InputError(f"periodic must be True, False, 'x' or 'y', not {periodic!r}")
         if rows < comm.size:
             raise InputError(f"the grid has {rows} rows, too few for {comm.size} ranks")
-        self._periodic_x, periodic_y = periodic in (True, "x"), periodic in (True, "y")
-        self._periodic_y = periodic_y
-        self._rows = slice(rows * comm.rank // comm.size, rows * (comm.rank + 1) // comm.size)
-        self._local_shape = self._rows.stop - self._rows.start, columns
+        self.periodic_x, periodic_y = periodic in (True, "x"), periodic in (True, "y")
+        self.periodic_y = periodic_y
+        self.rows = slice(rows * comm.rank // comm.size, rows * (comm.rank + 1) // comm.size)
+        self.local_shape = self.rows.stop - self.rows.start, columns
         self._below, self._above = (
             rank % comm.size if periodic_y or 0 <= rank < comm.size else MPI.PROC_NULL
             for rank in (comm.rank - 1, comm.rank + 1)
         )
 
-        shapes = _bilinear_terms(self._corners)
+        shapes = _bilinear_terms(self.corners)
         at_corners = determinants(shapes, np.array([(0, 0), (1, 0), (0, 1), (1, 1)]))
         for row, column in np.argwhere(~(at_corners.min(axis=2) > 0))[:1]:
             raise InputError(
                 f"the cell in row {row}, column {column} is not convex and anticlockwise: "
                 "the axes must ascend, and the mapping must not fold"
             )
-        self.crs, self._is_scaled = crs and require_projected(crs), bool(crs and true_areas)
-        sparse = self._corners[:: 1 + rows // 30, :: 1 + columns // 30]
+        self.crs, self.is_scaled = crs and require_projected(crs), bool(crs and true_areas)
+        sparse = self.corners[:: 1 + rows // 30, :: 1 + columns // 30]
         if crs and true_areas and not is_conformal(sparse, crs):
             raise InputError(
                 f"{crs[:80]} is not conformal here: give the corners in a projection that is, such "
@@ -78,35 +64,35 @@ class SeaIceGrid:
             )
         rectangle = np.array([[shapes[0, 0, 0, 0], 0], [0, shapes[0, 0, 1, 1]], [0, 0]])
         self._is_rectangular = bool(np.abs(shapes - rectangle).max() < 1e-10 * rectangle.max())
-        self._is_uniform = self._is_rectangular and not self._is_scaled
-        self._shapes: FloatArray = (
-            np.broadcast_to(rectangle, (*self._local_shape, 3, 2))
+        self.is_uniform = self._is_rectangular and not self.is_scaled
+        self.shapes: FloatArray = (
+            np.broadcast_to(rectangle, (*self.local_shape, 3, 2))
             if self._is_rectangular
-            else shapes[self._rows].copy()
+            else shapes[self.rows].copy()
         )
 
-    def _points(self, reference: FloatArray) -> FloatArray:
+    def points(self, reference: FloatArray) -> FloatArray:
         """Map coordinates in this rank's cells, shape (rows, columns, points, 2)."""
-        corners = self._corners[self._rows.start : self._rows.stop + 1]
+        corners = self.corners[self.rows.start : self.rows.stop + 1]
         centres = (corners[:-1, :-1] + corners[:-1, 1:] + corners[1:, :-1] + corners[1:, 1:]) / 4
         xi, eta = (reference - 0.5).T
-        return centres[:, :, None] + np.column_stack([xi, eta, xi * eta]) @ self._shapes
+        return centres[:, :, None] + np.column_stack([xi, eta, xi * eta]) @ self.shapes
 
-    def _determinants(self, reference: FloatArray) -> FloatArray:
+    def determinants(self, reference: FloatArray) -> FloatArray:
         """Shape (rows, columns, points)."""
-        values = determinants(self._distinct_shapes, reference)
-        return np.broadcast_to(values, (*self._local_shape, len(reference)))
+        values = determinants(self.distinct_shapes, reference)
+        return np.broadcast_to(values, (*self.local_shape, len(reference)))
 
-    def _scales(self, points: FloatArray) -> FloatArray:
+    def scales(self, points: FloatArray) -> FloatArray:
         """The map's, at this rank's points. Collective."""
-        if not (crs := self._is_scaled and self.crs):
+        if not (crs := self.is_scaled and self.crs):
             return np.ones(points.shape[:-1])
         return together(self.comm, lambda: map_scale(points, crs))
 
-    def _area_densities(self, reference: FloatArray) -> FloatArray:
-        """The ground's area for a unit of the reference cell's, as `_determinants` is the map's."""
-        if not self._is_scaled:
-            return self._determinants(reference)
+    def area_densities(self, reference: FloatArray) -> FloatArray:
+        """The ground's area for a unit of the reference cell's, as `determinants` is the map's."""
+        if not self.is_scaled:
+            return self.determinants(reference)
         return (
             self._linear_densities @ np.column_stack([np.ones(len(reference)), reference - 0.5]).T
         )
@@ -115,15 +101,15 @@ class SeaIceGrid:
     def _linear_densities(self) -> FloatArray:
         """J/k², linear in each cell as J is: its mean and its two slopes."""
         offsets = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)]) / np.sqrt(12)
-        values = self._determinants(0.5 + offsets) / self._scales(self._points(0.5 + offsets)) ** 2
+        values = self.determinants(0.5 + offsets) / self.scales(self.points(0.5 + offsets)) ** 2
         return np.asarray(values @ np.column_stack([np.full(4, 1 / 4), 3 * offsets]))
 
     @property
-    def _distinct_shapes(self) -> FloatArray:
+    def distinct_shapes(self) -> FloatArray:
         """On a uniform grid, the first cell stands for all."""
-        return self._shapes[:1, :1] if self._is_uniform else self._shapes
+        return self.shapes[:1, :1] if self.is_uniform else self.shapes
 
-    def _exchange(
+    def exchange(
         self, first: FloatArray, last: FloatArray, below: FloatArray, above: FloatArray
     ) -> None:
         """Send `first` down and `last` up; receive where there is a neighbour."""
@@ -131,13 +117,13 @@ class SeaIceGrid:
             self.comm.Sendrecv(last, self._above, 1, below, self._below, 1)
             self.comm.Sendrecv(first, self._below, 2, above, self._above, 2)
 
-    def _gather(self, rows: np.ndarray) -> np.ndarray:
+    def gather(self, rows: np.ndarray) -> np.ndarray:
         """The rows of all strips, on every rank."""
         return np.concatenate(self.comm.allgather(rows))
 
-    def _arrays(self) -> dict[str, np.ndarray]:
-        periodic = np.array([self._periodic_x, self._periodic_y])
-        return {"corners": self._corners, "sea": self._is_sea, "periodic_axes": periodic}
+    def setup_arrays(self) -> dict[str, np.ndarray]:
+        periodic = np.array([self.periodic_x, self.periodic_y])
+        return {"corners": self.corners, "sea": self.is_sea, "periodic_axes": periodic}
 
 
 def tangents(shapes: FloatArray, reference: FloatArray) -> tuple[FloatArray, FloatArray]:

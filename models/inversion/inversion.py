@@ -10,12 +10,12 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from cryofem.base import FloatArray, InputError, SolverError
+from cryofem.base import FloatArray, InputError, SolverError, behind
 from cryofem.forms.laws import require_positive
 from cryofem.meshes.columns import MapValues
 from cryofem.models.inversion.misfit import Misfit
-from cryofem.models.land_ice.flow.common import StressBalance
-from cryofem.models.land_ice.flow.viscous import ViscousFlow
+from cryofem.models.land_ice.flow import FlowModel
+from cryofem.models.land_ice.flow.common import Flow
 from cryofem.solvers import Adjoint, minimise
 
 _log = logging.getLogger("cryofem")
@@ -50,7 +50,7 @@ class Progress:
 
 
 def invert(
-    flow: StressBalance,
+    flow: FlowModel,
     field: fem.Function,
     observed_speed: MapValues,
     *,
@@ -76,8 +76,8 @@ def invert(
         max_iterations: Or else after this many iterations, with a warning.
     """
     require_positive(tolerance=tolerance, max_iterations=max_iterations)
-    objective = Objective(flow, field, observed_speed, smoothing, relative_weight)
-    values = flow.mesh._nodes(1).gather(field.x.array)
+    objective = Objective(behind(flow), field, observed_speed, smoothing, relative_weight)
+    values = objective.vertices.gather(field.x.array)
     bounds = bounds or (float(values.min()) / 1e3, float(values.max()) * 1e3)
     return search(objective, Progress(bounds), tolerance, max_iterations)
 
@@ -161,44 +161,37 @@ class Objective:
 
     def __init__(
         self,
-        flow: StressBalance,
+        flow: Flow,
         field: fem.Function,
         observed_speed: MapValues,
         smoothing: float | None,
         relative_weight: float,
     ) -> None:
-        mesh = flow.mesh
-        if not isinstance(flow, ViscousFlow) or flow._newton.problem.shape is not None:
-            raise InputError(
-                f"{type(flow).__name__} cannot be inverted; "
-                "use ShallowShelf, BlatterPattyn or Stokes"
-            )
-        mesh._require_flat_faces("an inversion")
-        used = [ufl.algorithms.extract_coefficients(f) for f in flow._newton.problem.residuals]
+        mesh, newton = flow.mesh, flow.invertible_solver()
+        mesh.require_flat_faces("an inversion")
+        used = [ufl.algorithms.extract_coefficients(f) for f in newton.problem.residuals]
         is_map = getattr(getattr(field, "function_space", None), "vertical_degree", None) == 0
         if not (is_map and any(field is other for fields in used for other in fields)):
             raise InputError("field must be a map_field that a law of this flow uses")
-        self._flow, self.field, self.vertices = flow, field, mesh._nodes(1)
+        self._flow, self.field, self.vertices = flow, field, mesh.nodes(1)
         sizes = mesh.footprint.cell_sizes
         self.area = float(sizes.sum())
-        length = sizes.mean() ** (1 / mesh._dimension) / 20 if smoothing is None else smoothing
+        length = sizes.mean() ** (1 / mesh.dimension) / 20 if smoothing is None else smoothing
         require_positive(smoothing=length, relative_weight=relative_weight, or_zero=True)
-        self._stiffness = (
-            length**2 / self.area * (mesh._dual.sum_of_halves @ mesh._dual.conductance)
-        )
+        self._stiffness = length**2 / self.area * (mesh.dual.sum_of_halves @ mesh.dual.conductance)
         self.misfit = Misfit(flow, observed_speed, relative_weight)
-        self._adjoint = Adjoint(flow._newton, field)
+        self._adjoint, self._tolerance = Adjoint(newton, field), math.sqrt(newton.options.tolerance)
 
     def solve(self, logarithm: FloatArray) -> None:
         self.field.x.array[:] = np.exp(self.vertices.distribution.with_ghosts(logarithm))
-        self._flow._solve(logging.DEBUG)
+        self._flow.solve(logging.DEBUG)
 
     def __call__(self, logarithm: FloatArray) -> tuple[float, FloatArray]:
         """The value and the gradient."""
         self.solve(logarithm)
-        flow, dual, whole = self._flow, self._flow.mesh._dual, np.log(self.field.x.array)
+        flow, dual, whole = self._flow, self._flow.mesh.dual, np.log(self.field.x.array)
         value, by_velocity = self.misfit()
-        by_field = self._adjoint.gradient(by_velocity, math.sqrt(flow._options.tolerance))
+        by_field = self._adjoint.gradient(by_velocity, self._tolerance)
         roughness = dual.incidence @ (self._stiffness * (whole[dual.tail] - whole[dual.head]))
-        value += flow._comm.allreduce(logarithm @ roughness) / 2
+        value += flow.comm.allreduce(logarithm @ roughness) / 2
         return value, by_field * np.exp(logarithm) + roughness

@@ -7,7 +7,7 @@ import numpy as np
 from cryofem.base import FloatArray, InputError
 from cryofem.forms.elements import columns
 from cryofem.meshes.columns import MapValues
-from cryofem.models.land_ice.flow.common import StressBalance
+from cryofem.models.land_ice.flow.common import Flow
 
 _SLOW = 1.0  # m/yr, below which a ratio of speeds means little
 
@@ -25,15 +25,15 @@ class Misfit:
         observed: At the velocity's nodes; NaN in a gap.
     """
 
-    def __init__(self, flow: StressBalance, observed: MapValues, relative_weight: float) -> None:
-        mesh, nodes = flow.mesh, flow._space.nodes
+    def __init__(self, flow: Flow, observed: MapValues, relative_weight: float) -> None:
+        mesh, nodes = flow.mesh, flow.space.nodes
         self._flow, self._relative_weight, self._own = flow, relative_weight, slice(nodes.owned)
         self.observed = nodes.sample(observed, "observed_speed", gaps=True)
         if mesh.comm.allreduce(np.count_nonzero(self.observed < 0)):
             raise InputError("observed_speed is negative somewhere: give NaN where there is none")
-        is_ice = nodes.interpolate(mesh._geometry_nodes, mesh._thickness) > mesh._minimum_thickness
-        is_ice &= flow._present_cover().body.nodes(nodes)
-        sizes = np.repeat(nodes._cell_sizes, nodes.cell_nodes.shape[1])
+        is_ice = nodes.interpolate(mesh.geometry_nodes, mesh.thickness) > mesh.minimum_thickness
+        is_ice &= flow.cover().body.nodes(nodes)
+        sizes = np.repeat(nodes.cell_sizes, nodes.cell_nodes.shape[1])
         areas = np.bincount(nodes.cell_nodes.ravel(), sizes, nodes.size)
         self._weights = (areas * (is_ice & ~np.isnan(self.observed)))[self._own]
         total = mesh.comm.allreduce(self._weights.sum())
@@ -59,8 +59,8 @@ class Misfit:
         return self._mean(absolute**2 + self._relative_weight * relative**2) / 2, derivative
 
     def _surface(self) -> tuple[FloatArray, FloatArray]:
-        velocity = columns(self._flow.velocity)[self._own, -1, : self._flow.mesh._dimension]
+        velocity = columns(self._flow.velocity)[self._own, -1, : self._flow.mesh.dimension]
         return velocity, np.sqrt(np.sum(velocity**2, axis=1) + (0.01 * _SLOW) ** 2)
 
     def _mean(self, values: FloatArray) -> float:
-        return float(self._flow._comm.allreduce(self._weights @ values))
+        return float(self._flow.comm.allreduce(self._weights @ values))

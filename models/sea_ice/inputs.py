@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cryofem.base import FloatArray, InputError, together
-from cryofem.meshes.grids import GridNodes, SeaIceGrid
+from cryofem.meshes.grids import GridNodes, QuadGrid
 
 type CellValues = ArrayLike | Callable[[FloatArray], ArrayLike]
 """A number, an array with a value for each cell, or a function of ``x`` of shape (2, points)."""
@@ -15,9 +15,9 @@ type VectorForcing = Sequence[float] | Callable[[FloatArray, float], Sequence[Ar
 """Two components in m/s, or a function of ``x``, of shape (2, points), and the time in s."""
 
 
-def in_cells(values: CellValues, grid: SeaIceGrid, reference: FloatArray, name: str) -> FloatArray:
+def in_cells(values: CellValues, grid: QuadGrid, reference: FloatArray, name: str) -> FloatArray:
     """At reference points of this rank's cells, shape (rows, columns, points); zero on land."""
-    points = grid._points(reference)
+    points = grid.points(reference)
 
     def evaluate() -> FloatArray:
         given = np.asarray(values(points.reshape(-1, 2).T) if callable(values) else values, float)
@@ -28,9 +28,9 @@ def in_cells(values: CellValues, grid: SeaIceGrid, reference: FloatArray, name: 
             )
         if given.ndim:
             given = (
-                given.reshape(points.shape[:3]) if callable(values) else given[grid._rows, :, None]
+                given.reshape(points.shape[:3]) if callable(values) else given[grid.rows, :, None]
             )
-        result = np.where(grid._is_sea[grid._rows, :, None], given, np.zeros(points.shape[:3]))
+        result = np.where(grid.is_sea[grid.rows, :, None], given, np.zeros(points.shape[:3]))
         for place in points[~np.isfinite(result)][:1]:
             raise InputError(f"{name} is not finite at {place.tolist()}")
         return result

@@ -11,7 +11,7 @@ from cryofem.forms.seaice import TRACER_FUNCTIONS, gauss_square, modal_basis
 from cryofem.kernels.seaice import Bounds, Transport, layout
 from cryofem.meshes.grids import GridNodes
 from cryofem.models.core import Stored
-from cryofem.models.sea_ice.inputs import CellValues, VectorForcing, at_nodes, in_cells
+from cryofem.models.sea_ice.inputs import CellValues, in_cells
 
 UNBOUNDED = (-math.inf, math.inf)
 
@@ -35,7 +35,7 @@ class Tracers:
         layout.store_nodal(self._scales, scales)
         self.modes = dict(zip(given, self.transport.modes, strict=True))
         self._rule = points, weights = gauss_square(degree + 1)
-        self.areas = grid._area_densities(np.full((1, 2), 0.5))[..., 0] * grid._is_sea[grid._rows]
+        self.areas = grid.area_densities(np.full((1, 2), 0.5))[..., 0] * grid.is_sea[grid.rows]
         for name, (values, (lower, upper)) in given.items():
             at_points = in_cells(values, grid, points, name)
             least = grid.comm.allreduce(at_points.min(), op=MPI.MIN)
@@ -46,7 +46,7 @@ class Tracers:
                 )
             moments = (
                 at_points
-                * grid._area_densities(points)
+                * grid.area_densities(points)
                 * weights
                 @ modal_basis(self.functions, points)
             )
@@ -56,7 +56,7 @@ class Tracers:
 
     def set_velocity(self, velocity: FloatArray) -> None:
         """From a `nodal_array` for each component, in m/s."""
-        self.transport.set_velocity(velocity / self._scales if self._grid._is_scaled else velocity)
+        self.transport.set_velocity(velocity / self._scales if self._grid.is_scaled else velocity)
 
     def at(self, name: str, reference: FloatArray) -> FloatArray:
         """Shape (rows, columns, points)."""
@@ -67,9 +67,23 @@ class Tracers:
     def means(self, name: str) -> FloatArray:
         return np.sum(self.modes[name] * self.transport.mean_weights, axis=2)
 
+    def set_means(self, wanted: Mapping[str, FloatArray]) -> None:
+        """A loss scales a cell's polynomial, and a gain lifts it. Land stays empty. Collective."""
+        has_changed = False
+        for name, means in wanted.items():
+            modes, present = self.modes[name], self.means(name)
+            change = np.where(self.areas > 0, means - present, 0)
+            is_scaled = (change < 0) & (means >= 0)
+            modes[is_scaled] *= (means[is_scaled] / present[is_scaled])[:, None]
+            modes[..., 0] += change * ~is_scaled
+            has_changed |= bool(change.any())
+        if self._grid.comm.allreduce(int(has_changed)):
+            self.transport.join_columns()
+            self.transport.limit()
+
     def integrate(self, cell_means: FloatArray) -> float:
         """Over the sea, in an order that does not depend on the ranks."""
-        return float(self._grid._gather(np.sum(cell_means * self.areas, axis=1)).sum())
+        return float(self._grid.gather(np.sum(cell_means * self.areas, axis=1)).sum())
 
     def span(self, cell_values: FloatArray) -> tuple[float, float]:
         """The least and the greatest over the sea."""
@@ -82,50 +96,11 @@ class Tracers:
         points, weights = self._rule
         squares = (self.at(name, points) - in_cells(values, self._grid, points, name)) ** 2
         return math.sqrt(
-            self._grid.comm.allreduce(
-                np.sum(squares * self._grid._area_densities(points) @ weights)
-            )
+            self._grid.comm.allreduce(np.sum(squares * self._grid.area_densities(points) @ weights))
         )
 
     def state(self) -> dict[str, Stored]:
-        rows = np.arange(self._grid.shape[0])[self._grid._rows]
+        rows = np.arange(self._grid.shape[0])[self._grid.rows]
         return {
             f"tracer_{name}": Stored(modes, rows, len(rows)) for name, modes in self.modes.items()
         }
-
-
-class Advection:
-    """One tracer in a given, steady velocity."""
-
-    _time_unit = "s"
-
-    def __init__(
-        self,
-        nodes: GridNodes,
-        degree: int,
-        tracer: CellValues,
-        bounds: Bounds,
-        velocity: VectorForcing,
-    ) -> None:
-        self.nodes, grid = nodes, nodes.grid
-        self.tracers = Tracers(nodes, degree, {"tracer": (tracer, bounds)})
-        self._comm, self._setup_arrays, self._state = grid.comm, grid._arrays, self.tracers.state
-        self._state_changed = self.tracers.transport.join_columns
-        self._first_step, self._usual_step = math.inf, None
-        lines = layout.nodal_array(grid, nodes.degree, 2)
-        layout.store_nodal(lines, at_nodes(velocity, nodes, 0.0, "velocity", free_only=False))
-        self.tracers.set_velocity(lines)
-
-    def diagnostics(self) -> dict[str, float]:
-        """The total, and the extremes at the limiter's points."""
-        tracers = self.tracers
-        least, most = tracers.span(tracers.at("tracer", tracers.transport.points))
-        return {
-            "total_m2": tracers.integrate(tracers.means("tracer")),
-            "least": least,
-            "most": most,
-        }
-
-    def _advance(self, _time: float, step: float, /) -> float:
-        self.tracers.transport.advance(step)
-        return 0.0

@@ -4,6 +4,7 @@ import ufl
 from dolfinx import fem
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.forms import stokes
 from cryofem.forms.elements.spaces import ColumnSpace
 from cryofem.forms.geometry import Geometry
@@ -38,10 +39,10 @@ def test_a_new_parameter_value_compiles_nothing():
 @pytest.mark.parametrize("length", [2e3, 200e3])
 def test_nitsches_terms_are_symmetric_and_keep_the_form_positive(length):
     mesh = slab(1, length=length)
-    space, measures = ColumnSpace(mesh, 2, 2, 2), mesh.measures()
+    space, measures = ColumnSpace(behind(mesh), 2, 2, 2), mesh.measures()
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     form = stokes.stress_divergence(u, 0, v, 1.0) * measures.volume
-    form += stokes.impenetrability(u, v, 1.0, Geometry(mesh), degree=2) * measures.bed
+    form += stokes.impenetrability(u, v, 1.0, Geometry(behind(mesh)), degree=2) * measures.bed
     matrix = SparseMatrix(MatrixAssembler(form).assemble())
     matrix.update()
     dense = matrix.matrix[:, :]

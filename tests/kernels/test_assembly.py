@@ -6,6 +6,7 @@ import ufl
 from dolfinx import fem, la
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.forms.elements.spaces import ColumnSpace
 from cryofem.kernels.assembly import MatrixAssembler, ScalarAssembler, VectorAssembler
 from cryofem.kernels.column_matrix import ColumnSmoother
@@ -44,8 +45,8 @@ def dolfinx_vector(form):
 )
 def test_vectors_and_matrices(dimension, test_degrees, trial_degrees):
     mesh = block(dimension)
-    v = ufl.TestFunction(ColumnSpace(mesh, *test_degrees, dimension + 1))
-    p = random_function(ColumnSpace(mesh, *trial_degrees), 1)
+    v = ufl.TestFunction(ColumnSpace(behind(mesh), *test_degrees, dimension + 1))
+    p = random_function(ColumnSpace(behind(mesh), *trial_degrees), 1)
     direction = random_function(p.function_space, 2)
     measures, normal = mesh.measures(), ufl.FacetNormal(mesh.domain)
     flux = (1 + ufl.dot(ufl.grad(p), ufl.grad(p))) ** 0.3 * ufl.grad(p)
@@ -92,7 +93,7 @@ def test_what_cannot_be_compiled_is_named():
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_column_sweeps_converge_to_the_solution(degree):
     mesh = block(2)
-    space = ColumnSpace(mesh, 1, degree, 2)
+    space = ColumnSpace(behind(mesh), 1, degree, 2)
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     form = (ufl.dot(u, v) + ufl.dot(u.dx(2), v) + u[0] * v[1] / 3) + ufl.dot(u.dx(2), v.dx(2))
     matrix = MatrixAssembler(form * mesh.measures(2, 2 * degree).volume).assemble()

@@ -7,6 +7,7 @@ import ufl
 from dolfinx import fem
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.forms.elements.spaces import ColumnSpace, columns
 from cryofem.forms.elements.vertical import Profile, gauss
 from cryofem.forms.enthalpy import column_balance
@@ -22,26 +23,26 @@ ICE = IceProperties(
 
 
 def lumped_measure(mesh, points):
-    corners = basix.geometry(mesh._nodes(1).lattice.element.cell_type)
+    corners = basix.geometry(behind(mesh).nodes(1).lattice.element.cell_type)
     heights, weights = gauss(points)
-    share = 1 / len(corners) / mesh._dimension
+    share = 1 / len(corners) / behind(mesh).dimension
     rule = {
         "quadrature_rule": "custom",
         "quadrature_points": tensor_points(corners, heights),
         "quadrature_weights": share * np.tile(weights, len(corners)),
     }
-    with_ghosts = np.arange(len(mesh._nodes(1).cell_nodes) * LAYERS, dtype=np.int32)
+    with_ghosts = np.arange(len(behind(mesh).nodes(1).cell_nodes) * LAYERS, dtype=np.int32)
     return ufl.dx(1, domain=mesh.domain, metadata=rule, subdomain_data=[(1, with_ghosts)])
 
 
 def upwind_field(mesh, flux):
     """V of `column_balance`: each cell beside an edge takes an equal share of its inflow."""
-    dual, dimension = mesh._dual, mesh._dimension
-    cells = mesh._nodes(1).cell_nodes
+    dual, dimension = behind(mesh).dual, behind(mesh).dimension
+    cells = behind(mesh).nodes(1).cell_nodes
     values = np.zeros((*cells.shape, dimension))
     shares = (flux / np.bincount(dual.edge))[dual.edge]
     receiver = np.where(shares > 0, dual.head_corner, dual.tail_corner)
-    corner_area = mesh._nodes(1)._cell_sizes[dual.cell] / (dimension + 1)
+    corner_area = behind(mesh).nodes(1).cell_sizes[dual.cell] / (dimension + 1)
     np.add.at(values, (dual.cell, receiver), (shares / corner_area)[:, None] * dual.span[dual.edge])
     field = fem.Function(fem.functionspace(mesh.domain, ("DG", 1, (dimension,))))
     rows = field.x.array.reshape(-1, dimension)
@@ -54,8 +55,8 @@ def test_the_kernels_solution_zeroes_the_form(dimension, degree):
     square = [(0, 0), (5e4, 0), (5e4, 5e4), (0, 5e4)]
     footprint = cryofem.interval(5e4, 7e3) if dimension == 1 else cryofem.polygon(square, 12e3)
     mesh = cryofem.ExtrudedMesh(footprint, LAYERS, base=0, thickness=1)
-    space, dual = ColumnSpace(mesh, 1, degree), mesh._dual
-    nodes, rule = space.nodes, Profile.at_gauss_points(mesh._interfaces, degree + 2)
+    space, dual = ColumnSpace(behind(mesh), 1, degree), behind(mesh).dual
+    nodes, rule = space.nodes, Profile.at_gauss_points(behind(mesh).interfaces, degree + 2)
     own, sigma = slice(nodes.owned), ufl.SpatialCoordinate(mesh.domain)[dimension]
 
     def varying(mean, seed):

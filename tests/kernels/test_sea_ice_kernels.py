@@ -11,6 +11,7 @@ from dolfinx.fem import petsc
 from dolfinx.mesh import create_mesh
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.forms.seaice import momentum
 from cryofem.forms.seaice.elements import TRACER_FUNCTIONS, dg_element, gauss_square, modal_basis
 from cryofem.forms.seaice.transport import tendency
@@ -27,14 +28,16 @@ class Twin:
     """The grid as a DOLFINx mesh, with the kernels' arrays as functions on it."""
 
     def __init__(self, grid, degree):
-        self.grid, self.nodes = grid, GridNodes(grid, degree)
-        corners = np.arange(grid._corners[..., 0].size).reshape(grid._corners.shape[:2])
+        self.grid, self.nodes = grid, GridNodes(behind(grid), degree)
+        corners = np.arange(behind(grid).corners[..., 0].size).reshape(
+            behind(grid).corners.shape[:2]
+        )
         cells = np.stack(
             [corners[:-1, :-1], corners[:-1, 1:], corners[1:, :-1], corners[1:, 1:]], -1
         )
         element = basix.ufl.element("Lagrange", "quadrilateral", 1, shape=(2,))
         self.mesh = create_mesh(
-            MPI.COMM_SELF, cells.reshape(-1, 4), element, grid._corners.reshape(-1, 2)
+            MPI.COMM_SELF, cells.reshape(-1, 4), element, behind(grid).corners.reshape(-1, 2)
         )
         self._cell_order = self.mesh.topology.original_cell_index
         self.vectors = fem.functionspace(self.mesh, ("Lagrange", degree, (2,)))
@@ -75,7 +78,7 @@ def assert_equal(ours, theirs):
 
 def random_velocity(twin, random):
     values = random.normal(0, 0.1, twin.nodes.points.shape)
-    lines = layout.nodal_array(twin.grid, twin.nodes.degree, 2)
+    lines = layout.nodal_array(behind(twin.grid), twin.nodes.degree, 2)
     layout.store_nodal(lines, values)
     return values, lines
 
@@ -87,7 +90,7 @@ def random_velocity(twin, random):
 def test_transport(velocity_degree, degree, distorted):
     twin, random = Twin(box(distorted=distorted), velocity_degree), np.random.default_rng(1)
     velocity, lines = random_velocity(twin, random)
-    transport = Transport(twin.grid, degree, velocity_degree, [(-np.inf, np.inf)])
+    transport = Transport(behind(twin.grid), degree, velocity_degree, [(-np.inf, np.inf)])
     transport.modes[0] = random.normal(size=transport.modes[0].shape)
     tracer = twin.modal(transport.modes[0])
     space, start, step = tracer.function_space, tracer.x.array.copy(), 2e4
@@ -118,7 +121,7 @@ def test_subcycles(degree, functions, tracer_degree, distorted):
     grid, nodes, constants = twin.grid, twin.nodes, cryofem.SeaIceConstants()
     rheology = cryofem.ViscousPlastic(replacement_pressure=functions == 6)
     step, alpha, beta = 600.0, 3.0, 5.0
-    transport = Transport(grid, tracer_degree, degree, [(0, 1)] * 2)
+    transport = Transport(behind(grid), tracer_degree, degree, [(0, 1)] * 2)
     transport.modes[:] = random.uniform(-0.03, 0.03, transport.modes.shape)
     transport.modes[..., 0] += 0.9
     given = (
@@ -187,7 +190,7 @@ def test_subcycles(degree, functions, tracer_degree, distorted):
         following.interpolate(update)
         velocity.x.array[:] = following.x.array
 
-    assert_equal(twin.nodal(layout.load_nodal(grid, mevp.velocity)), velocity)
+    assert_equal(twin.nodal(layout.load_nodal(behind(grid), mevp.velocity)), velocity)
     at_points = mevp.stress.transpose(2, 0, 1, 4, 3).reshape(
         3, grid.shape[0], -1, (degree + 1) ** 2
     )
@@ -238,10 +241,14 @@ def test_subcycles_in_one_sweep_equal_those_taken_singly(rows, periodic, degree)
     )
     for ice in (together, singly):
         cryofem.Simulation(ice).run(120)
-    before = together._velocity.copy()
-    together._mevp.subcycle(23)
+    before = behind(together).store.velocity.copy()
+    behind(together).store.mevp.subcycle(23)
     for _ in range(23):
-        singly._mevp.subcycle(1)
-    assert np.abs(together._velocity - before).max() > 1e-6
-    assert together._velocity == pytest.approx(singly._velocity, rel=1e-12, abs=1e-16)
-    assert together._mevp.stress == pytest.approx(singly._mevp.stress, rel=1e-11, abs=1e-9)
+        behind(singly).store.mevp.subcycle(1)
+    assert np.abs(behind(together).store.velocity - before).max() > 1e-6
+    assert behind(together).store.velocity == pytest.approx(
+        behind(singly).store.velocity, rel=1e-12, abs=1e-16
+    )
+    assert behind(together).store.mevp.stress == pytest.approx(
+        behind(singly).store.mevp.stress, rel=1e-11, abs=1e-9
+    )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.kernels.seaice import layout
 from cryofem.meshes.projections.scale import degrees_at, map_scale, projection_for_land
 from support.maps import from_degrees, square, to_degrees, true_area
@@ -74,14 +75,14 @@ def test_the_budget_closes_on_the_ground(model):
 def turning(grid, axis=(0.3, -0.8, 0.5), **options):
     """Ice that turns rigidly about an axis of the planet, as fast as 1 m/s."""
     ice = cryofem.SeaIce(grid, **{"thickness": 1, "concentration": 0.5} | options)
-    x, y = ice._nodes.points
+    x, y = behind(ice).store.nodes.points
     lon, lat = np.radians(degrees_at(np.stack([x, y], -1), grid.crs)).transpose(2, 0, 1)
     east = np.array([-np.sin(lon), np.cos(lon), 0 * lon])
     up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     velocity = np.cross(axis, up, axisb=0, axisc=0)
     parts = np.sum(velocity * east, 0) + 1j * np.sum(velocity * np.cross(up, east, axis=0), 0)
     along = parts * np.exp(1j * lon)
-    layout.store_nodal(ice._mevp.velocity, np.array([along.real, along.imag]))
+    layout.store_nodal(behind(ice).store.mevp.velocity, np.array([along.real, along.imag]))
     return ice
 
 
@@ -100,10 +101,14 @@ def test_a_rigid_turn_of_the_planet_has_no_stress(degree):
         viscous = cryofem.ViscousPlastic(least_deformation=1e-3, concentration_exponent=0)
         ice = turning(sea(cells, **options), velocity_degree=degree, rheology=viscous)
         shear = np.abs(ice.cell_means("shear")).max()
-        nodal = [np.ones(ice._nodes.shape)] * 2 + [np.zeros(ice._nodes.shape)] * 4
-        ice._mevp.begin_step(ice._tracers.transport.storage, nodal, step=1, alpha=1, beta=1)
-        ice._mevp.subcycle(1)
-        xx, xy, yy = ice._mevp.stress[:, 0].swapaxes(0, 1)[..., :cells]
+        nodal = [np.ones(behind(ice).store.nodes.shape)] * 2 + [
+            np.zeros(behind(ice).store.nodes.shape)
+        ] * 4
+        behind(ice).store.mevp.begin_step(
+            behind(ice).store.tracers.transport.storage, nodal, step=1, alpha=1, beta=1
+        )
+        behind(ice).store.mevp.subcycle(1)
+        xx, xy, yy = behind(ice).store.mevp.stress[:, 0].swapaxes(0, 1)[..., :cells]
         parts = np.abs([xx - yy, xy, xx + yy + 27500]).max()
         return ice.grid.comm.allreduce(parts, op=max), shear
 
@@ -127,8 +132,8 @@ def test_uniform_pressure_exerts_no_force():
 
 def test_a_rigid_turn_leaves_the_thickness_and_a_storm_the_volume():
     ice = turning(sea(16))
-    ice._tracers.set_velocity(ice._mevp.velocity)
-    ice._tracers.transport.advance(1e3)
+    behind(ice).store.tracers.set_velocity(behind(ice).store.mevp.velocity)
+    behind(ice).store.tracers.transport.advance(1e3)
     assert ice.cell_means("thickness")[4:-4, 4:-4] == pytest.approx(1, abs=1e-8)  # flat: 1e-4
 
     ice = cryofem.SeaIce(

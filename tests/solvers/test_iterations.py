@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.solvers import split as _split
 from cryofem.solvers.optimiser import minimise
 from support.rough import RoughIce
@@ -134,9 +135,9 @@ def test_the_split_solver_takes_the_direct_solvers_steps(monkeypatch, most):
     def after_two_steps():
         sheet = RoughIce(3).sheet(cryofem.ShallowShelf, degree=2)
         cryofem.Simulation(sheet, step=0.2).run(0.4)
-        return sheet._nodes.gather(
-            sheet._thickness
-        ), sheet.flow._implicit_step._newton._equations._solver
+        return behind(sheet).store.vertices.gather(sheet.state["thickness"]), behind(
+            sheet.flow
+        ).stepping.system._newton._equations._solver
 
     direct, _ = after_two_steps()
     monkeypatch.setattr(_split, "_FEWEST_NODES", 0)

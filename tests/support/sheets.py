@@ -6,6 +6,7 @@ from mpi4py import MPI
 import numpy as np
 
 import cryofem
+from cryofem.base.fronts import behind
 
 FLOWS = {
     "sia": cryofem.ShallowIce,
@@ -48,11 +49,12 @@ def ice_cap(name, dimension=1, cells=20, comm=MPI.COMM_WORLD, start=0.0, **flow_
 def gathered_state(sheet):
     """Every distributed array of the state, in an order that does not depend on the ranks."""
     state = {}
-    for name, stored in sheet._state().items():
+    for name, stored in behind(sheet).stored().items():
         if stored.ids is not None:
             own = slice(stored.owned)
             ids, rows = (
-                np.concatenate(sheet._comm.allgather(a[own])) for a in (stored.ids, stored.values)
+                np.concatenate(sheet.mesh.comm.allgather(a[own]))
+                for a in (stored.ids, stored.values)
             )
             state[name] = rows[np.argsort(ids)]
     return state

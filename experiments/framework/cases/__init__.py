@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         Failure,
         Interrupted,
         Outcome,
+        PlaceAndTime,
         Run,
     )
     from cryofem.experiments.framework.cases.dating import DecimalYears, SecondsSince

@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from cryofem.experiments.framework.cases.dating import Dating
 from cryofem.experiments.framework.settings import Section
+from cryofem.models.core import Simulation
 
 CHECKPOINT, FIELDS = "checkpoint.nc", "fields.nc"
 
@@ -57,6 +58,12 @@ class Check:
             low - self.tolerance * (abs(low) if self.relative else 1),
             high + self.tolerance * (abs(high) if self.relative else 1),
         )
+
+    @property
+    def in_words(self) -> str:
+        low, high = self.limits
+        source = self.source if self.binding else f"{self.source}; not binding"
+        return f"{self.name} is {self.value:.5g}, against {low:.5g} to {high:.5g} ({source})"
 
     @property
     def verdict(self) -> Literal["pass", "fail", "outside"]:
@@ -118,6 +125,8 @@ class Run:
         publish_failure: As `publish`, but spares a former run. Returns the folder. Collective.
         timings: Wall-clock seconds by stage.
         place: For the outputs to name.
+        hand_over: Given the simulation before its first step, or None if there is no single one.
+            For `load` it does not return.
     """
 
     comm: MPI.Comm
@@ -129,6 +138,7 @@ class Run:
     publish_failure: Callable[[Outcome, Failure], Path]
     timings: dict[str, float] = field(default_factory=dict)
     place: PlaceAndTime = field(default_factory=PlaceAndTime)
+    hand_over: Callable[[Simulation | None], None] = lambda _: None
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:

@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cryofem.base import Snapshot, together
+from cryofem.base import Front, InputError, Snapshot, behind, together
 from cryofem.files.writing import output_path, write_ugrid, write_vtk
 
 if TYPE_CHECKING:
-    from cryofem.models.land_ice.flow.common import StressBalance
+    from cryofem.models.land_ice.flow import FlowModel
     from cryofem.models.land_ice.sheet import IceSheet
     from cryofem.models.sea_ice import SeaIce
 
-type Model = StressBalance | IceSheet | SeaIce
+type Model = FlowModel | IceSheet | SeaIce
 
 
 def save_fields(model: Model, path: Path | str) -> None:
@@ -29,7 +29,6 @@ def write_fields(path: Path, snapshot: Snapshot) -> None:
 
 
 def snapshot_of(model: Model) -> Snapshot:
-    from cryofem.models.land_ice.sheet import land_ice_snapshot
-    from cryofem.models.sea_ice import SeaIce, sea_ice_snapshot
-
-    return sea_ice_snapshot(model) if isinstance(model, SeaIce) else land_ice_snapshot(model)
+    if not (isinstance(model, Front) and hasattr(behind(model), "snapshot")):
+        raise InputError(f"a {type(model).__name__} has no fields: give a flow, IceSheet or SeaIce")
+    return behind(model).snapshot()

@@ -67,7 +67,7 @@ class Keeper:
     def keep(self, place: str) -> None:
         """Save if any rank finds a checkpoint due, and stop too if any has had a signal."""
         is_due = time.monotonic() - self._saved_at >= self._interval
-        reason = self._owner._comm.allreduce(self._signals.number or int(is_due), op=MPI.MAX)
+        reason = self._owner.comm.allreduce(self._signals.number or int(is_due), op=MPI.MAX)
         if reason:
             self.publish()
         if reason > 1:
@@ -78,7 +78,7 @@ class Keeper:
         """Until the next `keep`, or else until the end."""
         with self._signals.held_back():
             yield
-            if self._owner._comm.allreduce(self._signals.number):
+            if self._owner.comm.allreduce(self._signals.number):
                 self.keep(place())
 
     @contextmanager

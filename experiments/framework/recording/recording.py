@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from cryofem.base import InputError, Snapshot, on_root
+from cryofem.base import InputError, Snapshot, behind, on_root
 from cryofem.experiments.framework.cases import FIELDS, Outcome, Run
 from cryofem.experiments.framework.recording.keeping import Keeper
 from cryofem.experiments.framework.settings import Section
@@ -39,9 +39,11 @@ class Recording(Keeper):
         probes: Callable[[], Row] = dict,
         interval: float = math.inf,
     ) -> None:
-        super().__init__(simulation, settings, run, snapshot, interval)
+        self._loop = behind(simulation)
+        self._unit = self._loop.model.time_unit
+        super().__init__(self._loop, settings, run, snapshot, interval)
         self._simulation, self._probes = simulation, probes
-        self._clock_name = f"time_{simulation.model._time_unit}"
+        self._clock_name = f"time_{self._unit}"
         self.rows: list[Row] = self._loaded.get("timeseries", [])
         self._seconds, self._stepped_at = self._loaded.get("stepping_seconds", 0.0), math.nan
         if run.restart:
@@ -61,16 +63,17 @@ class Recording(Keeper):
 
         `begin` is told the number of each stop before the way to it, also one already passed.
         """
+        self._run.hand_over(None)
         simulation, end = self._simulation, stops[-1]
         if end < simulation.elapsed:
             raise InputError(
                 f"time.duration ends the run before the checkpoint's time, {simulation.time:g} "
-                f"{simulation.model._time_unit}; it counts from the start, also with --restart"
+                f"{self._unit}; it counts from the start, also with --restart"
             )
         interval, self._interval = output_interval or end / _DEFAULT_ROWS, checkpoint_interval
 
         def record(_: Simulation) -> None:
-            before = self.rows[-1][self._clock_name] - simulation._start
+            before = self.rows[-1][self._clock_name] - self._loop.start
             if math.floor(simulation.elapsed / interval + 1e-9) > before / interval + 1e-9:
                 self._add_row()
 
@@ -94,7 +97,7 @@ class Recording(Keeper):
         self.stage()
 
     def place(self) -> str:
-        return f"at {self._simulation.time:g} {self._simulation.model._time_unit}"
+        return f"at {self._simulation.time:g} {self._unit}"
 
     def publish(self) -> None:
         super().publish()
@@ -115,7 +118,7 @@ class Recording(Keeper):
         snapshot = replace(snapshot, date=dating.date(simulation.time) if dating else None)
         if simulation.steps == 0:
             return snapshot
-        return replace(snapshot, time=(simulation.time, simulation.model._time_unit))
+        return replace(snapshot, time=(simulation.time, self._unit))
 
     def _frame_the_former_end(self) -> None:
         """The fields of a run that failed are no end."""
@@ -154,7 +157,7 @@ class Recording(Keeper):
         self._stepped_at = time.process_time()
         if time.monotonic() - self._reported_at > _SECONDS_BETWEEN_REPORTS:
             self._reported_at, simulation = time.monotonic(), self._simulation
-            now = f"{simulation.time:.6g} {simulation.model._time_unit}"
+            now = f"{simulation.time:.6g} {self._unit}"
             _log.info(
                 "  %3.0f %%: %s, step %d", 100 * simulation.elapsed / end, now, simulation.steps
             )

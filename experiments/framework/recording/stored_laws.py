@@ -1,6 +1,6 @@
 """The fields and constants of a model's laws in a checkpoint, and back.
 
-They stay out of the model's `_state`, since a step that is taken again need not undo them.
+They stay out of the model's stored arrays, since a step that is taken again need not undo them.
 """
 
 import logging
@@ -39,15 +39,9 @@ class StoredLaws:
     """Those of a simulation or a flow. Sea ice's laws hold numbers only. All is collective."""
 
     def __init__(self, owner: Stateful) -> None:
-        model = getattr(owner, "model", owner)
-        laws = getattr(getattr(model, "flow", model), "_given_laws", {})
-        thermal = getattr(model, "thermal", None)
-        in_state = [] if thermal is None else [thermal.temperature]
-        self._comm = owner._comm
-        self._kinds: dict[str, str] = {name: law.kind for name, law in laws.items()}
-        self._parameters: dict[str, list[LawParameter]] = {
-            name: law.parameters(without=in_state) for name, law in laws.items()
-        }
+        self._comm, laws = owner.comm, owner.laws()
+        self._kinds = {name: kind for name, (kind, _) in laws.items()}
+        self._parameters: dict[str, list[LawParameter]] = {name: p for name, (_, p) in laws.items()}
 
     def arrays(self) -> dict[str, Stored]:
         return {

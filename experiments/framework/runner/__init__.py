@@ -5,6 +5,12 @@ from typing import TYPE_CHECKING
 from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
+    from cryofem.experiments.framework.runner.console import (
+        output_folder,
+        show_progress,
+        showing_progress,
+        tell,
+    )
     from cryofem.experiments.framework.runner.members import finish_member
     from cryofem.experiments.framework.runner.runner import prepare, run_case
 else:

@@ -16,6 +16,7 @@ _log = logging.getLogger("cryofem")
 
 def finish_member(case: Case[Any], name: str, overrides: Sequence[str], run: Run) -> dict[str, Any]:
     """The summary of one run. With --restart, what it has already done is kept."""
+    run.hand_over(None)
     folder, settings = run.folder / name, resolve(case.settings, {}, overrides)
 
     def summary() -> dict[str, Any]:

@@ -81,7 +81,9 @@ def _path_keys(settings: Section) -> set[str]:
 
 def _flatten(table: Section | dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
     for name, value in dict(table).items():
-        if isinstance(value, Section | dict):
+        if isinstance(value, list) and value and isinstance(value[0], Section | dict):
+            yield from _flatten({str(i): item for i, item in enumerate(value)}, f"{prefix}{name}.")
+        elif isinstance(value, Section | dict):
             yield from _flatten(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value

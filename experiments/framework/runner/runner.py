@@ -6,16 +6,17 @@ import shutil
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-from cryofem.base import InputError, SolverError, on_root
+from cryofem.base import InputError, SolverError, on_root, together
 from cryofem.experiments.framework.cases import DEFAULT_CASE, Case, Failure, Outcome, Run, load_case
 from cryofem.experiments.framework.runner.restart import former_settings
 from cryofem.experiments.framework.runner.summary import write_records
-from cryofem.experiments.framework.settings import Section, read_toml, resolve
+from cryofem.experiments.framework.settings import Override, Section, plugins_in, read_toml, resolve
 from cryofem.files.writing import OutputFolder, read_summary, unwritable
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -25,7 +26,7 @@ _log = logging.getLogger("cryofem")
 
 
 def prepare(
-    comm: MPI.Comm, target: str, overrides: Sequence[str], continued: Path | None = None
+    comm: MPI.Comm, target: str, overrides: Sequence[Override], continued: Path | None = None
 ) -> tuple[Case[Any], Section]:
     """The case and the settings that a case's name or a TOML file, with overrides, stands for.
 
@@ -48,6 +49,7 @@ def prepare(
             raise InputError(f"{origin}: {error}") from None
     if former is not None:
         former.require_continued_by(case, settings)
+    together(comm, lambda: [plugin.find(key) for key, plugin in plugins_in(settings)])
     return case, settings
 
 
@@ -102,7 +104,11 @@ def run_case[S: Section](
         on_root(comm, lambda: folder.claim(overwrite=overwrite, restart=restart))
         _log.info("%s on %d rank%s", case.name, comm.size, "s" if comm.size > 1 else "")
         with _blaming_the_disk(folder):
-            return publish(case.run(settings, run), finished=True)
+            outcome = case.run(settings, run)
+        if any(plugins_in(settings)):  # no published set-up has them
+            outcome = replace(outcome, checks=[replace(c, binding=False) for c in outcome.checks])
+        with _blaming_the_disk(folder):
+            return publish(outcome, finished=True)
     finally:
         folder.release()
 

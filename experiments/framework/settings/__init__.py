@@ -14,6 +14,12 @@ if TYPE_CHECKING:
         Projection,
         ShapeFile,
     )
+    from cryofem.experiments.framework.settings.plugins import (
+        PROCESSES,
+        Plugin,
+        create_processes,
+        plugins_in,
+    )
     from cryofem.experiments.framework.settings.sections import (
         Options,
         Section,
@@ -25,6 +31,12 @@ if TYPE_CHECKING:
         unit_of,
     )
     from cryofem.experiments.framework.settings.timing import FRAMES, Checkpoints, Time, Years
-    from cryofem.experiments.framework.settings.toml_files import as_toml, read_toml, resolve
+    from cryofem.experiments.framework.settings.toml_files import (
+        Override,
+        as_toml,
+        overrides_from,
+        read_toml,
+        resolve,
+    )
 else:
     __getattr__ = on_first_use(__name__)

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from cryofem.experiments.framework.settings.sections import Section, Unit
-from cryofem.models.core import Evolving, Simulation, require_an_end
+from cryofem.models.core import Simulation, require_an_end
 
 type Years = Annotated[float, Unit("yr")]
 FRAMES = Field(20, ge=0, description="Fields are saved for the viewer about this many times.")
@@ -37,7 +37,7 @@ class Time(Section):
             require_an_end(f"time.{name}", step, self.start, self.duration or 0)
         return self
 
-    def simulation(self, model: Evolving, lead: float = 0.0) -> Simulation:
+    def simulation(self, model: object, lead: float = 0.0) -> Simulation:
         """With a `lead`, it begins that long before `start`."""
         return Simulation(
             model,

@@ -3,10 +3,11 @@
 import copy
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
@@ -14,6 +15,9 @@ from cryofem.base import InputError
 from cryofem.experiments.framework.settings.errors import explain
 from cryofem.experiments.framework.settings.sections import CommandLineText, Section, as_table
 from cryofem.files.reading.text import MARKED_ENCODINGS
+
+type Override = str | tuple[str, object]
+"""The text `key=value`, or a dotted key and its value."""
 
 _LARGEST_FILE = 2**24
 
@@ -28,7 +32,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def resolve[S: Section](
-    kind: type[S], table: dict[str, Any], overrides: Sequence[str] = (), folder: Path | None = None
+    kind: type[S],
+    table: dict[str, Any],
+    overrides: Sequence[Override] = (),
+    folder: Path | None = None,
 ) -> S:
     """Validate `table`, whose paths start at `folder`, after applying `overrides` in order."""
     table = copy.deepcopy(table)
@@ -45,19 +52,37 @@ def as_toml(case: str, settings: Section) -> str:
     return tomli_w.dumps({"case": case, **as_table(settings)})
 
 
-def _apply(override: str, table: dict[str, Any]) -> None:
-    key, equals, text = (part.strip() for part in override.partition("="))
-    *sections, name = parts = key.split(".")
-    if not (equals and text and all(parts)):
-        raise InputError(
-            f"'{override}' is not a setting: write key=value without spaces, as in length=80km, "
-            'or quote it, as in "length=80 km"'
-        )
+def overrides_from(settings: Mapping[str, object]) -> list[Override]:
+    """From a script's dict, whose keys are dotted, or name a section that holds a dict."""
+    if not isinstance(settings, Mapping) or not all(isinstance(key, str) for key in settings):
+        raise InputError('settings must be a dict, as in {"mesh.resolution": "5 km"}')
+    overrides: list[Override] = []
+    for key, value in settings.items():
+        if isinstance(value, Mapping) and "." not in key:
+            overrides += [(f"{key}.{name}", _mark_text(item)) for name, item in value.items()]
+        else:
+            overrides.append((key, _mark_text(value)))
+    return overrides
+
+
+def _apply(override: Override, table: dict[str, Any]) -> None:
+    key, value = _parse(override) if isinstance(override, str) else override
+    *sections, name = key.split(".")
     for section in sections:
         if not isinstance(table.get(section), dict):
             table[section] = {}
         table = table[section]
-    table[name] = _parse_value(text)
+    table[name] = value
+
+
+def _parse(override: str) -> tuple[str, object]:
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not (equals and text and all(key.split("."))):
+        raise InputError(
+            f"'{override}' is not a setting: write key=value without spaces, as in length=80km, "
+            'or quote it, as in "length=80 km"'
+        )
+    return key, _parse_value(text)
 
 
 def _parse_value(text: str) -> object:
@@ -73,9 +98,11 @@ def _parse_value(text: str) -> object:
 
 def _mark_text(value: object) -> object:
     match value:
-        case str():
+        case np.generic() | np.ndarray():
+            return _mark_text(value.tolist())
+        case str() | Path():
             return CommandLineText(value)
-        case list():
+        case list() | tuple():
             return [_mark_text(item) for item in value]
         case dict():
             return {name: _mark_text(item) for name, item in value.items()}

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cryofem.base import FloatArray, together
-from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.meshes.columns import ColumnMesh
 from cryofem.models.land_ice.forcing.time_means import has_seasons, is_smooth, time_mean
 
 _log = logging.getLogger("cryofem")
@@ -48,7 +48,7 @@ class RecordedForcing(ABC):
 
 
 def evaluate(
-    forcing: Forcing, mesh: ExtrudedMesh, time: float, name: str, level: FloatArray | None = None
+    forcing: Forcing, mesh: ColumnMesh, time: float, name: str, level: FloatArray | None = None
 ) -> FloatArray:
     """Finite values at the vertices. `level`, above the tilted plane, stands in for the surface."""
     return _sampler(forcing, mesh, name, level)(time)
@@ -56,7 +56,7 @@ def evaluate(
 
 def step_mean(
     forcing: Forcing,
-    mesh: ExtrudedMesh,
+    mesh: ColumnMesh,
     time: float,
     step: float,
     name: str,
@@ -76,7 +76,7 @@ def step_mean(
 
 
 def boundary_value(
-    forcing: Forcing, mesh: ExtrudedMesh, time: float, step: float, name: str, *, ceiling: float
+    forcing: Forcing, mesh: ColumnMesh, time: float, step: float, name: str, *, ceiling: float
 ) -> FloatArray:
     """For an implicit step: its mean or, if it is long and the forcing smooth, that at its end.
 
@@ -97,7 +97,7 @@ def boundary_value(
 
 
 def without_seasons(
-    forcing: Forcing, mesh: ExtrudedMesh, time: float, name: str, *, ceiling: float = math.inf
+    forcing: Forcing, mesh: ColumnMesh, time: float, name: str, *, ceiling: float = math.inf
 ) -> FloatArray:
     """The mean of the year after `time` if that has seasons, or else the values at `time`.
 
@@ -125,7 +125,7 @@ def without_seasons(
 
 
 def sea_level_after(
-    sea_level: Callable[[float], float], mesh: ExtrudedMesh, time: float, step: float = 0.0
+    sea_level: Callable[[float], float], mesh: ColumnMesh, time: float, step: float = 0.0
 ) -> float:
     """That at the step's end. A step too long to follow the seasons has its last year's mean."""
 
@@ -146,15 +146,15 @@ def _warn_once(message: str) -> None:
 
 def _sampler(
     forcing: Forcing,
-    mesh: ExtrudedMesh,
+    mesh: ColumnMesh,
     name: str,
     level: FloatArray | None = None,
     ceiling: float = math.inf,
 ) -> Callable[[float], FloatArray]:
-    vertices = mesh._nodes(1)
+    vertices = mesh.nodes(1)
     if not callable(forcing):
         return lambda _: np.minimum(vertices.sample(forcing, name), ceiling)
-    z = (mesh._surface.array if level is None else level) + vertices.points @ mesh._tilt
+    z = (mesh.surface.array if level is None else level) + vertices.points @ mesh.tilt
 
     def at(time: float) -> FloatArray:
         values = vertices.sample(

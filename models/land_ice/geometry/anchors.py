@@ -3,7 +3,7 @@
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray, IntArray
-from cryofem.meshes.columns import ExtrudedMesh, Nodes, label_pieces, same_on_all_ranks
+from cryofem.meshes.columns import ColumnMesh, Nodes, label_pieces, same_on_all_ranks
 from cryofem.models.land_ice.geometry.body import facet_nodes
 
 _LEAST_GRIP = 0.1  # of a piece: with less aground, it swings round the shoal that it touches
@@ -23,9 +23,9 @@ class Anchors:
         hold_all: For ice that only a user's own forces can hold.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, nodes: Nodes, restraints: FloatArray) -> None:
+    def __init__(self, mesh: ColumnMesh, nodes: Nodes, restraints: FloatArray) -> None:
         self._mesh, self._nodes, self._restraints = mesh, nodes, restraints
-        self._own = slice(mesh._partition.cells.owned)
+        self._own = slice(mesh.partition.cells.owned)
         self._cells: BoolArray | None = None
         self.hold_all = False
 

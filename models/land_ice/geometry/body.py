@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray, IntArray
-from cryofem.meshes.columns import ExtrudedMesh, Nodes
+from cryofem.meshes.columns import ColumnMesh, Nodes
 
 
 class Body:
@@ -16,14 +16,14 @@ class Body:
         is_whole, is_empty: Whether all cells are, or none, on every rank.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, cells: BoolArray) -> None:
-        self._mesh, self.cells, vertices = mesh, cells, mesh._nodes(1)
+    def __init__(self, mesh: ColumnMesh, cells: BoolArray) -> None:
+        self._mesh, self.cells, vertices = mesh, cells, mesh.nodes(1)
         self.is_whole, self.is_empty = not vertices.anywhere(~cells), not vertices.anywhere(cells)
         self._nodes: dict[Nodes, BoolArray] = {}
 
     @property
     def vertices(self) -> BoolArray:
-        return self.nodes(self._mesh._nodes(1))
+        return self.nodes(self._mesh.nodes(1))
 
     def nodes(self, nodes: Nodes) -> BoolArray:
         if nodes not in self._nodes:
@@ -33,20 +33,20 @@ class Body:
     @cached_property
     def at_front(self) -> BoolArray:
         """Its vertices that also lie in a cell outside it."""
-        return self.vertices & self._mesh._nodes(1).in_cells(~self.cells)
+        return self.vertices & self._mesh.nodes(1).in_cells(~self.cells)
 
     @cached_property
     def fronts(self) -> BoolArray:
         """For each local cell and facet, whether the body ends there within the mesh."""
         if self.is_whole:
-            return np.zeros_like(self._mesh._nodes(1).cell_nodes, dtype=bool)
+            return np.zeros_like(self._mesh.nodes(1).cell_nodes, dtype=bool)
         nodes, facets = facet_nodes(self._mesh)
         return self.cells[:, None] & nodes.in_cells(~self.cells)[facets]
 
     def spread_outwards(self, nodes: Nodes, values: FloatArray) -> None:
         """Give the nodes of the cells beyond the fronts the rows of the nodes behind them."""
         if not self.is_whole:
-            near = self.vertices[self._mesh._nodes(1).cell_nodes].any(axis=1)
+            near = self.vertices[self._mesh.nodes(1).cell_nodes].any(axis=1)
             values[~self.nodes(nodes)] = 0
             Body(self._mesh, near).carry_over(nodes, values, self.nodes(nodes))
 
@@ -66,7 +66,7 @@ class Body:
             values[wanted] = sums[wanted, :-1] / sums[wanted, -1:]
 
 
-def facet_nodes(mesh: ExtrudedMesh) -> tuple[Nodes, IntArray]:
+def facet_nodes(mesh: ColumnMesh) -> tuple[Nodes, IntArray]:
     """Nodes of which each facet has one to itself, and that of each local cell and facet."""
-    nodes = mesh._nodes(mesh._dimension)
-    return nodes, nodes.cell_nodes[:, -(mesh._dimension + 1) :]
+    nodes = mesh.nodes(mesh.dimension)
+    return nodes, nodes.cell_nodes[:, -(mesh.dimension + 1) :]

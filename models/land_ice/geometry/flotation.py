@@ -5,8 +5,8 @@ from dolfinx import fem
 
 from cryofem.base import BoolArray, FloatArray
 from cryofem.forms.elements import ColumnSpace
-from cryofem.forms.laws import Constants
-from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.forms.laws import Constants, draught_ratio
+from cryofem.meshes.columns import ColumnMesh
 from cryofem.meshes.footprints import Cuts
 from cryofem.models.land_ice.geometry.sea import Sea
 
@@ -17,9 +17,9 @@ class Flotation:
     Elevations are above the mesh's tilted plane.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, constants: Constants, sea: Sea) -> None:
+    def __init__(self, mesh: ColumnMesh, constants: Constants, sea: Sea) -> None:
         self._mesh, self.sea = mesh, sea
-        self.draught_ratio = constants._draught_ratio
+        self.draught_ratio = draught_ratio(constants)
 
     @property
     def sea_surface(self) -> FloatArray:
@@ -27,17 +27,20 @@ class Flotation:
 
     def excess(self, thickness: FloatArray) -> FloatArray:
         """The thickness beyond that which would just float; negative where it is less."""
-        return thickness - (self.sea_surface - self._mesh._bed) / self.draught_ratio
+        return thickness - (self.sea_surface - self._mesh.bed) / self.draught_ratio
 
     def footing(self, thickness: FloatArray) -> FloatArray:
         """The `excess` as the bed feels it; negative where the ice floats."""
         return self.excess(thickness)
 
     def base(self, thickness: FloatArray) -> FloatArray:
-        return np.maximum(self._mesh._bed, self.sea_surface - self.draught_ratio * thickness)
+        return np.maximum(self._mesh.bed, self.sea_surface - self.draught_ratio * thickness)
 
     def settle(self, _thickness: FloatArray, /) -> None:
         """Forget the past, for new ice of this thickness."""
+
+    def follow_bed(self, _rise: FloatArray | float, /) -> None:
+        """The mesh's bed has risen by this much under the same ice."""
 
     def release(self, _thickness: FloatArray, _where: BoolArray, /) -> None:
         """Let the ice at these vertices, where no stress is known, float by its weight alone."""
@@ -48,12 +51,12 @@ class Flotation:
 
     def grounded_fractions(self, thickness: FloatArray) -> FloatArray:
         """The share of each local cell where the linear `footing` is not negative."""
-        return Cuts(self.footing(thickness)[self._mesh._nodes(1).cell_nodes]).shares
+        return Cuts(self.footing(thickness)[self._mesh.nodes(1).cell_nodes]).shares
 
     def on_bed(self, thickness: FloatArray) -> BoolArray:
         """The local cells whose corners all touch the bed."""
-        touches = self.base(thickness) == self._mesh._bed
-        return np.all(touches[self._mesh._nodes(1).cell_nodes], axis=1)
+        touches = self.base(thickness) == self._mesh.bed
+        return np.all(touches[self._mesh.nodes(1).cell_nodes], axis=1)
 
 
 class Contact(Flotation):
@@ -64,31 +67,37 @@ class Contact(Flotation):
         gap: Between the bed and the base, in m.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, constants: Constants, sea: Sea) -> None:
+    def __init__(self, mesh: ColumnMesh, constants: Constants, sea: Sea) -> None:
         super().__init__(mesh, constants, sea)
         self.head = fem.Function(ColumnSpace(mesh, 1, 0), name="contact_head")
         self.bed = fem.Function(self.head.function_space)
-        self.gap = np.zeros_like(mesh._bed)
-        self.settle(mesh._thickness)
+        self.gap = np.zeros_like(mesh.bed)
+        self.settle(mesh.thickness)
 
     @property
     def clearance(self) -> FloatArray:
         """The head, except that a base never rises above the sea: ice on land stays in contact."""
-        return np.minimum(self.head.x.array, self.sea_surface - self._mesh._bed)
+        return np.minimum(self.head.x.array, self.sea_surface - self._mesh.bed)
 
     def footing(self, _thickness: FloatArray) -> FloatArray:
         return -self.clearance / self.draught_ratio
 
     def base(self, _thickness: FloatArray) -> FloatArray:
-        return self._mesh._bed + self.gap
+        return self._mesh.bed + self.gap
 
     def state(self) -> dict[str, FloatArray]:
         return {"contact_head": self.head.x.array, "gap": self.gap}
 
     def settle(self, thickness: FloatArray, /) -> None:
-        self.settled_on = self._mesh._bed
-        self.bed.x.array[:] = self._mesh._bed + self.sea.plane
-        self.release(self._mesh._meshed_thickness(thickness), np.ones(len(thickness), dtype=bool))
+        self.placement = self._mesh.placement
+        self.bed.x.array[:] = self._mesh.bed + self.sea.plane
+        self.release(self._mesh.meshed_thickness(thickness), np.ones(len(thickness), dtype=bool))
+
+    def follow_bed(self, rise: FloatArray | float, /) -> None:
+        """The pressure on the base stays, and so does a floating base that the bed leaves clear."""
+        self.bed.x.array[:] = self._mesh.bed + self.sea.plane
+        self.head.x.array[:] -= rise
+        self.gap[:] = np.where(rise != 0, np.maximum(self.clearance, 0), self.gap)
 
     def release(self, thickness: FloatArray, where: BoolArray, /) -> None:
         self.head.x.array[where] = -self.draught_ratio * self.excess(thickness)[where]

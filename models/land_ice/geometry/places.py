@@ -3,19 +3,19 @@
 import numpy as np
 
 from cryofem.base import FloatArray
-from cryofem.meshes.columns import ExtrudedMesh, Nodes
+from cryofem.meshes.columns import ColumnMesh, Nodes
 from cryofem.models.land_ice.geometry.cover import Cover
 
 
-def place_of_greatest(mesh: ExtrudedMesh, cover: Cover, nodes: Nodes, sizes: FloatArray) -> str:
+def place_of_greatest(mesh: ColumnMesh, cover: Cover, nodes: Nodes, sizes: FloatArray) -> str:
     """The place of the vertex by the greatest of `sizes` at owned nodes, and what is there."""
-    vertices = mesh._nodes(1)
+    vertices = mesh.nodes(1)
     sizes = nodes.distribution.with_ghosts(np.nan_to_num(sizes[: nodes.owned], nan=np.inf))
     in_cells = sizes[nodes.cell_nodes].max(axis=1, keepdims=True)
     corners = np.unique(vertices.cell_nodes[in_cells[:, 0] == in_cells.max(initial=0)])
-    bed = vertices.interpolate(mesh._geometry_nodes, mesh._bed) + vertices.points @ mesh._tilt
-    slope = np.linalg.norm(mesh._geometry_nodes.gradient(mesh._surface.array) + mesh._tilt, axis=1)
-    slope = vertices.interpolate(mesh._geometry_nodes, slope)
+    bed = vertices.interpolate(mesh.geometry_nodes, mesh.bed) + vertices.points @ mesh.tilt
+    slope = np.linalg.norm(mesh.geometry_nodes.gradient(mesh.surface.array) + mesh.tilt, axis=1)
+    slope = vertices.interpolate(mesh.geometry_nodes, slope)
     places = {" at a front": cover.body.at_front, " on the mesh's edge": vertices.on_boundary()}
     found = []
     if len(corners):
@@ -31,12 +31,12 @@ def place_of_greatest(mesh: ExtrudedMesh, cover: Cover, nodes: Nodes, sizes: Flo
     return max(mesh.comm.allreduce(found))[1]
 
 
-def describe_icebergs(mesh: ExtrudedMesh, cover: Cover) -> str:
+def describe_icebergs(mesh: ColumnMesh, cover: Cover) -> str:
     """Their volume and the place of the thickest; empty if there is none."""
-    vertices = mesh._nodes(1)
+    vertices = mesh.nodes(1)
     if cover.body.is_whole:
         return ""
-    thickness = cover.thickness * (cover.adrift & ~mesh._is_bare(cover.thickness))
+    thickness = cover.thickness * (cover.adrift & ~mesh.is_bare(cover.thickness))
     if not vertices.anywhere(thickness):
         return ""
     volume = volume_in_words(mesh, vertices.integrate(thickness))
@@ -44,10 +44,10 @@ def describe_icebergs(mesh: ExtrudedMesh, cover: Cover) -> str:
     return f"{volume} of ice is adrift as icebergs, the thickest at {place}"
 
 
-def volume_in_words(mesh: ExtrudedMesh, volume: float) -> str:
+def volume_in_words(mesh: ColumnMesh, volume: float) -> str:
     """From m³, or from m² on a flowline."""
-    units = "km³" if mesh._dimension == 2 else "km³ per km of width"
-    return f"{volume / 1e3 ** (mesh._dimension + 1):.3g} {units}"
+    units = "km³" if mesh.dimension == 2 else "km³ per km of width"
+    return f"{volume / 1e3 ** (mesh.dimension + 1):.3g} {units}"
 
 
 def _kind(cover: Cover, vertex: int) -> str:

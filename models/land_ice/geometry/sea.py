@@ -6,7 +6,7 @@ import numpy as np
 
 from cryofem.base import BoolArray, FloatArray
 from cryofem.forms import Geometry
-from cryofem.meshes.columns import ExtrudedMesh, Flood
+from cryofem.meshes.columns import ColumnMesh, Flood
 
 _log = logging.getLogger("cryofem")
 _DRY = 100.0  # m: the water's level in a hollow is this far below its bed
@@ -23,16 +23,16 @@ class Sea:
         open_facets: For each local cell and facet, whether it is on a side that is no wall.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, geometry: Geometry, open_facets: BoolArray) -> None:
-        nodes = mesh._geometry_nodes
+    def __init__(self, mesh: ColumnMesh, geometry: Geometry, open_facets: BoolArray) -> None:
+        nodes = mesh.geometry_nodes
         self._mesh, self._geometry = mesh, geometry
-        self.plane = nodes.points @ mesh._tilt
+        self.plane = nodes.points @ mesh.tilt
         self._edge, self._open = nodes.on_boundary(), nodes.on_facets(*np.nonzero(open_facets))
         if not nodes.anywhere(self._open):
             self._open = self._edge if nodes.anywhere(self._edge) else ~self._edge
         self._basin, self._ocean = Flood(nodes), Flood(nodes)
         self._bed: FloatArray | None = None
-        self._level = np.nan
+        self._level, self._placement = np.nan, 0
 
     @property
     def surface(self) -> FloatArray:
@@ -47,15 +47,15 @@ class Sea:
 
     def _follow(self) -> None:
         mesh, level = self._mesh, float(self._geometry.sea_level.value)
-        if mesh._bed is self._bed and level == self._level:
+        if mesh.bed is self._bed and level == self._level:
             return
-        if is_new := mesh._bed is not self._bed:
-            self._inlets = self._open | (self._edge & mesh._is_bare(mesh._thickness))
-        self._bed, self._level = mesh._bed, level
-        depth = level - self.plane - mesh._bed
+        if is_new := mesh.placement != self._placement:
+            self._inlets = self._open | (self._edge & mesh.is_bare(mesh.thickness))
+        self._bed, self._level, self._placement = mesh.bed, level, mesh.placement
+        depth = level - self.plane - mesh.bed
         is_hollow = (depth > 0) & ~self._basin(depth > 0, self._inlets)
         self._geometry.drop.x.array[:] = drop = np.where(is_hollow, depth + _DRY, 0)
         self._surface = level - self.plane - drop
-        nodes = mesh._geometry_nodes
+        nodes = mesh.geometry_nodes
         if is_new and (count := mesh.comm.allreduce(int(is_hollow[: nodes.owned].sum()))):
             _log.info("  landlocked hollows below sea level count as dry land (nodes: %d)", count)

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
-    from cryofem.models.land_ice.mass.margin_watch import MarginWatch
-    from cryofem.models.land_ice.mass.thickness import ThicknessSolver, ThicknessStep
+    from cryofem.models.land_ice.mass.thickness import Thickness
 else:
     __getattr__ = on_first_use(__name__)

@@ -7,10 +7,9 @@ from mpi4py import MPI
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray
-from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.meshes.columns import ColumnMesh
 from cryofem.models.land_ice.geometry import (
     Cover,
-    describe_icebergs,
     place_of_greatest,
     volume_in_words,
 )
@@ -20,25 +19,12 @@ _NOTABLE_OUTFLOW = 1e-3  # of the volume; it is told again at each tenfold
 
 
 class MarginWatch:
-    """Ice that lay in the sea on the mesh's edge at the outset has a front there, and may leave.
+    """Ice that lay in the sea on the mesh's edge at the outset has a front there, and may leave."""
 
-    Args:
-        free_facets: For each local cell and facet, whether it is on a free side.
-    """
-
-    def __init__(self, mesh: ExtrudedMesh, start: Cover, free_facets: BoolArray) -> None:
-        self._mesh, self._vertices = mesh, (vertices := mesh._nodes(1))
-        is_front = start.ice & start.marine
-        self._watched = (vertices.on_facets(*np.nonzero(free_facets)) & ~is_front)[: vertices.owned]
+    def __init__(self, mesh: ColumnMesh, start: Cover, on_a_free_side: BoolArray) -> None:
+        self._mesh, self._vertices = mesh, (vertices := mesh.nodes(1))
+        self._watched = (on_a_free_side & ~(start.ice & start.marine))[: vertices.owned]
         self._outflow, self._notable = np.zeros(vertices.owned), _NOTABLE_OUTFLOW
-        self._icebergs: list[str] = []
-
-    def start_step(self) -> None:
-        self._icebergs = []
-
-    def note_icebergs(self, cover: Cover) -> None:
-        if words := describe_icebergs(self._mesh, cover):
-            self._icebergs.append(words)
 
     def note_flow(self, start: Cover, outflow: FloatArray, convergence: FloatArray) -> None:
         """From the thickness that left each owned vertex, and the flow's rate of thickening."""
@@ -49,8 +35,6 @@ class MarginWatch:
     def report(self, time: float) -> float:
         """Returns the time in which a front may cross a cell."""
         mesh, vertices = self._mesh, self._vertices
-        for words in self._icebergs:
-            _log.info("  at %g yr, %s: it is removed, and booked as calving", time, words)
         self._outflow += self._last_outflow
         lost = vertices.integrate(self._outflow)
         if lost > 0 and (share := lost / (mesh.volume + lost)) > self._notable:

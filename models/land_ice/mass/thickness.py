@@ -1,102 +1,104 @@
-"""∂H/∂t + div q = a by backward Euler, with H ≥ 0 as a bound (Bueler 2016)."""
+"""The heart of a step: the flow is solved, and carries the ice."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
 
 import numpy as np
-from scipy import sparse
 
-from cryofem.base import BoolArray, FloatArray, IntArray
-from cryofem.kernels import ColumnGraph
-from cryofem.meshes.columns import DualMesh
-from cryofem.models.land_ice.flow.common import MassFlux
-from cryofem.solvers import BoundedNewton
+from cryofem.base import FloatArray, SolverError
+from cryofem.models.core import BuiltIn
+from cryofem.models.land_ice.flow.common import Flow, MassFlux, Step
+from cryofem.models.land_ice.geometry import Cover, place_of_greatest
+from cryofem.models.land_ice.mass.margin_watch import MarginWatch
+from cryofem.models.land_ice.mass.solver import ThicknessSolver, ThicknessStep
+from cryofem.models.land_ice.state import SheetStore
+from cryofem.solvers import Divergence
 
-_TOLERANCE = 1e-7  # m
+_LEAST_THICKNESS_SCALE = 100.0  # m
 
 
-@dataclass(frozen=True)
-class ThicknessStep:
-    """The new thickness with its ghosts, and what else the step did at owned vertices, in m.
+class Thickness(BuiltIn[SheetStore]):
+    """∂H/∂t + div q = gain − melt. It leaves the mesh where the step began.
+
+    Args:
+        anticipates: Whether the flow may allow for the geometry at the step's end.
 
     Attributes:
-        unmet: Ablation that found no ice.
-        outflow: Ice that left through the sides.
-        removed: Ice that arrived at a vertex held empty.
+        first_cover, flux: The last step's.
     """
 
-    thickness: FloatArray
-    unmet: FloatArray
-    outflow: FloatArray
-    removed: FloatArray
+    first_cover: Cover
+    flux: MassFlux
+
+    def __init__(self, flow: Flow, *, anticipates: bool) -> None:
+        self._flow, self._anticipates = flow, anticipates
+        self._inflow_thickness = flow.inflow_thickness
+        self._solver = ThicknessSolver(flow.mesh.dual)
+
+    def declare(self, state: SheetStore, /) -> None:
+        state.kept.insert(0, self._flow.stored)  # the state's own thickness replaces the mesh's
+        self._margins = MarginWatch(state.mesh, state.cover, state.on_a_free_side)
+
+    def advance(self, state: SheetStore, _time: float, length: float, /) -> float:
+        flow, vertices, own = self._flow, state.vertices, slice(state.vertices.owned)
+        self.first_cover = cover = state.cover
+        previous = state.thickness.copy()
+        held = np.zeros(vertices.size, dtype=bool) if state.emptied is None else state.emptied
+        gain, melt = state.gain * ~held, vertices.distribution.with_ghosts(state.melt[own])
+        step = Step(length, gain - melt, melt, self._anticipates, state.emptied is not None)
+        flow.follow_cover()
+        flow.start_step(step)
+        self.flux = flow.mass_flux()
+        anticipated = flow.anticipated_thickness(step, self.flux)
+        try:
+            result = self._solver.step(
+                self.flux,
+                previous=previous[own],
+                guess=(previous + length * state.rate)[own],
+                ground=np.where(held, state.survey.flotation.sea_surface, state.mesh.bed),
+                gain=step.gain[own],
+                inflow_thickness=self._inflow_thickness[own],
+                held=held[own],
+                step=length,
+            )
+        except Divergence as failure:
+            place = place_of_greatest(state.mesh, cover, vertices, failure.sizes)
+            raise SolverError(f"{failure}, worst at {place}") from None
+        state.thickness[:] = result.thickness
+        state.budget.book(_losses(result, length * gain[own], length * melt[own]))
+
+        rate = (state.thickness - previous) / length
+        error = _relative(state, cover, length / 2 * (rate - state.rate))
+        if anticipated is not None:
+            # A load for ice that never came holds the flow back, however steady the rates look.
+            error = max(error, _relative(state, cover, anticipated - state.thickness))
+        state.rate[:] = rate
+        self._margins.note_flow(cover, result.outflow, rate - gain + melt)
+        return error
+
+    def accept(self, _state: SheetStore, time: float, /) -> float:
+        self._flow.follow_cover()
+        return self._margins.report(time)
 
 
-class ThicknessSolver:
-    def __init__(self, dual: DualMesh) -> None:
-        self._dual = dual
-        nodes = dual.vertices.distribution
-        ends = np.stack([dual.tail[dual.edge], dual.head[dual.edge]])
-        rows, corners = np.broadcast_arrays(ends[..., None], dual.vertices.cell_nodes[dual.cell])
-        is_owned = rows < nodes.owned
-        self._graph, links = ColumnGraph.from_pairs(nodes, nodes, rows[is_owned], corners[is_owned])
-        self._areas = dual.areas[: nodes.owned]
-        self._links, self._per_area = np.zeros(rows.shape, dtype=np.int32), np.zeros(rows.shape)
-        self._links[is_owned], self._per_area[is_owned] = links, 1 / self._areas[rows[is_owned]]
-        self._per_area[1] *= -1
-        self._scatter = np.full(1, -1), sparse.csc_array((0, 0))
-        self._newton = BoundedNewton(self._graph)
+def _losses(result: ThicknessStep, gain: FloatArray, melt: FloatArray) -> dict[str, FloatArray]:
+    """Ablation that finds no ice comes off the surface's share first."""
+    unmet = np.minimum(result.unmet, np.maximum(-gain, 0))
+    return {
+        "surface_gain": -(gain + unmet),
+        "basal_melt": melt - result.unmet + unmet,
+        "outflow": result.outflow,
+        "calving": result.removed,
+    }
 
-    def _to_links(self, halves: IntArray) -> sparse.csc_array:
-        """From the derivatives of these halves' fluxes, corner by corner, to the divergence's."""
-        if not np.array_equal(halves, self._scatter[0]):
-            weights, links = (array[:, halves].T.ravel() for array in (self._per_area, self._links))
-            shape = len(self._graph.neighbours), len(links) // 2
-            starts = np.arange(0, len(links) + 1, 2)
-            self._scatter = halves, sparse.csc_array((weights, links, starts), shape=shape)
-        return self._scatter[1]
 
-    def step(
-        self,
-        flux: MassFlux,
-        *,
-        previous: FloatArray,
-        guess: FloatArray,
-        ground: FloatArray,
-        gain: FloatArray,
-        inflow_thickness: FloatArray,
-        held: BoolArray,
-        step: float,
-    ) -> ThicknessStep:
-        """`gain` is a in m/yr. All arrays but `ground` are for the owned vertices."""
-        graph, owned = self._graph, len(self._areas)
-        per_area = step / self._areas
-        entering = per_area * np.maximum(-flux.leaving, 0) * inflow_thickness
-        supply = previous + step * gain + entering
-        last: list[FloatArray] = []
+def _relative(state: SheetStore, start: Cover, error: FloatArray) -> float:
+    """The root mean square over the ice, relative to the mean thickness.
 
-        def equations(thickness: FloatArray) -> tuple[FloatArray, Callable[[], FloatArray]]:
-            fluxes = flux(thickness, ground)
-            leaving = per_area * np.maximum(flux.leaving, 0)
-            loss = step * self._dual.divergence(flux.on_edges(fluxes.halves, fluxes.values))
-            last[:] = supply - loss - leaving * thickness[:owned], leaving
-
-            def jacobian() -> FloatArray:
-                entries = step * (self._to_links(fluxes.halves) @ fluxes.derivatives().T.ravel())
-                entries[graph.diagonal] += 1 + leaving
-                entries[graph.diagonal] += per_area * flux.leaving_slope * thickness[:owned]
-                return entries
-
-            return thickness[:owned] - last[0], jacobian
-
-        solution = self._newton.solve(equations, guess, held, _TOLERANCE)[:owned]
-
-        # The converged fluxes, applied once more, conserve mass to round-off. Only ablation is
-        # allowed to explain a deficit, so any ice that the bound created would show in the budget.
-        balance, leaving = last
-        remaining = np.maximum(balance, 0)
-        return ThicknessStep(
-            thickness=self._dual.vertices.distribution.with_ghosts(np.where(held, 0, remaining)),
-            unmet=np.minimum(remaining - balance, step * np.maximum(-gain, 0)),
-            outflow=leaving * solution - entering,
-            removed=np.where(held, remaining, 0),
-        )
+    At a front the rates jump whenever a vertex has filled, however short the step.
+    """
+    integrate, is_ice = state.vertices.integrate, (state.thickness > 0).astype(float)
+    if not start.body.is_whole:
+        error = error * (start.body.vertices & ~start.body.at_front)
+    area = integrate(is_ice) or 1
+    mean = max(integrate(state.thickness) / area, _LEAST_THICKNESS_SCALE)
+    return math.sqrt(integrate(is_ice * error**2) / area) / mean

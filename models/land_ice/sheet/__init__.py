@@ -6,6 +6,5 @@ from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
     from cryofem.models.land_ice.sheet.ice_sheet import IceSheet
-    from cryofem.models.land_ice.sheet.snapshot import land_ice_snapshot
 else:
     __getattr__ = on_first_use(__name__)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.files.writing.results import States
 from cryofem.meshes.columns.probe import Probe, dense_profile
+from cryofem.models.land_ice.flow.shallow_ice.flow import ShallowIceFlow
 from support import sheets
 from support.cases import run
 
@@ -31,7 +33,7 @@ def test_frames_outlast_checkpoints_and_a_restart_and_change_nothing(shared_tmp_
 
 def test_a_probe_gives_the_polynomials_of_the_model(shared_tmp_path):
     sheet = sheets.ice_cap("sia", 2, 10)
-    sheet.thermal._values[:] += 1e4 * np.sin(9 * sheet.thermal._space.sigma) - 3e4
+    behind(sheet.thermal).values[:] += 1e4 * np.sin(9 * behind(sheet.thermal).space.sigma) - 3e4
     cryofem.save_fields(sheet, shared_tmp_path / "cap.nc")
     saved, point = States(shared_tmp_path / "cap.nc")[0], np.array([140e3, 155e3])
     column = Probe(saved).column(saved, saved.volume_fields["temperature"].values, point)
@@ -42,8 +44,8 @@ def test_a_probe_gives_the_polynomials_of_the_model(shared_tmp_path):
 
 
 def test_shallow_ice_is_solved_once_for_the_final_fields(shared_tmp_path, monkeypatch):
-    solved, solve = [], cryofem.ShallowIce.solve
-    monkeypatch.setattr(cryofem.ShallowIce, "solve", lambda flow: solved.append(1) or solve(flow))
+    solved, solve = [], ShallowIceFlow.solve
+    monkeypatch.setattr(ShallowIceFlow, "solve", lambda *given: solved.append(1) or solve(*given))
     run(shared_tmp_path / "run", *DOME, "time.duration=1kyr", "time.frames=0")
     assert len(solved) == 1
     assert cryofem.open_results(shared_tmp_path / "run").surface_speed.max() > 0

@@ -18,6 +18,9 @@ from cryofem.experiments.framework.recording.keeping import Keeper
 from cryofem.experiments.framework.runner.runner import prepare, run_case
 from cryofem.experiments.land_ice import running as _running
 from cryofem.models.inversion.inversion import Objective
+from cryofem.models.land_ice.flow.shallow_ice.flow import ShallowIceFlow
+from cryofem.models.land_ice.flow.viscous.flow import ViscousFlow
+from cryofem.models.land_ice.sheet.sheet import Sheet
 
 WORLD = MPI.COMM_WORLD
 DOME = "dome", "mesh.resolution=150km", "time.step=500yr", "time.duration=4kyr", "time.frames=4"
@@ -204,10 +207,10 @@ def test_periodic_checkpoints_cover_a_search(glacier, out):
 @pytest.mark.parametrize(
     ("owner", "name", "count"),
     [
-        (cryofem.IceSheet, "_melting", 2),  # in the steady state
-        (cryofem.ShallowShelf, "_solve", 1),
+        (ViscousFlow, "present_flux", 2),  # in the steady state
+        (ViscousFlow, "solve", 1),
         (Objective, "__call__", 2),
-        (cryofem.ShallowShelf, "_solve", 9),
+        (ViscousFlow, "solve", 9),
     ],
 )
 def test_a_failure_before_the_first_step_can_be_seen_and_resumed(glacier, out, owner, name, count):
@@ -225,10 +228,10 @@ def test_a_failure_before_the_first_step_can_be_seen_and_resumed(glacier, out, o
 @pytest.mark.parametrize(
     ("owner", "name", "count", "last"),
     [
-        (cryofem.IceSheet, "_advance", 1, None),
-        (cryofem.IceSheet, "_advance", 4, 1500),
-        (cryofem.ShallowIce, "solve", 3, 2000),  # for a frame
-        (cryofem.ShallowIce, "solve", 5, 4000),  # the final one
+        (Sheet, "advance", 1, None),
+        (Sheet, "advance", 4, 1500),
+        (ShallowIceFlow, "solve", 3, 2000),  # for a frame
+        (ShallowIceFlow, "solve", 5, 4000),  # the final one
     ],
 )
 def test_a_failed_run_shows_its_last_state_and_restarts(out, owner, name, count, last):
@@ -249,7 +252,7 @@ def test_a_failed_run_shows_its_last_state_and_restarts(out, owner, name, count,
 def test_a_failure_spares_a_finished_run(out, count, how):
     run(out, *DOME)
     before = files(out)
-    failing = at_call(cryofem.IceSheet, "_advance", count, fail)
+    failing = at_call(Sheet, "advance", count, fail)
     with failing, pytest.raises(cryofem.SolverError) as failure:
         run(out, *DOME, "time.duration=6kyr", **{how: True})
     assert f"is in {out / 'failed'};" in str(failure.value)
@@ -271,7 +274,7 @@ def test_a_single_solve_that_fails_is_shown_and_blocks_no_second_try(out):
 
 @pytest.mark.mpi
 def test_a_failure_after_steps_is_a_run_that_must_not_be_lost(out):
-    with at_call(cryofem.IceSheet, "_advance", 3, fail), pytest.raises(cryofem.SolverError):
+    with at_call(Sheet, "advance", 3, fail), pytest.raises(cryofem.SolverError):
         run(out, *DOME)
     with pytest.raises(cryofem.InputError, match="already holds a run"):
         run(out, *DOME)

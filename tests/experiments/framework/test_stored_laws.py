@@ -13,7 +13,8 @@ from cryofem.base.parallel import on_root
 from cryofem.experiments.framework.recording.stored_laws import StoredLaws
 from cryofem.experiments.framework.runner.runner import prepare, run_case
 from cryofem.files.writing.checkpoint import Checkpoint
-from cryofem.models.core.simulation import Stored
+from cryofem.models.core.stored import Stored
+from cryofem.models.land_ice.sheet.sheet import Sheet
 from support import REPOSITORY, marine
 from support.sheets import gathered_state, ice_cap
 
@@ -244,12 +245,12 @@ def test_a_melting_shelf_resumes_exactly(path, name):
     assert thickness[0] == pytest.approx(thickness[1], rel=1e-9)
 
 
-def test_a_run_of_version_1_marks_what_it_lacks_and_goes_on_in_version_2(
+def test_a_run_of_version_1_marks_what_it_lacks_and_goes_on_in_the_present_one(
     shared_tmp_path, monkeypatch
 ):
     folder, old = shared_tmp_path / "run", REPOSITORY / "tests" / "fixtures" / "land-ice-1"
     on_root(WORLD, lambda: shutil.copytree(old, folder))
-    state, arrays = cryofem.IceSheet._state, {}
+    state, arrays = Sheet.stored, {}
 
     def with_newer_arrays(sheet):
         return state(sheet) | {
@@ -266,8 +267,8 @@ def test_a_run_of_version_1_marks_what_it_lacks_and_goes_on_in_version_2(
         assert np.all(arrays["zeroed"] == 0)
         return version
 
-    monkeypatch.setattr(cryofem.IceSheet, "_state", with_newer_arrays)
-    assert [restart(1.0), restart(2.0)] == [1, 2]
+    monkeypatch.setattr(Sheet, "stored", with_newer_arrays)
+    assert [restart(1.0), restart(2.0)] == [1, 3]
 
 
 def test_a_sea_ice_law_cannot_hold_what_a_checkpoint_would_lose():

@@ -8,6 +8,7 @@ import xarray
 
 import support
 from cryofem import InputError
+from cryofem.base.fronts import behind
 from cryofem.base.parallel import on_root
 from cryofem.experiments.framework.runner.runner import prepare, run_case
 from cryofem.experiments.sea_ice import benchmark as _benchmark
@@ -173,7 +174,7 @@ def test_latitude_sets_the_coriolis_parameter(folder):
 )
 def test_land_and_open_water_from_any_kind_of_mask(folder, inputs):
     found = cells(folder, **inputs)
-    np.testing.assert_array_equal(found.grid._is_sea, ~LAND)
+    np.testing.assert_array_equal(behind(found.grid).is_sea, ~LAND)
     np.testing.assert_allclose(found.concentration, COVER * ~LAND)
     np.testing.assert_allclose(found.thickness, HEIGHT * (COVER > 0) * ~LAND)
 
@@ -187,7 +188,7 @@ def test_floe_thickness_and_round_off(folder):
 
 def test_a_finer_mesh_keeps_the_coast(folder):
     found = cells(folder, *BOX)
-    np.testing.assert_array_equal(found.grid._is_sea, ~LAND.repeat(2, 0).repeat(2, 1))
+    np.testing.assert_array_equal(behind(found.grid).is_sea, ~LAND.repeat(2, 0).repeat(2, 1))
     assert found.thickness[3, 9] == pytest.approx(1 + 0.475 + 0.0175)
 
 
@@ -196,8 +197,8 @@ def test_axes_may_descend_be_transposed_and_in_km(folder):
     axes = {a: (a, np.float32(data[a] / 1e3 + 0.1), {"units": "km"}) for a in "xy"}
     write(folder / "sea.nc", data.assign_coords(axes))
     found = cells(folder)
-    assert found.grid._is_uniform
-    np.testing.assert_allclose(found.grid._corners[-1, -1], [120100, 80100])
+    assert behind(found.grid).is_uniform
+    np.testing.assert_allclose(behind(found.grid).corners[-1, -1], [120100, 80100])
     np.testing.assert_allclose(found.thickness, HEIGHT * (COVER > 0) * ~LAND)
 
 
@@ -211,7 +212,9 @@ def test_a_curvilinear_grid_gives_the_cells_and_the_forcing(folder, order):
     write(folder / "sea.nc", data.transpose("time", *order))
     found = cells(folder)
     np.testing.assert_allclose(found.thickness, HEIGHT * (COVER > 0) * ~LAND)
-    np.testing.assert_allclose(found.grid._corners[3, 4], [c[2:4, 3:5].mean() for c in (x, y)])
+    np.testing.assert_allclose(
+        behind(found.grid).corners[3, 4], [c[2:4, 3:5].mean() for c in (x, y)]
+    )
     wind = forcing(folder, wind_x=variable("wind")).vector("wind")
     np.testing.assert_allclose(wind(POINTS, 0)[0], gale(*POINTS, 0))
     assert run(folder, "time.duration=4min", wind_x=variable("wind"))["volume_error"] < 1e-12

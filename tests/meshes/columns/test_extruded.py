@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.forms.elements.spaces import ColumnSpace, columns
 from support.slabs import slab
 
@@ -51,7 +52,7 @@ def test_named_sides_and_a_sloping_bed_have_their_areas():
 def test_a_periodic_mesh_has_no_sides_and_no_repeated_unknowns(dimension):
     mesh = slab(dimension, cells=5, layers=2)
     assert integral(mesh, 1 * mesh.measures().sides()) == 0
-    assert ColumnSpace(mesh, 2, 2).dofmap.index_map.size_global == 10**dimension * 5
+    assert ColumnSpace(behind(mesh), 2, 2).dofmap.index_map.size_global == 10**dimension * 5
     drop = ufl.SpatialCoordinate(mesh.domain)[dimension] * ufl.FacetNormal(mesh.domain)[dimension]
     mean_surface = integral(mesh, drop * mesh.measures().surface) / 20e3**dimension
     assert mean_surface == pytest.approx(-100)
@@ -59,7 +60,7 @@ def test_a_periodic_mesh_has_no_sides_and_no_repeated_unknowns(dimension):
 
 def test_unknowns_are_numbered_up_each_column():
     mesh = cryofem.ExtrudedMesh(ring(), 4, base=1, thickness=lambda x: 2 + x[0], exponent=2)
-    space = ColumnSpace(mesh, 2, 1, 3)
+    space = ColumnSpace(behind(mesh), 2, 1, 3)
     position = fem.Function(space)
     position.interpolate(lambda x: x)
     values, points = columns(position), space.nodes.points
@@ -68,7 +69,7 @@ def test_unknowns_are_numbered_up_each_column():
 
 
 def test_nodal_gradients_and_point_values_are_exact_for_quadratics():
-    nodes = cryofem.ExtrudedMesh(ring(), 1, base=0, thickness=1)._nodes(2)
+    nodes = behind(cryofem.ExtrudedMesh(ring(), 1, base=0, thickness=1)).nodes(2)
     x, y = nodes.points.T
     assert nodes.gradient(x * y + x**2) == pytest.approx(np.column_stack([y + 2 * x, x]))
     assert nodes.evaluate(x * y, np.array([[0.3, 5.2], [6, 6]])) == pytest.approx([1.56, 36])
@@ -82,8 +83,10 @@ def test_the_slope_of_a_quadratic_bed_is_exact_for_cubics_away_from_the_margin()
 
     footprint = cryofem.polygon([(0, 0), (6, 0), (6, 6), (0, 6)], 0.7)
     mesh = cryofem.ExtrudedMesh(footprint, 1, base=base, thickness=1, geometry_degree=2)
-    x, y = mesh._geometry_nodes.points.T
-    error = mesh._bed_slope.array.reshape(-1, 2) - np.column_stack([2 * x * y, x**2 - 3 * y**2])
+    x, y = behind(mesh).geometry_nodes.points.T
+    error = behind(mesh).bed_slope.array.reshape(-1, 2) - np.column_stack(
+        [2 * x * y, x**2 - 3 * y**2]
+    )
     assert np.abs(error[(abs(x - 3) < 2) & (abs(y - 3) < 2)]).max() < 1e-4
     assert np.abs(error).max() < 0.5
 
@@ -98,7 +101,7 @@ def test_no_cell_collapses_however_patchy_the_ice(seed, degree):
         cryofem.rectangle(4, 3, 1), 1, surface=0, thickness=patchy, geometry_degree=degree
     )
     inside = np.random.default_rng(seed).uniform((0, 0), (4, 3), (200, 2))
-    assert mesh._geometry_nodes.evaluate(mesh._base.array, inside).max() <= -1 + 1e-9
+    assert behind(mesh).geometry_nodes.evaluate(behind(mesh).base.array, inside).max() <= -1 + 1e-9
 
 
 def test_a_rank_may_have_no_cells():

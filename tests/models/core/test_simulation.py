@@ -3,18 +3,19 @@ import numpy as np
 import pytest
 
 import cryofem
-from cryofem.models.core.simulation import Stored
+from cryofem.models.core.stored import Stored
+from cryofem.models.core.time_loop import Evolving
 
 
-class Decay:
+class Decay(Evolving):
     """y' = −y by backward Euler; a step longer than `longest` spoils y and fails."""
 
-    _time_unit, _first_step, _usual_step, _comm = "s", 1e-3, None, MPI.COMM_SELF
+    time_unit, first_step, comm = "s", 1e-3, MPI.COMM_SELF
 
     def __init__(self, longest=np.inf):
         self.y, self.longest, self.steps = np.ones(1), longest, []
 
-    def _advance(self, time, step):
+    def advance(self, time, step):
         if step > self.longest:
             self.y[:] = np.nan
             raise cryofem.SolverError("too long")
@@ -22,14 +23,8 @@ class Decay:
         self.y /= 1 + step
         return step**2 / 2 * self.y[0]
 
-    def _state(self):
+    def stored(self):
         return {"y": Stored(self.y)}
-
-    def _setup_arrays(self):
-        return {}
-
-    def _state_changed(self):
-        pass
 
 
 def test_fixed_steps_land_on_the_end_without_a_sliver():
@@ -71,8 +66,8 @@ def test_bad_options_are_named(options):
 
 def test_any_exception_leaves_the_state_of_the_last_whole_step():
     class Fragile(Decay):
-        def _advance(self, time, step):
-            error = super()._advance(time, step)
+        def advance(self, time, step):
+            error = super().advance(time, step)
             if time > 0.25:
                 raise KeyboardInterrupt
             return error

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.forms.elements.spaces import columns
 from cryofem.models.inversion.inversion import Objective
 from support.marine import CONSTANTS, sides
@@ -42,15 +43,15 @@ def stream(model, dimension, cells, start, **options):
 
 def speed_of(flow, gap=lambda x: False):
     flow.solve()
-    speed = np.linalg.norm(columns(flow.velocity)[:, -1, : flow.mesh._dimension], axis=1)
-    return np.where(gap(flow._space.nodes.points.T), np.nan, speed)
+    speed = np.linalg.norm(columns(flow.velocity)[:, -1, : behind(flow.mesh).dimension], axis=1)
+    return np.where(gap(behind(flow).space.nodes.points.T), np.nan, speed)
 
 
 @pytest.mark.parametrize(("model", "dimension"), [*((model, 2) for model in MODELS), ("stokes", 1)])
 def test_the_gradient_passes_a_taylor_test(model, dimension):
     flow, field = stream(model, dimension, 4, drag, solver=TIGHT)
-    objective = Objective(flow, field, lambda x: 50 + x[0] / 1e3, 500.0, 0.3)
-    vertices = flow.mesh._nodes(1)
+    objective = Objective(behind(flow), field, lambda x: 50 + x[0] / 1e3, 500.0, 0.3)
+    vertices = behind(flow.mesh).nodes(1)
     origin = np.log(field.x.array[: vertices.owned])
     direction = np.random.default_rng(1).normal(size=99)[vertices.ids[: vertices.owned]]
     value, gradient = objective(origin)
@@ -69,7 +70,7 @@ def test_a_twin_experiment_recovers_the_drag_across_a_gap(model, dimension):
     observed = speed_of(truth, lambda x: np.abs(x[0] - 20e3) < 1e3)
     flow, field = stream(model, dimension, 12 if dimension == 2 else 24, 2e3)
     fit = cryofem.invert(flow, field, observed, smoothing=20, tolerance=1e-5, max_iterations=200)
-    error = np.abs(flow.mesh._nodes(1).gather(field.x.array / known.x.array) - 1)
+    error = np.abs(behind(flow.mesh).nodes(1).gather(field.x.array / known.x.array) - 1)
     print(model, len(fit.misfits), fit.converged, fit.misfits[-1], error.mean(), error.max())
     assert fit.misfits[-1] < fit.misfits[0] / 300
     assert error.max() < 0.1
@@ -81,7 +82,7 @@ def test_the_bounds_hold_and_an_early_end_is_told(caplog):
     fit = cryofem.invert(
         flow, field, observed, bounds=(800, 1500), tolerance=1e-9, max_iterations=2
     )
-    values = flow.mesh._nodes(1).gather(field.x.array)
+    values = behind(flow.mesh).nodes(1).gather(field.x.array)
     assert (values.min(), values.max()) == pytest.approx((800, 1500))
     assert not fit.converged
     assert len(fit.misfits) == 3

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.special import erf
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.files.reading.maps.grids import read_grid
 from cryofem.kernels.sampling import ColumnSampler
 from cryofem.models.land_ice.thermal.slab import PrescribedSlab
@@ -28,7 +29,7 @@ def column(thickness, layers, dimension=1, **options):
 
 def robin_error(degree, layers, dimension):
     thermal = column(3000, layers, dimension, degree=degree)
-    PrescribedSlab(thermal, lambda sigma: -0.3 * sigma, lambda _: 0)._advance(0, np.inf)
+    PrescribedSlab(behind(thermal), lambda sigma: -0.3 * sigma, lambda _: 0).advance(0, np.inf)
     scale = np.sqrt(2 * DIFFUSIVITY * 3000 / 0.3)
     exact = 243.15 + 0.02 * np.sqrt(np.pi) / 2 * scale * (
         erf(3000 / scale) - erf(3000 * SIGMA / scale)
@@ -46,8 +47,8 @@ def test_robins_column_converges_at_order_degree_plus_one(degree, dimension):
 @pytest.mark.parametrize("max_water_fraction", [0, 0.01])
 def test_a_thawed_bed_melts_what_it_cannot_conduct(max_water_fraction):
     thermal = column(1000, 3, surface_temperature=268.15, max_water_fraction=max_water_fraction)
-    slab = PrescribedSlab(thermal, lambda _: 0, lambda _: 0)
-    slab._advance(0, np.inf)
+    slab = PrescribedSlab(behind(thermal), lambda _: 0, lambda _: 0)
+    slab.advance(0, np.inf)
     melting_point = 273.15 - 9.7e-8 * 910 * 9.81 * 1000
     melt = (0.042 - 2.1 * (melting_point - 268.15) / 1000) * YEAR / (1000 * 3.35e5)
     assert slab.diagnostics()["basal_temperature_K"] == pytest.approx(melting_point, abs=1e-9)
@@ -68,13 +69,15 @@ def test_any_column_settles_and_keeps_its_bounds(
 ):
     options = {"degree": degree, "max_water_fraction": max_water_fraction}
     thermal = column(800, 5, surface_temperature=surface, geothermal_flux=flux, **options)
-    slab = PrescribedSlab(thermal, lambda sigma: -0.3 * sigma, lambda s: heating * (1 - s) ** 4)
+    slab = PrescribedSlab(
+        behind(thermal), lambda sigma: -0.3 * sigma, lambda s: heating * (1 - s) ** 4
+    )
     for n in range(8):
-        slab._advance(n, step)
-    temperature, _, water = thermal._phases()
+        slab.advance(n, step)
+    temperature, _, water = behind(thermal).phases()
     assert temperature.max() <= 273.15
     assert water.max() <= max_water_fraction + 1e-9
-    assert 0 <= thermal._basal_water.min() <= 2
+    assert 0 <= behind(thermal).basal_water.min() <= 2
 
 
 def test_all_heat_is_stored_melted_or_drained():
@@ -82,13 +85,21 @@ def test_all_heat_is_stored_melted_or_drained():
     constants = cryofem.Constants(melting_slope=0)
     options = {"surface_temperature": 273.15, "max_basal_water": np.inf, "constants": constants}
     thermal = column(1000, 20, **options)
-    slab = PrescribedSlab(thermal, lambda _: 0, lambda sigma: 2e5 * (sigma < 0.3))
+    slab = PrescribedSlab(behind(thermal), lambda _: 0, lambda sigma: 2e5 * (sigma < 0.3))
     cryofem.Simulation(slab, step=2).run(30)
-    water = thermal._phases()[2]
-    in_ice = 910 * 1000 * (thermal._values - 2009 * 50) @ thermal._space.profile.weights / 3.35e5
+    water = behind(thermal).phases()[2]
+    in_ice = (
+        910
+        * 1000
+        * (behind(thermal).values - 2009 * 50)
+        @ behind(thermal).space.profile.weights
+        / 3.35e5
+    )
     assert water.max() == pytest.approx(0.01)
     supplied = 30 * (2e5 * 300 + 0.042 * YEAR)
-    assert 3.35e5 * (in_ice + 1000 * thermal._basal_water) == pytest.approx(supplied, rel=1e-6)
+    assert 3.35e5 * (in_ice + 1000 * behind(thermal).basal_water) == pytest.approx(
+        supplied, rel=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -104,8 +115,8 @@ def test_all_heat_is_stored_melted_or_drained():
 )
 def test_rate_factors_have_their_tabulated_values(law, celsius, per_second):
     thermal = column(10, 1, surface_temperature=273.15 + celsius)
-    sampler = ColumnSampler(law(thermal.temperature), thermal.mesh, np.ones(1))
-    rate = sampler(np.ones(len(thermal._values), dtype=bool))
+    sampler = ColumnSampler(law(thermal.temperature), behind(thermal.mesh), np.ones(1))
+    rate = sampler(np.ones(len(behind(thermal).values), dtype=bool))
     assert rate / YEAR == pytest.approx(per_second, rel=0.02, abs=0)
 
 
@@ -113,7 +124,9 @@ def test_a_linear_velocity_sees_the_temperature_inside_a_layer():
     thermal = column(1000, 1, degree=3)
     law = cryofem.Glen(cryofem.paterson_budd(thermal.homologous_temperature))
     flow = cryofem.BlatterPattyn(thermal.mesh, law, degrees=(1, 1))
-    heights = np.unique(flow._measures.volume.metadata()["quadrature_points"][:, -1])
+    heights = np.unique(
+        behind(flow).equations.measures.volume.metadata()["quadrature_points"][:, -1]
+    )
     assert len(heights) == 5
 
 

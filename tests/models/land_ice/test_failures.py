@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.solvers.newton import Newton
 
 pytestmark = pytest.mark.mpi
@@ -50,12 +51,9 @@ def test_a_solve_that_does_not_converge_names_the_place():
 def test_newtons_method_gives_up_on_steps_that_keep_growing(caplog):
     """Without its line search, it overshoots a cube root further at every step."""
 
-    class Overshooting(cryofem.ShallowShelf):
-        def _problem(self):
-            self._rate.damped, self._speed.damped = self._rate.exact, self._speed.exact
-            return super()._problem()
-
-    flow = spiked(Overshooting, 1)
+    flow = behind(spiked(cryofem.ShallowShelf, 1))
+    for argument in (flow.equations._rate, flow.equations._speed):
+        argument.damped = argument.exact
     flow.solve()
     flow.velocity.x.array[:] *= 10
     caplog.clear()
@@ -63,5 +61,5 @@ def test_newtons_method_gives_up_on_steps_that_keep_growing(caplog):
         caplog.at_level(logging.INFO, "cryofem"),
         pytest.raises(cryofem.SolverError, match="diverges"),
     ):
-        flow._iterate(Newton(flow._problem(), flow._options, has_energy=False), logging.INFO)
+        flow.iterate(Newton(flow.problem(), flow.options, has_energy=False), logging.INFO)
     assert caplog.text.count("change") <= 15

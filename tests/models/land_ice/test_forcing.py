@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.models.land_ice.forcing.sampling import sea_level_after, step_mean
 from cryofem.models.land_ice.forcing.time_means import time_mean
 from cryofem.models.land_ice.thermal.slab import PrescribedSlab
@@ -46,7 +47,7 @@ def ends(thermal):
 
 
 def at_rest(thermal):
-    return PrescribedSlab(thermal, np.zeros_like, np.zeros_like)
+    return PrescribedSlab(behind(thermal), np.zeros_like, np.zeros_like)
 
 
 @pytest.mark.parametrize("length", [0.01, 0.3, 1, 2, 10, 37.3, 100])
@@ -74,12 +75,12 @@ def test_a_mean_is_that_of_many_samples(function, length):
 @pytest.mark.parametrize(("step", "most"), [(0.1, 5), (1, 17), (1000, 14)])
 def test_a_forcing_without_seasons_is_cheap(step, most):
     mesh, calls = slab(), []
-    mean = step_mean(lambda x, t: calls.append(t) or 2 + t, mesh, 0, step, "gain")
+    mean = step_mean(lambda x, t: calls.append(t) or 2 + t, behind(mesh), 0, step, "gain")
     np.testing.assert_allclose(mean, 2 + step / 2, rtol=1e-7)
     assert len(calls) <= most
     assert 0 < min(calls) < max(calls) < step
     calls.clear()
-    step_mean(lambda x, t: calls.append(x) or 2, mesh, 0, step, "gain")
+    step_mean(lambda x, t: calls.append(x) or 2, behind(mesh), 0, step, "gain")
     assert len(calls) == 1
 
 
@@ -92,7 +93,7 @@ def test_a_forcing_without_seasons_is_cheap(step, most):
     ],
 )
 def test_a_hidden_use_of_the_time_is_integrated(function):
-    np.testing.assert_allclose(step_mean(function, slab(), 0, 1, "gain"), 0.5)
+    np.testing.assert_allclose(step_mean(function, behind(slab()), 0, 1, "gain"), 0.5)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +132,7 @@ def test_the_sea_level_is_that_of_a_steps_end_without_unresolved_seasons(level, 
 def test_yearly_steps_do_not_hold_the_sea_at_its_highest():
     flow = shelf()
     marine.evolve(flow, 1, 1, sea_level=lambda t: 2 + cycle(t))
-    assert flow._geometry.sea_level.value == pytest.approx(2, abs=1e-5)
+    assert behind(flow).ice.geometry.sea_level.value == pytest.approx(2, abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.meshes.columns.connectivity import Flood
 from cryofem.models.land_ice.flow.marine.step_function import StepFunction
-from cryofem.models.land_ice.sheet.snapshot import land_ice_snapshot
 from support.marine import CONSTANTS, evolve, sides, turned
 
 pytestmark = pytest.mark.mpi
@@ -60,7 +60,7 @@ def test_open_water_changes_nothing(name, dimension):
     assert with_sea.max_surface_speed == pytest.approx(alone.max_surface_speed, rel=1e-6)
     speeds = (flow.surface_velocity(points)[:, 0] for flow in (with_sea, alone))
     assert next(speeds) == pytest.approx(next(speeds), rel=1e-6)
-    snapshot = land_ice_snapshot(with_sea)
+    snapshot = behind(with_sea).snapshot()
     assert (
         not snapshot.map_fields["surface_speed"].values[snapshot.points[:, 0] > front + 4e3].any()
     )
@@ -133,7 +133,9 @@ def test_a_restart_remembers_which_vertices_have_yet_to_fill(shared_tmp_path):
     cryofem.load_checkpoint(second, shared_tmp_path / "front.nc")
     for each in (first, second):
         each.run(4.4)
-    assert second.model._thickness == pytest.approx(first.model._thickness, abs=1e-9)
+    assert second.model.state["thickness"] == pytest.approx(
+        first.model.state["thickness"], abs=1e-9
+    )
 
 
 def cap(model, depth_of_sill, dimension=1, left="free", **options):
@@ -161,8 +163,8 @@ def cap(model, depth_of_sill, dimension=1, left="free", **options):
 def test_a_landlocked_hollow_is_no_ocean(model, dimension, left):
     sheet = evolve(cap(model, -200, dimension, left), 0.1, calve=True)
     assert sheet.diagnostics()["calving_km3"] == 0
-    assert sheet.mesh._surface.array - sheet._thickness == pytest.approx(
-        np.where(sheet._cover.ocean, 0, sheet.mesh._bed)
+    assert behind(sheet.mesh).surface.array - sheet.state["thickness"] == pytest.approx(
+        np.where(behind(sheet).store.cover.ocean, 0, behind(sheet.mesh).bed)
     )
 
 
@@ -172,14 +174,16 @@ def test_the_sea_floods_a_hollow_when_it_tops_the_sill():
     )
     simulation = cryofem.Simulation(sheet, step=1)
     simulation.run(1)
-    assert not sheet._nodes.anywhere(sheet._cover.lake)
+    assert not behind(sheet).store.vertices.anywhere(behind(sheet).store.cover.lake)
     simulation.run(2)
-    assert sheet._nodes.anywhere(sheet._cover.lake)
+    assert behind(sheet).store.vertices.anywhere(behind(sheet).store.cover.lake)
 
 
 def test_a_lake_floats_its_ice_but_neither_melts_nor_calves_it():
     melted = evolve(cap(cryofem.ShallowShelf, 0.5), 0.1, shelf_melt=lambda x, _: 10 * (x[0] < 60e3))
-    assert melted._nodes.anywhere(melted._cover.lake & melted._cover.ice)
+    assert behind(melted).store.vertices.anywhere(
+        behind(melted).store.cover.lake & behind(melted).store.cover.ice
+    )
     assert melted.diagnostics()["basal_melt_km3"] == 0
     calved = evolve(cap(cryofem.ShallowIce, 0.5), 0.1, calve=True)
     assert calved.thickness([30e3]) == pytest.approx([600], abs=1)
@@ -304,7 +308,10 @@ def test_friction_is_never_negative_and_keeps_the_grounded_area(
     keeps_centre, seed, dimension, degree
 ):
     mesh = cryofem.ExtrudedMesh(strip(dimension, 2e4, 1e3), 1, base=0, thickness=1)
-    vertices, step = mesh._nodes(1), StepFunction(mesh, degree, keeps_centre=keeps_centre)
+    vertices, step = (
+        behind(mesh).nodes(1),
+        StepFunction(behind(mesh), degree, keeps_centre=keeps_centre),
+    )
     step.place(100 * np.random.default_rng(seed).normal(size=100)[vertices.ids])
     limited, exact = (f.x.array[step._dofs[:, 0]] for f in (step.function, step.projection))
     assert (limited @ step._to_rule).min() > -1e-12
@@ -317,7 +324,7 @@ def test_friction_is_never_negative_and_keeps_the_grounded_area(
 @given(seed=st.integers(0, 1000))
 def test_a_flood_reaches_what_an_image_labelling_does(seed):
     footprint = cryofem.rectangle(19, 11, 1)
-    vertices = cryofem.ExtrudedMesh(footprint, 1, base=0, thickness=1)._nodes(1)
+    vertices = behind(cryofem.ExtrudedMesh(footprint, 1, base=0, thickness=1)).nodes(1)
     members = np.random.default_rng(seed).random((20, 12)) < 0.55
     first, *others = footprint.points[footprint.cells[0]].round().astype(int)
     joins = np.zeros((3, 3))

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.experiments.domes.halfar import Halfar
 from support.sheets import FLOWS, gathered_state, ice_cap
 from support.slabs import slab
@@ -37,9 +38,11 @@ def test_the_dome_converges_to_halfars():
         )
         sheet = cryofem.IceSheet(cryofem.ShallowIce(mesh, sides="no-slip"))
         run(sheet, 8000, step=4800 / cells)
-        nodes = mesh._nodes(1)
+        nodes = behind(mesh).nodes(1)
         truth = exact.thickness(np.hypot(*nodes.points.T), 10e3)
-        errors.append(nodes.integrate(np.abs(mesh._thickness - truth)) / nodes.integrate(truth))
+        errors.append(
+            nodes.integrate(np.abs(behind(mesh).thickness - truth)) / nodes.integrate(truth)
+        )
         assert sheet.thickness([0, 0]) == pytest.approx(
             exact.thickness(np.zeros(1), 10e3), rel=0.01
         )
@@ -66,8 +69,8 @@ def test_shallow_ice_on_a_slab_has_the_laminar_speed_and_flux(dimension, frictio
     shear = 1e-16 / 2 * 89271**3 * 1000
     speed = flow.surface_velocity([5e3] * dimension)[0]
     assert speed[[0, -1]] == pytest.approx(np.array([1, -0.01]) * (sliding + shear))
-    mesh, dual = flow.mesh, flow.mesh._dual
-    fluxes = flow._mass_flux()(mesh._thickness, mesh._base.array)
+    mesh, dual = flow.mesh, behind(flow.mesh).dual
+    fluxes = behind(flow).mass_flux()(behind(mesh).thickness, behind(mesh).base.array)
     widths = (dual.conductance * dual.span[dual.edge, 0])[fluxes.halves]
     assert fluxes.values == pytest.approx(1000 * (sliding + 0.8 * shear) * widths, abs=1e-3)
 
@@ -95,13 +98,15 @@ def test_shallow_ice_takes_a_users_laws():
 def test_the_fluxs_jacobian_is_its_derivative(name):
     sheet = ice_cap(name, dimension=1 if name == "stokes" else 2, cells=8)
     sheet.flow.solve()
-    flux, nodes = sheet.flow._mass_flux(), sheet._nodes
-    thickness = sheet._thickness + 100 + 30 * np.sin(nodes.ids)
+    flux, nodes = behind(sheet.flow).mass_flux(), behind(sheet).store.vertices
+    thickness = sheet.state["thickness"] + 100 + 30 * np.sin(nodes.ids)
     direction = 1e-3 * np.cos(3 * nodes.ids)
-    fluxes = flux(thickness, sheet._bed)
+    fluxes = flux(thickness, sheet.state["bed"])
     corners = nodes.cell_nodes[flux.dual.cell[fluxes.halves]]
     change = np.sum(fluxes.derivatives() * direction[corners], axis=1)
-    above, below = (flux(thickness + sign * direction, sheet._bed).values for sign in (1, -1))
+    above, below = (
+        flux(thickness + sign * direction, sheet.state["bed"]).values for sign in (1, -1)
+    )
     assert (above - below) / 2 == pytest.approx(change, abs=1e-6 * np.abs(change).max())
 
 
@@ -128,7 +133,7 @@ def test_steep_beds_create_no_ice(name, scene):
     assert mesh.volume == pytest.approx(start, rel=1e-10)
     assert sheet.diagnostics()["mass_budget_error"] < 1e-10
     assert sheet.thickness([4e3])[0] < 0.8 * brink if is_cliff else sheet.thickness([4e3])[0] > 50
-    assert sheet._thickness.min() >= 0
+    assert sheet.state["thickness"].min() >= 0
 
 
 @settings(max_examples=8)
@@ -149,7 +154,7 @@ def test_the_budget_closes_on_any_rough_bed(seed, step):
     totals = sheet.diagnostics()
     assert totals["mass_budget_error"] < 1e-10
     assert min(totals["outflow_km3"], totals["calving_km3"]) > 0
-    assert sheet._thickness.min() >= 0
+    assert sheet.state["thickness"].min() >= 0
 
 
 def test_a_margin_advances_and_retreats_to_nothing():
@@ -207,13 +212,13 @@ def test_the_three_models_agree_on_a_shallow_cap():
 def test_the_vertical_velocity_is_that_of_the_mass_balance(name):
     """∂s/∂t + u·∇s − w = a, over a very short step."""
     sheet = ice_cap(name, dimension=2, cells=10)
-    sheet._mass_balance, sheet._remove_melt = 0.3, False
+    sheet = cryofem.IceSheet(sheet.flow, sheet.thermal, mass_balance=0.3, remove_melt=False)
     sheet.flow.solve()
-    *u, w = sheet.flow._full_velocity()[:, -1].T
-    slope = sheet._nodes.gradient(sheet.mesh._surface.array)
+    *u, w = behind(sheet.flow).full_velocity()[:, -1].T
+    slope = behind(sheet).store.vertices.gradient(behind(sheet.mesh).surface.array)
     run(sheet, 1e-4, step=1e-4)
-    is_ice = sheet._thickness > 1
-    balance = sheet._rate + np.sum(np.transpose(u) * slope, axis=1) - w
+    is_ice = sheet.state["thickness"] > 1
+    balance = behind(sheet).store.rate + np.sum(np.transpose(u) * slope, axis=1) - w
     assert np.abs(w).max() > 0.1
     assert balance[is_ice] == pytest.approx(0.3, abs=1e-4)
 
@@ -225,11 +230,11 @@ def test_the_thermal_steady_state_does_not_change_in_a_step(name):
     law = cryofem.Glen(cryofem.paterson_budd(thermal.homologous_temperature))
     sheet = cryofem.IceSheet(FLOWS[name](mesh, law), thermal)
     assert sheet.equilibrate(tolerance=1e-5) <= 20
-    steady = thermal._values.copy()
+    steady = behind(thermal).values.copy()
     assert thermal.temperature_profile([0], [0]) > 238.15 + 0.03 * 1000 / 2.1
     assert sheet.equilibrate(tolerance=1e-4) == 1
-    assert thermal._values == pytest.approx(steady, abs=1)
-    thermal._values[:] = 0
+    assert behind(thermal).values == pytest.approx(steady, abs=1)
+    behind(thermal).values[:] = 0
     with pytest.raises(cryofem.SolverError, match="no thermal steady state after 1"):
         sheet.equilibrate(max_iterations=1)
 
@@ -247,7 +252,7 @@ def test_fssa_keeps_a_step_stable_that_is_not_without_it():
             duration,
             step=20,
         )
-        return mesh.comm.allreduce(np.abs(mesh._thickness - 1000).max(), op=MPI.MAX)
+        return mesh.comm.allreduce(np.abs(behind(mesh).thickness - 1000).max(), op=MPI.MAX)
 
     assert roughness(fssa=True, duration=60) < 0.5  # it starts at 1 m
     assert roughness(fssa=False, duration=40) > 10

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.experiments.framework.cases.case import Check
 from support.cases import require
 from support.rough import FASTEST_ICE, Placing, RoughIce
@@ -31,7 +32,7 @@ def survive(name, seed, duration=3):
     speeds = [sheet.flow.max_surface_speed]
     cryofem.Simulation(sheet).run(duration, [lambda _: speeds.append(sheet.flow.max_surface_speed)])
     sheet.flow.solve()
-    assert not sheet._cover.adrift.any()
+    assert not behind(sheet).store.cover.adrift.any()
     return max(*speeds, sheet.flow.max_surface_speed), sheet.diagnostics()["mass_budget_error"]
 
 
@@ -39,7 +40,11 @@ def test_the_generator_makes_every_kind_of_roughness():
     found = dict.fromkeys(["lake", "pinned", "cliff", "nunatak", "tongue", "berg", "hollow"], 0)
     for seed in range(20):
         sheet = sheet_of("ssa", seed)
-        cover, dual, bed = sheet._cover, sheet.mesh._dual, sheet.mesh._bed
+        cover, dual, bed = (
+            behind(sheet).store.cover,
+            behind(sheet.mesh).dual,
+            behind(sheet.mesh).bed,
+        )
         grounded = cover.ice & ~cover.afloat
         kinds = (
             cover.lake & cover.ice,

@@ -10,8 +10,10 @@ from scipy.optimize import fsolve
 
 import cryofem
 import support
+from cryofem.base.fronts import behind
 from cryofem.meshes.grids.grid_nodes import GridNodes
-from cryofem.models.sea_ice.tracers import UNBOUNDED, Advection
+from cryofem.models.sea_ice.advection import Advection
+from cryofem.models.sea_ice.tracers import UNBOUNDED
 from support.floes import after_steps, box, stormy
 
 mpi = pytest.mark.mpi
@@ -90,8 +92,15 @@ def test_a_users_linear_rheology_converges_to_the_exact_shear_flow(degree):
             solver=cryofem.MevpOptions(subcycles=1000, alpha=50, beta=50),
         )
         cryofem.Simulation(ice, step=2000).run(4e4)
-        exact = 0.156 / 2e9 * (1e5 / np.pi) ** 2 * np.sin(np.pi * ice._nodes.points[1] / 1e5)
-        return ice.grid.comm.allreduce(np.abs(ice._velocity[0] - exact).max(), op=MPI.MAX)
+        exact = (
+            0.156
+            / 2e9
+            * (1e5 / np.pi) ** 2
+            * np.sin(np.pi * behind(ice).store.nodes.points[1] / 1e5)
+        )
+        return ice.grid.comm.allreduce(
+            np.abs(behind(ice).store.velocity[0] - exact).max(), op=MPI.MAX
+        )
 
     assert np.log2(error(4) / error(8)) > degree + 0.8
 
@@ -117,12 +126,12 @@ def test_a_floe_drifts_through_open_water_onto_a_coast(velocity_degree, tracer_d
     start, snow, seen = ice.diagnostics(), np.nansum(ice.cell_means("snow")), []
 
     def watch():
-        tracers = ice._tracers
+        tracers = behind(ice).store.tracers
         spans = [
             tracers.span(tracers.at(n, tracers.transport.points))
             for n in ("thickness", "concentration")
         ]
-        seen.append([*spans[0], *spans[1], np.hypot(*ice._velocity).max()])
+        seen.append([*spans[0], *spans[1], np.hypot(*behind(ice).store.velocity).max()])
 
     cryofem.Simulation(ice).run(1e5, [lambda simulation: simulation.steps % 10 or watch()])
     seen, thickness = np.array(seen), ice.cell_means("thickness")
@@ -169,7 +178,7 @@ def test_transport_stays_positive_and_conservative_at_any_step(seed, degree, ste
 def test_an_absurd_velocity_is_refused_and_not_substepped_for_ever():
     model = Advection(GridNodes(box(), 1), 1, 1.0, UNBOUNDED, (1e9, 0))
     with pytest.raises(cryofem.SolverError, match="CFL"):
-        model._advance(0, 120)
+        model.advance(0, 120)
 
 
 @mpi

@@ -117,9 +117,7 @@ class Boundary:
         """The velocity, and the components that are not left free."""
         space = self._space
         mesh, points = space.extruded, space.nodes.points[where]
-        elevation = (
-            mesh._elevation(space.nodes, space.sigma)[where] + (points @ mesh._tilt)[:, None]
-        )
+        elevation = mesh.elevation(space.nodes, space.sigma)[where] + (points @ mesh.tilt)[:, None]
         x = np.vstack([np.repeat(points, space.levels, axis=0).T, elevation.ravel()])
 
         def evaluate() -> tuple[FloatArray, BoolArray]:

@@ -2,29 +2,34 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 from mpi4py import MPI
 import numpy as np
-import ufl
 from dolfinx import fem
-from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
-from cryofem.base import BoolArray, FloatArray, InputError, SolverError
-from cryofem.forms import Geometry, basal_state
+from cryofem.base import BoolArray, Field, FloatArray, InputError, Snapshot, SolverError
 from cryofem.forms.elements import ColumnSpace, Profile, columns
-from cryofem.forms.laws import Constants, FlowLaw, FrictionLaw, Glen, constant
-from cryofem.meshes.columns import ExtrudedMesh, MapValues, Nodes
-from cryofem.models.core import Stored
-from cryofem.models.land_ice.flow.common.boundary import Boundary, Sides
+from cryofem.meshes.columns import Nodes
+from cryofem.models.core import Laws, Stateful, Stored
+from cryofem.models.land_ice.flow.common.boundary import Boundary
 from cryofem.models.land_ice.flow.common.flux import MassFlux
+from cryofem.models.land_ice.flow.common.ice import Ice
 from cryofem.models.land_ice.flow.common.law_parameters import laws_of
 from cryofem.models.land_ice.flow.common.nodal import resample
-from cryofem.models.land_ice.geometry import Cover, Flotation, Sea, Survey, place_of_greatest
-from cryofem.solvers import Convergence
+from cryofem.models.land_ice.geometry import (
+    RATE,
+    Cover,
+    Fields,
+    Survey,
+    column_snapshot,
+    interpolated,
+    place_of_greatest,
+)
+from cryofem.solvers import Convergence, Newton
 
 _log = logging.getLogger("cryofem")
 _FASTEST_GLACIER = 5e4  # m/yr, in a surge
@@ -39,202 +44,174 @@ class Step:
         length: In yr.
         gain, melt: The net gain of thickness, and the loss at the base, in m/yr at the vertices.
         anticipate: Whether the velocity may allow for the geometry at the step's end.
+        empties: Whether the thickness is held at zero wherever the ocean is.
     """
 
     length: float
     gain: FloatArray
     melt: FloatArray
     anticipate: bool
+    empties: bool = False
 
 
-class StressBalance(ABC):
-    """The interface of the ice-flow models.
+class Flow(Stateful, ABC):
+    """What a `StressBalance` is the front of.
 
     Attributes:
-        velocity: In m/yr. Models other than Stokes hold only its horizontal components.
+        unknowns: The velocity, and any others.
+        body: The ice on which the equations are posed.
+        parameters: The fields that an inversion fits, with their units.
+        given_laws: By the names of their arguments.
+        heating: Gives the strain heating that the enthalpy receives.
     """
 
-    _floats = False
-    _has_fronts = True  # whether open water is left out of its equations
-    _anticipates = False  # whether the weak form has the terms of FSSA
-
     def __init__(
-        self,
-        space: ColumnSpace,
-        flow_law: FlowLaw | None,
-        friction: FrictionLaw | None,
-        frozen: MapValues | None,
-        sides: Sides,
-        constants: Constants | None,
+        self, ice: Ice, unknowns: list[fem.Function], boundary: Boundary, survey: Survey
     ) -> None:
-        self.mesh: ExtrudedMesh = space.extruded
-        self.velocity = fem.Function(space, name="velocity")
-        self._space = space
-        self._comm, self._setup_arrays = self.mesh.comm, self.mesh._arrays
-        self._unknowns = [self.velocity]
-        self._parameters: dict[str, tuple[fem.Function, str]] = {}  # inverted, with their units
-        self._seconds: defaultdict[str, float] = defaultdict(float)
-        self._flow_law = Glen() if flow_law is None else flow_law
-        self._friction = friction
-        self._constants = constants or Constants()
-        self._geometry = Geometry(self.mesh, self._constants.sea_level)
-        self._sigma = space.sigma if space.vertical_degree else self.mesh._interfaces
-        self._boundary = Boundary(
-            space, True if friction is None and not self._floats else frozen, sides
-        )
-        sea = Sea(self.mesh, self._geometry, self._boundary.open)
-        self._survey = Survey(self.mesh, Flotation(self.mesh, self._constants, sea))
-        self._survey.has_fronts = self._has_fronts
-        self._body = self._survey.body  # on which the equations are posed
+        self.ice, self.mesh, self.boundary, self.survey = ice, ice.mesh, boundary, survey
+        self.unknowns, self.velocity = unknowns, unknowns[0]
+        self.body, self.given_laws = survey.body, laws_of(ice)
+        self.parameters: dict[str, tuple[fem.Function, str]] = {}
+        self.heating: Callable[[], Expr] = lambda: self.strain_heating
         self._has_warned_of_speed = False
-        if not isinstance(self._flow_law, FlowLaw):
-            raise InputError("flow_law must have a method viscosity(strain_rate), as Glen has")
-        if friction is not None and not isinstance(friction, FrictionLaw):
-            raise InputError("friction must have a method stress(base), as Weertman has")
-        self._given_laws = laws_of(self)
 
     @abstractmethod
-    def solve(self) -> Convergence:
+    def solve(self, log_level: int = logging.DEBUG, /) -> Convergence:
         """Find the velocity for the mesh's present shape. Raises SolverError if that fails."""
 
-    def _solve(self, _log_level: int, /) -> Convergence:
-        return self.solve()
+    @property
+    @abstractmethod
+    def strain_heating(self) -> Expr: ...
 
     @property
     @abstractmethod
-    def strain_heating(self) -> Expr:
-        """τ : ε in Pa/yr, which is J m⁻³ yr⁻¹, as UFL."""
+    def basal_traction(self) -> Expr: ...
+
+    @abstractmethod
+    def start_step(self, step: Step, /) -> None:
+        """Prepare `mass_flux` for it."""
+
+    @abstractmethod
+    def mass_flux(self) -> MassFlux: ...
+
+    def anticipated_thickness(self, _step: Step, _flux: MassFlux, /) -> FloatArray | None:
+        """At the step's end, if the velocity was found under the load of a guess at it."""
+        return None
+
+    def follow_cover(self) -> None:
+        """Fit the equations and the velocity to the ice as it lies now."""
+
+    def catch_up(self) -> None:
+        """For an output: find the velocity, if the steps do not."""
+
+    def invertible_solver(self) -> Newton:
+        """That whose adjoint gives the velocity's derivative by a field."""
+        raise InputError(
+            f"{self.ice.name} cannot be inverted; use ShallowShelf, BlatterPattyn or Stokes"
+        )
+
+    def results(self) -> dict[str, float]:
+        """What it has to say of its last solve, beside what all models do."""
+        return {}
 
     @property
-    @abstractmethod
-    def basal_traction(self) -> Expr:
-        """The shear stress of the ice on its bed in Pa, as a UFL vector for the bed's measure."""
+    def comm(self) -> MPI.Comm:
+        return self.mesh.comm
+
+    @property
+    def space(self) -> ColumnSpace:
+        return self.velocity.function_space
 
     @property
     def max_surface_speed(self) -> float:
-        """The greatest horizontal speed at a surface node with ice, in m/yr."""
-        return float(self._comm.allreduce(self._surface_speeds().max(initial=0), op=MPI.MAX))
-
-    def surface_velocity(self, points: ArrayLike) -> FloatArray:
-        """(u, w) or (u, v, w) in m/yr at map points, a row for each, on every rank."""
-        positions = self.mesh._map_points(points)
-        return self._space.nodes.evaluate(self._full_velocity()[:, -1], positions)
+        return float(self.comm.allreduce(self.surface_speeds().max(initial=0), op=MPI.MAX))
 
     @property
-    def _flotation(self) -> Flotation:
-        return self._survey.flotation
-
-    def _present_cover(self) -> Cover:
-        return self._survey.cover(self.mesh._thickness)
-
-    def _follow_cover(self) -> None:
-        """Fit the equations and the velocity to the ice as it lies now."""
-        return
-
-    def _has_ice(self) -> BoolArray:
-        """At the velocity's nodes, whether there is more ice than the mesh's film."""
-        mesh, nodes = self.mesh, self._space.nodes
-        thickness = nodes.interpolate(mesh._geometry_nodes, mesh._thickness)
-        return thickness >= mesh._minimum_thickness * (1 - 1e-12)
-
-    def _surface_speeds(self) -> FloatArray:
-        horizontal = columns(self.velocity)[:, -1, : self.mesh._dimension]
-        is_moved = self._has_ice() & self._body.nodes(self._space.nodes)
-        return np.linalg.norm(horizontal, axis=1) * is_moved
-
-    def _place_of_greatest(self, nodes: Nodes, sizes: FloatArray) -> str:
-        return place_of_greatest(self.mesh, self._present_cover(), nodes, sizes)
-
-    def _check_speed(self) -> None:
-        """Refuse a speed that no ice can have, and warn once of one that no glacier has had."""
-        fastest = self.max_surface_speed
-        if fastest < (_IMPOSSIBLE_SPEED if self._has_warned_of_speed else _FASTEST_GLACIER):
-            return
-        place = self._place_of_greatest(self._space.nodes, self._surface_speeds())
-        finding = f"the ice moves at {fastest:.2g} m/yr at {place}"
-        if not fastest < _IMPOSSIBLE_SPEED:
-            raise SolverError(f"{finding}, which no ice can")
-        self._has_warned_of_speed = True
-        _log.warning("%s, faster than any glacier: check the geometry and the laws there", finding)
+    def is_moving(self) -> bool:
+        return bool(self.comm.allreduce(bool(self.velocity.x.array.any()), op=MPI.LOR))
 
     @property
-    def _is_moving(self) -> bool:
-        return bool(self.mesh.comm.allreduce(bool(self.velocity.x.array.any()), op=MPI.LOR))
-
-    @property
-    def _unknown_count(self) -> int:
-        spaces = [unknown.function_space for unknown in self._unknowns]
+    def unknown_count(self) -> int:
+        spaces = [unknown.function_space for unknown in self.unknowns]
         return int(sum(space.nodes.distribution.total * space.column_size for space in spaces))
 
-    @property
-    def _vertical_points(self) -> int:
-        """Gauss points in a layer: enough for the velocity, and for the fields in the flow law."""
-        viscosity = self._flow_law.viscosity(constant(1.0, self.velocity))
-        fields = ufl.algorithms.extract_coefficients(ufl.as_ufl(viscosity))
-        degrees = [getattr(field.function_space, "vertical_degree", 1) for field in fields]
-        return max([self._space.vertical_degree + 1, *(k + 2 for k in degrees if k > 0)])
-
     @cached_property
-    def _column_rule(self) -> Profile:
-        return Profile.at_gauss_points(self.mesh._interfaces, self._vertical_points)
+    def inflow_thickness(self) -> FloatArray:
+        """At the vertices: that at its first use where a side's velocity is given, else zero."""
+        is_inflow = self.mesh.nodes(1).interpolate(self.space.nodes, 1.0 * self.boundary.inflow)
+        return self.mesh.thickness * is_inflow.round()
 
-    def _stress_at_rate(self, strain_rate: Expr) -> Expr:
-        return 2 * self._flow_law.viscosity(strain_rate) * strain_rate
+    def cover(self) -> Cover:
+        return self.survey.cover(self.mesh.thickness)
 
-    def _basal_stress(self, speed: Expr) -> Expr:
-        if self._friction is None:
-            return speed
-        state = basal_state(speed, self._geometry, self._constants)
-        return ufl.as_ufl(self._friction.stress(state))
+    def surface_speeds(self) -> FloatArray:
+        horizontal = columns(self.velocity)[:, -1, : self.mesh.dimension]
+        is_moved = self._has_ice() & self.body.nodes(self.space.nodes)
+        return np.linalg.norm(horizontal, axis=1) * is_moved
 
-    @abstractmethod
-    def _start_step(self, step: Step, /) -> None:
-        """Prepare `_mass_flux` for it."""
-
-    @abstractmethod
-    def _mass_flux(self) -> MassFlux: ...
-
-    def _spreading(self, flux: MassFlux, thickness: FloatArray) -> FloatArray:
+    def spreading(self, flux: MassFlux, thickness: FloatArray) -> FloatArray:
         """The flux's divergence in m/yr at the owned vertices, with what crosses the sides."""
-        fluxes, own = flux(thickness, self.mesh._bed), slice(len(flux.leaving))
-        crossing = np.where(flux.leaving > 0, thickness[own], self._inflow_thickness[own])
+        fluxes, own = flux(thickness, self.mesh.bed), slice(len(flux.leaving))
+        crossing = np.where(flux.leaving > 0, thickness[own], self.inflow_thickness[own])
         inside = flux.dual.divergence(flux.on_edges(fluxes.halves, fluxes.values))
         return inside + flux.leaving * crossing / flux.dual.areas[own]
 
-    @cached_property
-    def _inflow_thickness(self) -> FloatArray:
-        """At the vertices: that at its first use where a side's velocity is given, else zero."""
-        is_inflow = self.mesh._nodes(1).interpolate(self._space.nodes, 1.0 * self._boundary.inflow)
-        return self.mesh._thickness * is_inflow.round()
-
-    def _present_flux(self) -> MassFlux:
+    def present_flux(self) -> MassFlux:
         """Evaluated for the mesh as it stands."""
-        self._follow_cover()
-        mesh, flux = self.mesh, self._mass_flux()
-        flux(mesh._thickness, mesh._surface.array - mesh._thickness)
+        self.follow_cover()
+        mesh, flux = self.mesh, self.mass_flux()
+        flux(mesh.thickness, mesh.surface.array - mesh.thickness)
         return flux
 
-    def _state(self) -> dict[str, Stored]:
-        arrays = {u.name: (columns(u), u.function_space.nodes) for u in self._unknowns}
-        maps = {"thickness": self.mesh._thickness, **self._flotation.state()}
-        maps |= {name: field.x.array for name, (field, _) in self._parameters.items()}
-        arrays |= {name: (values, self.mesh._geometry_nodes) for name, values in maps.items()}
+    def setup_arrays(self) -> dict[str, np.ndarray]:
+        return self.mesh.setup_arrays()
+
+    def stored(self) -> dict[str, Stored]:
+        arrays = {u.name: (columns(u), u.function_space.nodes) for u in self.unknowns}
+        maps = {"thickness": self.mesh.thickness, **self.survey.flotation.state()}
+        maps |= {name: field.x.array for name, (field, _) in self.parameters.items()}
+        arrays |= {name: (values, self.mesh.geometry_nodes) for name, values in maps.items()}
         units = {
             f"{name}_units": Stored(np.array(list(text.encode()), dtype=float))
-            for name, (_, text) in self._parameters.items()
+            for name, (_, text) in self.parameters.items()
         }
         return units | {
             name: Stored(values, n.ids, n.owned) for name, (values, n) in arrays.items()
         }
 
-    def _full_velocity(self, sigma: FloatArray | None = None) -> FloatArray:
+    def laws(self, without: Iterable[Expr] = ()) -> Laws:
+        return {name: (law.kind, law.parameters(without)) for name, law in self.given_laws.items()}
+
+    def snapshot(self) -> Snapshot:
+        return column_snapshot([self], {})
+
+    def fields(self, nodes: Nodes, sigma: FloatArray, /) -> Fields:
+        velocity = self.full_velocity(sigma) * self._has_ice()[:, None, None]
+        if self.mesh.dimension == 1:
+            velocity = np.insert(velocity, 1, 0, axis=2)
+        speed = np.linalg.norm(velocity[..., :2], axis=2)
+        maps = self.survey.fields(self.mesh.thickness) | {
+            name: Field(field.x.array, units, f"inverted {name.replace('_', ' ')}")
+            for name, (field, units) in self.parameters.items()
+        }
+        return {
+            "surface_speed": Field(speed[:, -1], RATE, "horizontal speed at the surface"),
+            "basal_speed": Field(speed[:, 0], RATE, "horizontal speed at the base"),
+            "velocity": Field(velocity, RATE, "ice velocity"),
+            "speed": Field(np.linalg.norm(velocity, axis=2), RATE, "ice speed"),
+            **interpolated(maps, self.mesh.geometry_nodes, nodes),
+        }
+
+    def full_velocity(self, sigma: FloatArray | None = None) -> FloatArray:
         """With the vertical component, shape (nodes, levels, dimension + 1).
 
         Ice that has crossed a front has the front's velocity.
         """
-        velocity = np.array(self._with_vertical(self._sigma if sigma is None else sigma), order="C")
+        if sigma is None:
+            sigma = self.space.sigma if self.space.vertical_degree else self.mesh.interfaces
+        velocity = np.array(self._with_vertical(sigma), order="C")
         rows = velocity.reshape(len(velocity), velocity.shape[1] * velocity.shape[2])
-        self._body.spread_outwards(self._space.nodes, rows)
+        self.body.spread_outwards(self.space.nodes, rows)
         return velocity
 
     def _with_vertical(self, sigma: FloatArray) -> FloatArray:
@@ -242,24 +219,42 @@ class StressBalance(ABC):
 
         On flat faces the divergence is the one that the thickness's equation uses.
         """
-        mesh, space = self.mesh, self._space
+        mesh, space = self.mesh, self.space
         velocity = resample(columns(self.velocity), space, space.nodes, sigma)
-        if space.width > mesh._dimension:
+        if space.width > mesh.dimension:
             return velocity
-        nodes, vertices = space.nodes, mesh._nodes(1)
-        elevation = mesh._elevation(nodes, sigma)
-        if mesh._geometry_nodes is vertices:
+        nodes, vertices = space.nodes, mesh.nodes(1)
+        elevation = mesh.elevation(nodes, sigma)
+        if mesh.geometry_nodes is vertices:
             rule = self._column_rule
-            spreading = self._present_flux().transport(rule).spreading
+            spreading = self.present_flux().transport(rule).spreading
             below = vertices.distribution.with_ghosts(spreading @ rule.integration(sigma).T)
             divergence = nodes.interpolate(vertices, below)
         else:
-            thickness = np.diff(mesh._elevation(nodes, np.array([0.0, 1.0])))[..., None]
+            thickness = np.diff(mesh.elevation(nodes, np.array([0.0, 1.0])))[..., None]
             flux = thickness * (space.profile.integration(sigma) @ columns(self.velocity))
             divergence = np.einsum("nldd->nl", nodes.gradient(flux))
-        along_level = np.sum(velocity * (nodes.gradient(elevation) + mesh._tilt), axis=2)
+        along_level = np.sum(velocity * (nodes.gradient(elevation) + mesh.tilt), axis=2)
         return np.dstack([velocity, along_level - divergence])
 
-    def _pressure(self) -> FloatArray | None:
-        """In Pa at the velocity's nodes and levels, for a model that solves for it."""
-        return None
+    def _has_ice(self) -> BoolArray:
+        """At the velocity's nodes, whether there is more ice than the mesh's film."""
+        mesh, nodes = self.mesh, self.space.nodes
+        thickness = nodes.interpolate(mesh.geometry_nodes, mesh.thickness)
+        return thickness >= mesh.minimum_thickness * (1 - 1e-12)
+
+    def _check_speed(self) -> None:
+        """Refuse a speed that no ice can have, and warn once of one that no glacier has had."""
+        fastest = self.max_surface_speed
+        if fastest < (_IMPOSSIBLE_SPEED if self._has_warned_of_speed else _FASTEST_GLACIER):
+            return
+        place = place_of_greatest(self.mesh, self.cover(), self.space.nodes, self.surface_speeds())
+        finding = f"the ice moves at {fastest:.2g} m/yr at {place}"
+        if not fastest < _IMPOSSIBLE_SPEED:
+            raise SolverError(f"{finding}, which no ice can")
+        self._has_warned_of_speed = True
+        _log.warning("%s, faster than any glacier: check the geometry and the laws there", finding)
+
+    @cached_property
+    def _column_rule(self) -> Profile:
+        return Profile.at_gauss_points(self.mesh.interfaces, self.ice.vertical_points(self.space))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 import ufl
@@ -11,12 +11,9 @@ from dolfinx import fem
 from cryofem.forms import basal_state
 from cryofem.forms.elements import ColumnSpace, columns
 from cryofem.forms.laws import FrictionLaw, constant
-from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.meshes.columns import ColumnMesh
 from cryofem.models.core import Stored
-
-if TYPE_CHECKING:
-    from cryofem.models.land_ice.flow.common.flow import StressBalance
-    from cryofem.models.land_ice.flow.viscous import ExtraTerms, ViscousFlow
+from cryofem.models.land_ice.flow.common.ice import Ice
 
 type Terminal = fem.Function | fem.Constant
 
@@ -29,14 +26,14 @@ class LawParameter:
         was_restored: Whether it has ever taken a checkpoint's values.
     """
 
-    def __init__(self, terminal: Terminal, attribute: str, mesh: ExtrudedMesh) -> None:
+    def __init__(self, terminal: Terminal, attribute: str, mesh: ColumnMesh) -> None:
         self.terminal, self._mesh = terminal, mesh
         is_field = isinstance(terminal, fem.Function)
         self.name = ("a field" if is_field else "a constant") + (attribute and f" in {attribute}")
         self._array = terminal.x.array if is_field else terminal.value
         self._expected, self.was_restored = self._array.copy(), False
         first = getattr(terminal, "first_values", self._array)
-        self._was_changed = not np.array_equal(first, self._array, equal_nan=True)
+        self.was_changed = not np.array_equal(first, self._array, equal_nan=True)
 
     def was_set(self) -> bool:
         """Whether it has changed since the flow was built, or since `restore`. Collective."""
@@ -45,7 +42,7 @@ class LawParameter:
 
     def was_ever_changed(self) -> bool:
         """Whether building the model anew would not bring its values back. Collective."""
-        was_changed = self._was_changed or self.was_restored
+        was_changed = self.was_changed or self.was_restored
         return self.was_set() | bool(self._mesh.comm.allreduce(int(was_changed)))
 
     def stored(self) -> Stored:
@@ -55,9 +52,9 @@ class LawParameter:
         space, mesh = self.terminal.function_space, self._mesh
         if isinstance(space, ColumnSpace):
             return Stored(columns(self.terminal), space.nodes.ids, space.nodes.owned)
-        cells = (mesh._partition.cell_ids[:, None] * mesh.layers + np.arange(mesh.layers)).ravel()
+        cells = (mesh.partition.cell_ids[:, None] * mesh.layers + np.arange(mesh.layers)).ravel()
         rows = self._array.reshape(-1, space.dofmap.bs)[space.dofmap.list]
-        return Stored(rows, cells, mesh._partition.cells.owned * mesh.layers)
+        return Stored(rows, cells, mesh.partition.cells.owned * mesh.layers)
 
     def restore(self, values: np.ndarray) -> None:
         """From an array like that of `stored`."""
@@ -79,12 +76,12 @@ class Law:
     """
 
     def __init__(
-        self, law: object, evaluate: Callable[[], Any], given: Iterable[Any], mesh: ExtrudedMesh
+        self, law: object, evaluate: Callable[[], Any], given: Iterable[Any], mesh: ColumnMesh
     ) -> None:
         self.kind = type(law).__name__
         self._law, self._evaluate, self._given, self._mesh = law, evaluate, list(given), mesh
         self._found: list[LawParameter] | None = None
-        # Extra terms may use what the program defines only after the flow.
+        # A law may use what the program defines only after the flow.
         with suppress(NameError, AttributeError, LookupError, TypeError, ValueError):
             self._found = self._find()
 
@@ -93,7 +90,7 @@ class Law:
         if self._found is None:
             self._found = self._find()
             for found in self._found:
-                found._was_changed = True  # or may have been, unseen
+                found.was_changed = True  # or may have been, unseen
         excluded = terminals(*without)
         return [found for found in self._found if id(found.terminal) not in excluded]
 
@@ -103,7 +100,7 @@ class Law:
             return []
         first, second = terminals(self._evaluate()), terminals(self._evaluate())
         mesh, given = self._mesh, terminals(*self._given)
-        shape = mesh._base, mesh._surface, mesh._bed_slope
+        shape = mesh.base, mesh.surface, mesh.bed_slope
         holders = {
             key: name
             for name, value in sorted(getattr(self._law, "__dict__", {}).items(), reverse=True)
@@ -119,23 +116,16 @@ class Law:
         return [LawParameter(terminal, name, mesh) for name, _, _, terminal in sorted(held)]
 
 
-def laws_of(flow: "StressBalance") -> dict[str, Law]:
+def laws_of(ice: Ice) -> dict[str, Law]:
     """The flow law and the friction, by the names of their arguments."""
-    one, mesh = constant(1.0, flow.velocity), flow.mesh
-    base = basal_state(one, flow._geometry, flow._constants)
-    given = [flow.velocity, *vars(base).values()]
-    flow_law, friction = flow._flow_law, flow._friction
+    one, mesh = constant(1.0, ice.geometry.position), ice.mesh
+    base = basal_state(one, ice.geometry, ice.constants)
+    given, flow_law, friction = vars(base).values(), ice.flow_law, ice.friction
     return {
         "flow_law": Law(flow_law, lambda: flow_law.viscosity(one), given, mesh),
         "friction": Law(friction, lambda: cast(FrictionLaw, friction).stress(base), given, mesh),
         "extra_terms": Law(None, list, [], mesh),
     }
-
-
-def extra_terms_of(flow: "ViscousFlow") -> Law:
-    terms, given = flow._extra_terms, [flow.velocity, flow._geometry.sea_level]
-    arguments = flow.velocity, ufl.TestFunction(flow._space), flow._measures
-    return Law(terms, lambda: cast("ExtraTerms", terms)(*arguments), given, flow.mesh)
 
 
 def terminals(*expressions: Any) -> dict[int, Terminal]:

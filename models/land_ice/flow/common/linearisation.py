@@ -60,12 +60,12 @@ class History:
         self.frozen = fem.Function(velocity.function_space, velocity.x)
         self.previous = fem.Function(velocity.function_space)
         self.cold: fem.Constant = constant(0.0, velocity) if leader is None else leader.cold
-        self._pairs = [(self.previous.x.array, velocity.x.array)]
+        self.pairs = [(self.previous.x.array, velocity.x.array)]
         if leader is not None:
-            leader._pairs += self._pairs
+            leader.pairs += self.pairs
 
     def remember(self) -> None:
-        for previous, present in self._pairs:
+        for previous, present in self.pairs:
             previous[:] = present
 
 

@@ -20,6 +20,6 @@ def basal_values(expression: Expr, space: ColumnSpace) -> FloatArray:
     """An expression at the base of each column, averaged over the cells around it."""
     mesh = space.extruded
     points = tensor_points(space.nodes.lattice.element.points, np.zeros(1))
-    cells = np.arange(mesh._partition.cells.size, dtype=np.int32) * mesh.layers
+    cells = np.arange(mesh.partition.cells.size, dtype=np.int32) * mesh.layers
     compiled = fem.Expression(expression, points, jit_options=jit_options())
     return space.nodes.average(compiled.eval(mesh.domain, cells))

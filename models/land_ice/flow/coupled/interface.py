@@ -33,13 +33,8 @@ class Coupling:
     within: MapValues = True
     stokes_iterations: int | None = None
 
-    @property
-    def _distance(self) -> float:
-        usual = 30e3 if self.tolerance is None else 0.0
-        return usual if self.distance is None else self.distance
-
     def __post_init__(self) -> None:
-        require_positive(distance=self._distance, or_zero=True)
+        require_positive(distance=_distance(self), or_zero=True)
         if self.tolerance is not None:
             require_positive(tolerance=self.tolerance)
         if self.stokes_iterations is not None and self.stokes_iterations < 1:
@@ -66,7 +61,12 @@ class Interface:
         for _ in range(_RINGS - 1):
             needs_stokes[lattice.cell_nodes[needs_stokes[lattice.cell_nodes].any(axis=1)]] = True
         line = crossings(lattice.footprint, footing[lattice.point_nodes])
-        if len(line) and coupling._distance > 0:
+        if len(line) and _distance(coupling) > 0:
             tree = KDTree((line[:, None] + self._shifts).reshape(-1, line.shape[1]))
-            needs_stokes |= tree.query(lattice.points[lattice.node_points])[0] < coupling._distance
+            needs_stokes |= tree.query(lattice.points[lattice.node_points])[0] < _distance(coupling)
         return np.all((self._is_allowed & ~needs_stokes)[lattice.cell_nodes], axis=1)
+
+
+def _distance(coupling: Coupling) -> float:
+    usual = 30e3 if coupling.tolerance is None else 0.0
+    return usual if coupling.distance is None else coupling.distance

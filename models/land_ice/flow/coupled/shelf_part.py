@@ -1,52 +1,64 @@
 """The shallow-shelf equations on the part of a mesh that a coupled model gives them."""
 
+from collections.abc import Callable
+
 import numpy as np
 import ufl
-from dolfinx import fem
 
-from cryofem.forms.elements import ColumnSpace, columns
-from cryofem.forms.laws import constant
-from cryofem.meshes.columns import Measures
-from cryofem.models.land_ice.flow.marine import FloatingFlow, ShallowShelf
-from cryofem.models.land_ice.flow.viscous import ViscousFlow
+from cryofem.forms.elements import columns
+from cryofem.meshes.columns import ColumnMeasures
+from cryofem.models.land_ice.flow.common import History
+from cryofem.models.land_ice.flow.viscous import (
+    Equations,
+    FirstOrder,
+    Momentum,
+    Term,
+    Variables,
+    ViscousFlow,
+    friction,
+)
+from cryofem.solvers import Extent, Problem
 
 
-class ShelfPart(ShallowShelf):
-    """It shares the laws, the sea and the grounded part with the `whole` model.
+class ShelfPart:
+    """It shares the laws, the base and the iteration with the `whole` model.
 
     Unless a law or an extra term may vary with depth, the lowest layer stands in for all.
     """
 
-    def __init__(self, whole: FloatingFlow, part: object) -> None:
-        mesh = whole.mesh
-        self._part, self._whole = part, whole
-        viscosity = ufl.as_ufl(whole._flow_law.viscosity(constant(1.0, whole.velocity)))
-        self._is_uniform = whole._extra_terms is None and not _may_vary_with_depth(viscosity)
-        space = ColumnSpace(mesh, whole._space.nodes.degree, 0, mesh._dimension)
-        laws = whole._flow_law, whole._friction
-        ViscousFlow.__init__(
-            self, space, *laws, None, "free", whole._constants, self._extra, whole._options, whole
-        )
+    def __init__(
+        self, whole: ViscousFlow, parts: tuple[object, ...], front_parts: tuple[object, ...]
+    ) -> None:
+        self._whole, self._parts = whole, parts
+        balance = FirstOrder(whole.ice, Momentum(), (whole.space.nodes.degree, 0))
+        self.velocity, history = balance.unknowns[0], History(balance.unknowns[0], whole.history)
         self.velocity.name = "shelf_velocity"
-        self._grounded, self._clearance, self._gap = whole._grounded, whole._clearance, whole._gap
+        terms: list[Term] = [friction, self._extra]
+        self._equations = Equations(
+            balance, whole.base, terms, history, self._measures, front_parts
+        )
 
-    def _extra(self, u: fem.Function, v: ufl.Argument, measures: Measures) -> ufl.Form:
-        terms = self._whole._extra_terms
-        if terms is None:
-            return ufl.Form([])
-        return terms(ufl.as_vector([*u, 0]), ufl.as_vector([*v, 0]), measures)
-
-    def _own_measures(self, horizontal: int, vertical: int) -> Measures:
-        if self._is_uniform:
-            parts = self._part, self._ice_part
-            return self.mesh._measures(horizontal, 1, parts, lowest_for_all=True)
-        return super()._own_measures(horizontal, vertical)
+    def problem(self, extent: Callable[[], Extent]) -> Problem:
+        fixed = np.zeros_like(columns(self.velocity)[:, 0], dtype=bool)
+        return self._equations.problem([self.velocity], fixed, extent)
 
     def take_velocity(self, level: int | None = None) -> None:
         """The whole model's horizontal velocity: its mean over the depth, or that at a level."""
-        space = self._whole._space
+        space = self._whole.space
         weights = space.profile.weights if level is None else np.eye(space.levels)[level]
         columns(self.velocity)[:, 0] = weights @ columns(self._whole.velocity)[..., :-1]
+
+    def _extra(self, at: Variables) -> list[ufl.Form]:
+        terms = self._whole.extra_terms
+        if terms is None:
+            return []
+        return [terms(ufl.as_vector([*at.u, 0]), ufl.as_vector([*at.v, 0]), at.measures)]
+
+    def _measures(self, horizontal: int, vertical: int) -> ColumnMeasures:
+        whole = self._whole
+        if whole.extra_terms is None and not _may_vary_with_depth(whole.ice.some_viscosity()):
+            return whole.mesh.measures(horizontal, 1, self._parts, lowest_for_all=True)
+        return whole.mesh.measures(horizontal, vertical, self._parts)
 
 
 def _may_vary_with_depth(expression: ufl.core.expr.Expr) -> bool:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
-    from cryofem.models.land_ice.flow.marine.floating_flow import FloatingFlow
-    from cryofem.models.land_ice.flow.marine.marine_stokes import MarineStokes
-    from cryofem.models.land_ice.flow.marine.shallow_shelf import ShallowShelf
+    from cryofem.models.land_ice.flow.marine.contact import InContact
+    from cryofem.models.land_ice.flow.marine.floating import Floating
+    from cryofem.models.land_ice.flow.marine.implicit_step import Implicit, ImplicitOnPlains
 else:
     __getattr__ = on_first_use(__name__)

@@ -10,7 +10,7 @@ import ufl
 from dolfinx import fem
 
 from cryofem.base import BoolArray, FloatArray
-from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.meshes.columns import ColumnMesh
 from cryofem.meshes.footprints import CELL_TYPES, Cuts
 
 SHARP = np.zeros(1)
@@ -36,20 +36,20 @@ class StepFunction:
         factor: That function as UFL, with zero for any dip between those points.
     """
 
-    def __init__(self, mesh: ExtrudedMesh, degree: int = 4, *, keeps_centre: bool = False) -> None:
+    def __init__(self, mesh: ColumnMesh, degree: int = 4, *, keeps_centre: bool = False) -> None:
         space = fem.functionspace(mesh.domain, ("DG", 2))
         self.function, self.projection = fem.Function(space), fem.Function(space)
         self._dofs = space.dofmap.list.reshape(-1, mesh.layers, space.element.space_dimension)
-        self._corners = mesh._nodes(1).cell_nodes
-        self._cell = CELL_TYPES[mesh._dimension]
+        self._corners = mesh.nodes(1).cell_nodes
+        self._cell = CELL_TYPES[mesh.dimension]
         self._points, self._weights = basix.make_quadrature(self._cell, 2)
         self._filled = np.zeros(len(self._dofs), dtype=np.int8)  # or -1, in a cell that is cut
         self._at_dofs = self._orthonormal(space.element.interpolation_points[:, :-1])
         points, self._rule = basix.make_quadrature(self._cell, degree)
         self._to_rule = np.linalg.pinv(self._at_dofs) @ self._orthonormal(points)
         self._from_rule = np.linalg.pinv(self._to_rule)
-        self._linear = self._orthonormal(points)[: mesh._dimension + 1]
-        d = mesh._dimension
+        self._linear = self._orthonormal(points)[: mesh.dimension + 1]
+        d = mesh.dimension
         damping = np.repeat([1, 2 / (d + 3), 2 / ((d + 3) * (d + 4))], [1, d, d * (d + 1) // 2])
         self._smoothing = np.linalg.pinv(self._at_dofs) @ (damping[:, None] * self._at_dofs)
         self._keeps_centre, self._is_held = keeps_centre, False

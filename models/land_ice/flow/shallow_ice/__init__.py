@@ -5,6 +5,6 @@ from typing import TYPE_CHECKING
 from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
-    from cryofem.models.land_ice.flow.shallow_ice.shallow_ice import ShallowIce
+    from cryofem.models.land_ice.flow.shallow_ice.flow import ShallowIceFlow
 else:
     __getattr__ = on_first_use(__name__)

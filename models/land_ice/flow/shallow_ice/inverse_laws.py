@@ -11,7 +11,7 @@ from ufl.core.expr import Expr
 from cryofem.base import BoolArray, FloatArray, SolverError
 from cryofem.forms.elements import ColumnSpace
 from cryofem.kernels import ColumnSampler
-from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.meshes.columns import ColumnMesh
 from cryofem.models.land_ice.flow.common import invert
 
 UNRESISTED = 1e9  # m/yr: the speed where no speed gives the stress
@@ -28,7 +28,7 @@ class SlidingSpeed:
     One step solves a power law. A law that levels off, as Coulomb's does, needs more.
     """
 
-    def __init__(self, stress_at: Callable[[Expr], Expr], mesh: ExtrudedMesh) -> None:
+    def __init__(self, stress_at: Callable[[Expr], Expr], mesh: ColumnMesh) -> None:
         self._speed = fem.Function(ColumnSpace(mesh, 1, 0))
         self._sample = ColumnSampler(stress_at(self._speed), mesh, np.zeros(1), layers=1)
 
@@ -67,7 +67,7 @@ class ShearRate:
         self,
         stress_at: Callable[[Expr], Expr],
         stress: Expr,
-        mesh: ExtrudedMesh,
+        mesh: ColumnMesh,
         heights: FloatArray,
     ) -> None:
         self._mesh, self.value = mesh, invert(stress_at, stress, 1e-3, 1e12, refinements=3)
@@ -77,7 +77,7 @@ class ShearRate:
 
     def require_solved(self, law: object) -> None:
         """At the present stress, at the `heights` of each layer. Collective."""
-        is_missed = self._sample_miss(self._mesh._thickness > 0) > _STRESS_TOLERANCE
+        is_missed = self._sample_miss(self._mesh.thickness > 0) > _STRESS_TOLERANCE
         if self._mesh.comm.allreduce(int(is_missed.sum())):
             raise SolverError(
                 f"ShallowIce: no strain rate is found at which the flow law {type(law).__name__} "

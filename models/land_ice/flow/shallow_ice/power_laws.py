@@ -10,11 +10,11 @@ from ufl import classes
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_post_traversal
 
-from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.meshes.columns import ColumnMesh
 
 
 def stress_exponent(
-    law: object, stress_at: Callable[[Expr], Expr], mesh: ExtrudedMesh, usual: float
+    law: object, stress_at: Callable[[Expr], Expr], mesh: ColumnMesh, usual: float
 ) -> float:
     """The n with which the law's strain rate or speed goes as the stress to the power n.
 

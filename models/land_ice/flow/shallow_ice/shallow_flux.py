@@ -7,7 +7,7 @@ from scipy import sparse
 
 from cryofem.base import BoolArray, FloatArray, IntArray
 from cryofem.forms.elements import Profile
-from cryofem.meshes.columns import DualMesh, ExtrudedMesh
+from cryofem.meshes.columns import ColumnMesh, DualMesh
 from cryofem.models.land_ice.flow.common import HalfFluxes, Heat, MassFlux, Transport
 
 _TRACE_OF_ICE = 1e-3  # m
@@ -89,7 +89,7 @@ class ShallowFlux(MassFlux):
 
     def __init__(
         self,
-        mesh: ExtrudedMesh,
+        mesh: ColumnMesh,
         mobilities: list[Mobility],
         shear: FloatArray,
         profile: Profile,
@@ -97,13 +97,13 @@ class ShallowFlux(MassFlux):
         rim: Rim,
         icy: IcyHalves,
     ) -> None:
-        dual = mesh._dual
+        dual = mesh.dual
         super().__init__(dual, rim.given.copy())
         self._rim = rim
         self._mobilities, self._shear, self._profile = mobilities, shear, profile
-        self._weight, self._tilt, self._icy = weight, mesh._tilt, icy
-        self._plane_drop = -dual.span @ mesh._tilt
-        at_tail, at_head = (mesh._thickness[end] + _TRACE_OF_ICE for end in (dual.tail, dual.head))
+        self._weight, self._tilt, self._icy = weight, mesh.tilt, icy
+        self._plane_drop = -dual.span @ mesh.tilt
+        at_tail, at_head = (mesh.thickness[end] + _TRACE_OF_ICE for end in (dual.tail, dual.head))
         self._tail_share = at_tail / (at_tail + at_head)
         self._coefficients = [self._between(m.coefficient, slice(None)) for m in mobilities]
 

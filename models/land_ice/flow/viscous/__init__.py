@@ -6,8 +6,13 @@ from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
     from cryofem.models.land_ice.flow.viscous.advective_flux import VelocityDerivative
-    from cryofem.models.land_ice.flow.viscous.blatter_pattyn import BlatterPattyn
-    from cryofem.models.land_ice.flow.viscous.stokes import Stokes
-    from cryofem.models.land_ice.flow.viscous.viscous_flow import ExtraTerms, ViscousFlow
+    from cryofem.models.land_ice.flow.viscous.balance import Balance
+    from cryofem.models.land_ice.flow.viscous.bases import Base, Grounded
+    from cryofem.models.land_ice.flow.viscous.equations import Equations
+    from cryofem.models.land_ice.flow.viscous.first_order import FirstOrder, Momentum
+    from cryofem.models.land_ice.flow.viscous.flow import Stepping, ViscousFlow
+    from cryofem.models.land_ice.flow.viscous.stokes import VELOCITY_DEGREES, FullStokes
+    from cryofem.models.land_ice.flow.viscous.surface_load import SurfaceLoad
+    from cryofem.models.land_ice.flow.viscous.terms import ExtraTerms, Term, Variables, friction
 else:
     __getattr__ = on_first_use(__name__)

@@ -29,47 +29,47 @@ class AdvectiveFlux(MassFlux):
     ) -> None:
         space = velocity.function_space
         mesh = space.extruded
-        dual, vertices = mesh._dual, mesh._nodes(1)
+        dual, vertices = mesh.dual, mesh.nodes(1)
         self._profile, self._heat = space.profile, heat
-        horizontal = columns(velocity)[..., : mesh._dimension]
-        self._shares = _shares(space, start, body)
-        in_cells = np.einsum("cn,cnld->cld", self._shares, horizontal[space.nodes.cell_nodes])
+        horizontal = columns(velocity)[..., : mesh.dimension]
+        self.shares = _shares(space, start, body)
+        in_cells = np.einsum("cn,cnld->cld", self.shares, horizontal[space.nodes.cell_nodes])
         weights = self._profile.weights
-        self._normals = _normals(dual, body, weights @ in_cells)
-        half_speeds = np.einsum("hld,hd->hl", in_cells[dual.cell], self._normals)
+        self.normals = _normals(dual, body, weights @ in_cells)
+        half_speeds = np.einsum("hld,hd->hl", in_cells[dual.cell], self.normals)
         self._edge_speeds = dual.sum_of_halves @ half_speeds
         at_vertices = vertices.interpolate(space.nodes, horizontal)
-        self._outward = dual.outward * body.vertices[:, None]
-        self._leaving = np.einsum("nld,nd->nl", at_vertices, self._outward)[: vertices.owned]
+        self.outward = dual.outward * body.vertices[:, None]
+        self._leaving = np.einsum("nld,nd->nl", at_vertices, self.outward)[: vertices.owned]
         super().__init__(dual, self._leaving @ weights)
 
         is_forward = self._edge_speeds @ weights > 0
-        self._upstream = np.where(is_forward, dual.tail, dual.head)
-        thickness = vertices.interpolate(mesh._geometry_nodes, start)
+        self.upstream = np.where(is_forward, dual.tail, dual.head)
+        thickness = vertices.interpolate(mesh.geometry_nodes, start)
         sign = np.where(is_forward, 1, -1)
         ahead = sign * (thickness[dual.head] - thickness[dual.tail])
-        slope = (vertices.gradient(thickness) * dual.scales[:, None])[self._upstream]
+        slope = (vertices.gradient(thickness) * dual.scales[:, None])[self.upstream]
         behind = 2 * sign * np.sum(slope * dual.span, axis=1) - ahead
-        product, own = ahead * behind, thickness[self._upstream]
+        product, own = ahead * behind, thickness[self.upstream]
         is_smooth = (product > 0) & (own > 0)
         change = np.divide(product, (ahead + behind) * own, np.zeros_like(own), where=is_smooth)
-        self._ratio = np.clip(1 + change, 0, 2)
+        self.ratio = np.clip(1 + change, 0, 2)
         if not body.is_whole:
-            self._ratio[body.at_front[self._upstream]] = 1
-            self._ratio[~body.vertices[self._upstream]] = 0
+            self.ratio[body.at_front[self.upstream]] = 1
+            self.ratio[~body.vertices[self.upstream]] = 0
 
         corner = np.where(is_forward[dual.edge], dual.tail_corner, dual.head_corner)
-        self._coefficients = half_speeds @ weights * self._ratio[dual.edge]
-        self._derivatives = self._coefficients[:, None] * np.eye(mesh._dimension + 1)[corner]
+        self._coefficients = half_speeds @ weights * self.ratio[dual.edge]
+        self._derivatives = self._coefficients[:, None] * np.eye(mesh.dimension + 1)[corner]
 
     def __call__(self, thickness: FloatArray, _ground: FloatArray, /) -> HalfFluxes:
-        self._thickness = thickness
-        values = self._coefficients * thickness[self._upstream][self.dual.edge]
+        self.thickness = thickness
+        values = self._coefficients * thickness[self.upstream][self.dual.edge]
         return HalfFluxes(np.arange(len(values)), values, lambda: self._derivatives)
 
     def transport(self, rule: Profile) -> Transport:
-        thickness, to_rule = self._thickness, self._profile.interpolation_to(rule)
-        density = (self._ratio * thickness[self._upstream])[:, None] * (self._edge_speeds @ to_rule)
+        thickness, to_rule = self.thickness, self._profile.interpolation_to(rule)
+        density = (self.ratio * thickness[self.upstream])[:, None] * (self._edge_speeds @ to_rule)
         per_area = (thickness / self.dual.areas)[: len(self._leaving), None]
         spreading = self.dual.divergence(density) + per_area * (self._leaving @ to_rule)
         return Transport(density, spreading)
@@ -86,7 +86,7 @@ class VelocityDerivative:
     """
 
     def __init__(self, space: ColumnSpace) -> None:
-        self._space, self._vertices = space, space.extruded._nodes(1)
+        self._space, self._vertices = space, space.extruded.nodes(1)
         graph, self._links = ColumnGraph.of_cells(self._vertices, space.nodes)
         self.matrix = ColumnMatrix(graph, Layout(1, 0, 1), Layout(1, 0, space.column_size))
         corners = np.arange(self._links.shape[1])
@@ -96,13 +96,13 @@ class VelocityDerivative:
     def update(self, flux: AdvectiveFlux, inflow_thickness: FloatArray) -> None:
         """For the thickness of the flux's last call."""
         dual, space, own = flux.dual, self._space, slice(self._vertices.owned)
-        on_face = (flux._ratio * flux._thickness[flux._upstream])[dual.edge]
-        slopes = (on_face[:, None] * flux._shares[dual.cell])[..., None] * flux._normals[:, None]
+        on_face = (flux.ratio * flux.thickness[flux.upstream])[dual.edge]
+        slopes = (on_face[:, None] * flux.shares[dual.cell])[..., None] * flux.normals[:, None]
         by_mean = np.zeros((len(self.matrix.blocks) + 1, slopes.shape[2]))
         np.add.at(by_mean, self._links[dual.cell, dual.tail_corner], slopes)
         np.subtract.at(by_mean, self._links[dual.cell, dual.head_corner], slopes)
-        crossing = np.where(flux.leaving > 0, flux._thickness[own], inflow_thickness[own])
-        by_mean[self._to_itself[own]] += crossing[:, None] * flux._outward[own]
+        crossing = np.where(flux.leaving > 0, flux.thickness[own], inflow_thickness[own])
+        by_mean[self._to_itself[own]] += crossing[:, None] * flux.outward[own]
         blocks = self.matrix.blocks.reshape(-1, space.levels, space.width)
         blocks[..., : slopes.shape[2]] = space.profile.weights[:, None] * by_mean[:-1, None]
 
@@ -112,11 +112,11 @@ def _shares(space: ColumnSpace, thickness: FloatArray, body: Body) -> FloatArray
 
     In a cell outside the body, the corners that belong to the body count alike.
     """
-    mesh, geometry = space.extruded, space.extruded._geometry_nodes
-    moments = _moments(mesh._dimension, geometry.degree, space.nodes.degree)
-    shares = mesh._meshed_thickness(thickness)[geometry.cell_nodes] @ moments
+    mesh, geometry = space.extruded, space.extruded.geometry_nodes
+    moments = _moments(mesh.dimension, geometry.degree, space.nodes.degree)
+    shares = mesh.meshed_thickness(thickness)[geometry.cell_nodes] @ moments
     if not body.is_whole:
-        corners = mesh._nodes(1).cell_nodes[~body.cells]
+        corners = mesh.nodes(1).cell_nodes[~body.cells]
         shares[~body.cells] = 0
         shares[~body.cells, : corners.shape[1]] = body.vertices[corners]
     totals = shares.sum(axis=1, keepdims=True)

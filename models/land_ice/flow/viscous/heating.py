@@ -6,7 +6,7 @@ from ufl.core.expr import Expr
 
 from cryofem.forms.elements import ColumnSpace, Profile
 from cryofem.kernels import VectorAssembler
-from cryofem.meshes.columns import ExtrudedMesh, Measures
+from cryofem.meshes.columns import ColumnMesh, Measures
 from cryofem.models.land_ice.flow.common import Heat
 
 
@@ -17,7 +17,7 @@ class ColumnHeating:
     """
 
     def __init__(
-        self, mesh: ExtrudedMesh, measures: Measures, strain: Expr, friction: Expr, rule: Profile
+        self, mesh: ColumnMesh, measures: Measures, strain: Expr, friction: Expr, rule: Profile
     ) -> None:
         space = ColumnSpace(mesh, 1, len(rule.heights) - 2)
         self._strain = VectorAssembler(strain * ufl.TestFunction(space) * measures.volume)

@@ -3,6 +3,7 @@ import pytest
 
 import cryofem
 from cryofem import Coupled, Coupling, MarineStokes
+from cryofem.base.fronts import behind
 from cryofem.forms.elements.spaces import columns
 from support.marine import CONSTANTS, evolve, ramp, ramp_speed, stream
 
@@ -17,7 +18,7 @@ def seaward(x):
 
 def horizontal(flow):
     flow.solve()
-    return flow._space.nodes.gather(columns(flow.velocity)[..., :-1])
+    return behind(flow).space.nodes.gather(columns(flow.velocity)[..., :-1])
 
 
 @pytest.mark.parametrize("dimension", [1, 2])
@@ -25,10 +26,13 @@ def horizontal(flow):
 def test_the_ramp_has_the_speed_of_stokes(dimension, stokes_iterations):
     coupling = Coupling(within=seaward, stokes_iterations=stokes_iterations)
     flow = ramp(Coupled, dimension, 20e3, coupling=coupling)
-    velocity, x = horizontal(flow), flow._space.nodes.gather(flow._space.nodes.points[:, 0])
+    velocity, x = (
+        horizontal(flow),
+        behind(flow).space.nodes.gather(behind(flow).space.nodes.points[:, 0]),
+    )
     assert velocity[..., 0] == pytest.approx(ramp_speed(x)[:, None] + np.zeros(5), rel=3e-3)
     assert flow.shelf_fraction == 0.5
-    assert flow._coupling_iterations <= 4
+    assert behind(flow).results()["coupling_iterations"] <= 4
 
 
 @pytest.mark.parametrize("stokes_iterations", [None, 3])
@@ -50,7 +54,7 @@ def test_side_drag_passes_through_a_curved_interface(stokes_iterations):
 def test_stokes_is_neither_assembled_nor_solved_in_the_shelf():
     def sizes(flow):
         flow.solve()
-        equations = flow._newton._equations
+        equations = behind(flow).newton._equations
         (volume, *_), matrix = (
             equations._jacobian[0, 0]._integrals,
             equations._jacobian[0, 0].matrix,
@@ -100,8 +104,10 @@ def test_a_restart_across_a_move_of_the_interface_equals_the_unbroken_run(shared
     for run in (unbroken, resumed):
         run.run(30)
     assert unbroken.model.flow.shelf_fraction != fraction
-    for name, stored in unbroken._state().items():
-        assert resumed._state()[name].values == pytest.approx(stored.values, rel=1e-9, abs=1e-8)
+    for name, stored in behind(unbroken).stored().items():
+        assert behind(resumed).stored()[name].values == pytest.approx(
+            stored.values, rel=1e-9, abs=1e-8
+        )
 
 
 def test_without_floating_ice_it_is_stokes():
@@ -127,7 +133,7 @@ def test_a_pinning_point_parts_two_shelves():
     flow = stream(Coupled, resolution=1e3, bed=bed, coupling=Coupling(distance=8e3))
     stokes = horizontal(stream(MarineStokes, resolution=1e3, bed=bed))
     assert horizontal(flow) == pytest.approx(stokes, rel=0.01)
-    assert np.count_nonzero(np.diff(flow._shelf_cells)) == 3
+    assert np.count_nonzero(np.diff(behind(flow).shelf_cells)) == 3
 
 
 def test_a_tighter_tolerance_moves_the_interface_seaward_and_nears_stokes():
@@ -160,7 +166,7 @@ def test_ranks_share_the_work_evenly():
     footprint = cryofem.rectangle(200e3, 20e3, 5e3)
     work = {"work": lambda x: np.where(seaward(x), 0.01, 1)}
     mesh = cryofem.ExtrudedMesh(footprint, 1, base=0, thickness=1, **work)
-    partition = mesh._partition
+    partition = behind(mesh).partition
     x = footprint.points[footprint.cells[partition.cell_ids[: partition.cells.owned]], 0]
     assert np.count_nonzero(x.mean(axis=1) < 100e3) == pytest.approx(160 / mesh.comm.size, abs=2)
     with pytest.raises(cryofem.InputError, match="work must give a positive"):

@@ -5,6 +5,7 @@ import pytest
 import ufl
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.kernels.assembly import ScalarAssembler
 from support.slabs import periodic_footprint
 
@@ -102,7 +103,7 @@ def errors(name, dimension, cells):
 
     squares = [sum((component - u[i]) ** 2 for i, component in enumerate(model.velocity))]
     if is_stokes:
-        squares.append((model._excess_pressure - p) ** 2)
+        squares.append((behind(model).excess_pressure - p) ** 2)
     volume = mesh.measures(6, 7).volume
     return np.sqrt([ScalarAssembler(square * volume).assemble() for square in squares])
 

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import cryofem
 from cryofem import MarineStokes
+from cryofem.base.fronts import behind
 from cryofem.forms.elements.spaces import ColumnSpace, columns
 from cryofem.kernels.assembly import ScalarAssembler, VectorAssembler
 from cryofem.models.land_ice.flow.marine.step_function import StepFunction
@@ -43,9 +44,9 @@ def test_on_land_it_converges_to_stokes():
 def test_the_step_function_integrates_a_quadratic_exactly(radius, dimension):
     footprint = cryofem.interval(1e4, 700) if dimension == 1 else cryofem.rectangle(1e4, 1e4, 1300)
     mesh = cryofem.ExtrudedMesh(footprint, 2, base=0, thickness=1)
-    step = StepFunction(mesh)
+    step = StepFunction(behind(mesh))
     for edge in (9e3 - radius, radius):
-        step.place(edge - mesh._nodes(1).points.sum(axis=1))
+        step.place(edge - behind(mesh).nodes(1).points.sum(axis=1))
     x = cryofem.map_field(mesh, lambda x: x[0])
     integral = ScalarAssembler(step.projection * x * x * mesh.measures().bed).assemble()
     assert integral == pytest.approx(radius**3 / 3 if dimension == 1 else radius**4 / 12)
@@ -60,17 +61,20 @@ def settled():
 
 def test_the_contact_conditions_hold(settled):
     flow, mesh = settled.flow, settled.mesh
-    vertices, space = mesh._nodes(1), ColumnSpace(mesh, 1, 0)
+    vertices, space = behind(mesh).nodes(1), ColumnSpace(behind(mesh), 1, 0)
     n, test, u = ufl.FacetNormal(mesh.domain), ufl.TestFunction(space), flow.velocity
 
     def along_base(integrand):
         means = VectorAssembler(integrand * test * mesh.measures().bed).assemble()[:, 0]
         return vertices.gather(means / vertices.areas[: vertices.owned])
 
-    gap, x = vertices.gather(mesh._base.array - mesh._bed), mesh.footprint.points[:, 0]
+    gap, x = (
+        vertices.gather(behind(mesh).base.array - behind(mesh).bed),
+        mesh.footprint.points[:, 0],
+    )
     ((line,),) = settled.grounding_line()
-    stress = ufl.dot(n, flow._deviatoric_stress * n) - flow._excess_pressure
-    geometry = flow._geometry
+    stress = ufl.dot(n, behind(flow).equations.deviatoric_stress * n) - behind(flow).excess_pressure
+    geometry = behind(flow).ice.geometry
     beyond_the_sea = along_base(stress / 9810 - 0.9 * geometry.thickness - geometry.base)  # m
     is_grounded, is_afloat = (x > 0) & (x < line - 2e3), (x > line + 2e3) & (x < 78e3)
     assert gap.min() > -1e-10
@@ -83,7 +87,7 @@ def test_the_contact_conditions_hold(settled):
 
 def test_flotation_fails_just_seaward_of_the_line(settled):
     mesh, ((line,),) = settled.mesh, settled.grounding_line()
-    sunk = mesh._nodes(1).gather(-mesh._base.array - 0.9 * mesh._thickness)
+    sunk = behind(mesh).nodes(1).gather(-behind(mesh).base.array - 0.9 * behind(mesh).thickness)
     beyond = mesh.footprint.points[:, 0] - line
     assert sunk[(beyond > 0) & (beyond < 8e3)].max() > 0.1
     assert np.abs(sunk[(beyond > 15e3) & (beyond < 30e3)]).max() < 0.01
@@ -116,7 +120,7 @@ def test_a_shelf_grounds_on_a_pinning_point_and_lifts_off_again():
     for end in (20, 40):
         simulation.run(end)
         lines.append(len(sheet.grounding_line()))
-        assert (flow.mesh._base.array - flow.mesh._bed).min(initial=0) > -1e-10
+        assert (behind(flow.mesh).base.array - behind(flow.mesh).bed).min(initial=0) > -1e-10
     assert lines == [1, 3, 1]
     assert sheet.diagnostics()["mass_budget_error"] < 1e-12
 
@@ -124,7 +128,9 @@ def test_a_shelf_grounds_on_a_pinning_point_and_lifts_off_again():
 def test_melt_lifts_the_base_of_a_shelf():
     melted, kept = (evolve(ramp(MarineStokes), 1, step=1, shelf_melt=melt) for melt in (10, 0))
     assert kept.thickness([150e3]) - melted.thickness([150e3]) == pytest.approx(9.5, abs=0.5)
-    assert melted.mesh._base.array == pytest.approx(-0.9 * melted.mesh._thickness, abs=0.2)
+    assert behind(melted.mesh).base.array == pytest.approx(
+        -0.9 * behind(melted.mesh).thickness, abs=0.2
+    )
 
 
 def test_in_3d_a_uniform_stream_follows_the_flowline():
@@ -138,8 +144,8 @@ def test_an_implicit_step_converges_quickly():
     flow = stream(MarineStokes)
     simulation = cryofem.Simulation(cryofem.IceSheet(flow), step=10)
     simulation.run(100)
-    iterate, counts = flow._iterate, []
-    flow._iterate = lambda *arguments: counts.append(iterate(*arguments).newton_iterations)
+    iterate, counts = behind(flow).iterate, []
+    behind(flow).iterate = lambda *arguments: counts.append(iterate(*arguments).newton_iterations)
     simulation.run(130)
     assert len(counts) == 3
     assert max(counts) <= 4

@@ -1,45 +1,58 @@
 """Where the Stokes line of MISMIP 3a, step 4, goes as the cells shrink far below the thickness."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.experiments.framework.cases.case import Check
 from cryofem.experiments.mismip import setup
 from cryofem.experiments.mismip.marine import first_line
-from cryofem.models.land_ice.flow.marine.floating_flow import FloatingFlow
+from cryofem.forms.laws.constants import draught_ratio, specific_weight
+from cryofem.models.land_ice.flow.marine.contact import InContact
+from cryofem.models.land_ice.flow.marine.implicit_step import Implicit
+from cryofem.models.land_ice.flow.stress_balance import FlowModel
+from cryofem.models.land_ice.flow.viscous.flow import ViscousFlow
+from cryofem.models.land_ice.flow.viscous.stokes import FullStokes
 from support.cases import require
 
 STEP_4 = setup.EXPERIMENTS["3a-advance"]
 BASIN = STEP_4.basin
 
 
-class HeldLine(cryofem.MarineStokes):
+class HeldBase(InContact):
     """On the bed up to a vertex and afloat beyond it, whatever the stress. No subgrid term acts."""
 
-    def __init__(self, mesh, *arguments, line, **options):
-        self.floats = mesh._nodes(1).points[:, 0] > line + 1e-3
-        super().__init__(mesh, *arguments, subgrid=False, **options)
+    def __init__(self, balance, sides, line):
+        super().__init__(balance, None, sides, subgrid=False, nitsche=1.0)
+        vertices = self._mesh.nodes(1)
+        self.floats = vertices.points[:, 0] > line + 1e-3
+        self.contact.on_bed = lambda _: ~self.floats[vertices.cell_nodes].any(axis=1)
 
-    def _fix_contact(self):
-        cells = ~self.floats[self.mesh._nodes(1).cell_nodes].any(axis=1)
-        self._flotation.on_bed = lambda _: cells
-        super()._fix_contact()
-
-    def _start_step(self, step):
+    @contextmanager
+    def during(self, step):
         self._spring_time = step.length
-        FloatingFlow._start_step(self, step)
-        self._flotation.gap[:] = self.floats * self._flotation.head.x.array
+        yield
+        self.contact.gap[:] = self.floats * self.contact.head.x.array
 
-    def _end_of_step(self, _):
-        gap = self.floats * self._flotation.head.x.array
-        rise = (gap - self._flotation.gap) / self._spring_time
-        return self.mesh._bed + gap, [self._base_areas * rise]
+    def end_of_step(self, _):
+        gap = self.floats * self.contact.head.x.array
+        rise = (gap - self.contact.gap) / self._spring_time
+        return self._mesh.bed + gap, [self._base_areas * rise]
+
+
+class HeldLine(FlowModel):
+    def __init__(self, mesh, law, *, friction, sides, constants, line):
+        balance = FullStokes(self._ice(mesh, law, friction, constants), "taylor-hood")
+        base = HeldBase(balance, sides, line)
+        self._open(ViscousFlow(balance, base, Implicit(base), None, None))
 
 
 def sheet_from(start, stretch, cells, layers, exponent, model=cryofem.MarineStokes, **options):
     """It starts from Schoof's profile with its line at `start`."""
-    weight, ratio = setup.CONSTANTS._ice_weight, setup.CONSTANTS._draught_ratio
+    weight, ratio = specific_weight(setup.CONSTANTS), draught_ratio(setup.CONSTANTS)
     flux_factor = BASIN.accumulation * start / (-BASIN.bed(start) / ratio) ** 4.75
     rate = flux_factor ** (4 / 3) * BASIN.friction / weight / (weight * (1 - ratio) / 4) ** 3
     mesh = cryofem.ExtrudedMesh(
@@ -67,7 +80,8 @@ def resolved_line(cells, layers, exponent):
         stretch = line - 4 * cells, line + 4 * cells
         sheet = sheet_from(line, stretch, cells, layers, exponent, HeldLine, line=line)
         cryofem.Simulation(sheet, tolerance=1e-2).run(1e5)
-        pulls.append(sheet.flow._flotation.head.x.array[~sheet.flow.floats].max())
+        base = behind(sheet.flow).base
+        pulls.append(base.contact.head.x.array[~base.floats].max())
     assert pulls[0] < 0 < pulls[1]
     return np.interp(0, pulls, lines) / 1e3
 

@@ -4,6 +4,7 @@ import pytest
 import ufl
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.forms.elements.spaces import columns
 from cryofem.kernels.assembly import ScalarAssembler
 from support.slabs import MODELS, line, slab
@@ -32,10 +33,10 @@ def test_ice_at_rest_stays_at_rest(name, dimension):
     model = solved(name, slab(dimension, slope=0.0), friction=cryofem.Weertman(1e4))
     assert np.abs(model.velocity.x.array).max() < 1e-9
     if name != "blatter-pattyn":
-        thickness = model._space.nodes.interpolate(
-            model.mesh._geometry_nodes, model.mesh._thickness
+        thickness = behind(model).space.nodes.interpolate(
+            behind(model.mesh).geometry_nodes, behind(model.mesh).thickness
         )
-        assert model._pressure()[:, 0] == pytest.approx(WEIGHT * thickness, rel=1e-9)
+        assert behind(model).pressure()[:, 0] == pytest.approx(WEIGHT * thickness, rel=1e-9)
 
 
 @every_model
@@ -99,15 +100,15 @@ def test_floating_block_spreads_at_the_analytic_rate(name):
 def test_no_mass_is_lost_over_a_sliding_bed(name, dimension):
     model = solved(name, slab(dimension), friction=cryofem.Weertman(2e4), solver=TIGHT)
     outflow = ufl.dot(model.velocity, ufl.FacetNormal(model.mesh.domain))
-    surface = model._measures.surface
+    surface = behind(model).equations.measures.surface
     assert abs(integral(outflow * surface)) < 1e-7 * integral(abs(outflow) * surface)
 
 
 @pytest.mark.parametrize("name", ["taylor-hood", "blatter-pattyn"])
 def test_heat_released_equals_the_work_of_gravity(name):
     model = solved(name, slab(1, cells=32, layers=6), friction=cryofem.Weertman(2e4))
-    measures, u = model._measures, model.velocity
-    friction = ufl.dot(model.basal_traction, model._sliding_velocity(u))
+    measures, u = behind(model).equations.measures, model.velocity
+    friction = ufl.dot(model.basal_traction, behind(model).balance.sliding_velocity(u))
     heat = integral(model.strain_heating * measures.volume + friction * measures.bed)
     assert heat == pytest.approx(integral(WEIGHT * 0.01 * u[0] * measures.volume), rel=1e-4)
 
@@ -157,7 +158,7 @@ def test_the_frozen_part_of_a_sliding_bed_is_still():
         "taylor-hood", slab(1), friction=cryofem.Weertman(2e4), frozen=lambda x: x[0] < 10e3
     )
     sliding = columns(model.velocity)[:, 0, 0]
-    assert np.array_equal(sliding == 0, model._space.nodes.points[:, 0] < 10e3)
+    assert np.array_equal(sliding == 0, behind(model).space.nodes.points[:, 0] < 10e3)
 
 
 def test_a_users_flow_law_runs_on_the_tuned_path():

@@ -1,0 +1,51 @@
+"""The equations inside the ice: its unknowns, and the stresses that they give."""
+
+from abc import ABC, abstractmethod
+
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+from cryofem.base import FloatArray
+from cryofem.forms.elements import ColumnSpace
+from cryofem.models.land_ice.flow.common import Ice
+from cryofem.models.land_ice.flow.viscous.terms import Variables
+
+
+class Balance(ABC):
+    """It knows nothing of the base, the sides or time.
+
+    Attributes:
+        bed_area: The area on which friction acts, for a unit of the bed's.
+    """
+
+    bed_area: Expr | float = 1.0
+
+    def __init__(self, ice: Ice, space: ColumnSpace) -> None:
+        self.ice, self.space = ice, space
+        self.unknowns = [fem.Function(space, name="velocity")]
+
+    @abstractmethod
+    def strain_rate(self, u: Expr) -> Expr: ...
+
+    @abstractmethod
+    def sliding_velocity(self, u: Expr) -> Expr: ...
+
+    @abstractmethod
+    def stresses(self, at: Variables) -> list[ufl.Form]:
+        """The term for each of its unknowns."""
+
+    def on_a_hard_bed(self, _at: Variables, /) -> list[ufl.Form]:
+        """The term that keeps sliding ice from entering or leaving the bed, if it needs one."""
+        return []
+
+    def schur(self, _at: Variables, /) -> ufl.Form | None:
+        return None
+
+    def excess_pressure(self, deviatoric_stress: Expr, /) -> Expr:
+        """p − ρ g (s − z) in Pa, which is τ_zz where the vertical stress is hydrostatic."""
+        return deviatoric_stress[self.ice.mesh.dimension, self.ice.mesh.dimension]
+
+    def pressure(self) -> FloatArray | None:
+        """In Pa at the velocity's nodes and levels, if it is solved for."""
+        return None

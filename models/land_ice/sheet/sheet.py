@@ -1,0 +1,59 @@
+"""An ice sheet's totals, stored arrays and snapshot."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cryofem.base import Field, Snapshot
+from cryofem.models.core import BuiltIn, Laws, Model
+from cryofem.models.land_ice.flow.common import Flow
+from cryofem.models.land_ice.geometry import RATE, InColumns, bed_field, column_snapshot
+from cryofem.models.land_ice.state import SheetStore
+from cryofem.models.land_ice.thermal import EnthalpyColumns
+
+_STILL = 1e-6  # m: a bed that differs less from the first has not moved
+
+
+class Sheet(Model[SheetStore]):
+    """What an `IceSheet` is the front of."""
+
+    time_unit, first_step = "yr", 0.1
+
+    def __init__(
+        self,
+        flow: Flow,
+        heat: EnthalpyColumns | None,
+        leading: Sequence[BuiltIn[SheetStore]],
+        closing: Sequence[BuiltIn[SheetStore]],
+    ) -> None:
+        self.flow, self.heat = flow, heat
+        super().__init__(SheetStore(flow.mesh, flow.survey, flow.boundary.free), leading, closing)
+
+    def diagnostics(self) -> dict[str, float]:
+        store = self.store
+        km3 = 1e3 ** (store.mesh.dimension + 1)
+        totals = {
+            "volume_km3": store.mesh.volume / km3,
+            "area_km2": 1e3 * store.integrate(store.cover.ice_share) / km3,
+        }
+        areas = store.survey.areas(store.thickness)
+        rest = {f"{kind}_area_km2": 1e3 * area / km3 for kind, area in areas.items()}
+        return self._with_processes(totals, rest | store.budget.diagnostics(km3))
+
+    def setup_arrays(self) -> dict[str, np.ndarray]:
+        heat_capacity = np.array(self.flow.ice.constants.heat_capacity)
+        bed = self.store.vertices.gather(self.store.first_bed)
+        return {**self.flow.setup_arrays(), "bed": bed, "heat_capacity": heat_capacity}
+
+    def laws(self) -> Laws:
+        """Without the fields that the state holds."""
+        temperature = [] if self.heat is None else [self.heat.temperature]
+        return self.flow.laws([*temperature, *self.store.mirrors.values()])
+
+    def snapshot(self) -> Snapshot:
+        store = self.store
+        fields = {"thickness_rate": Field(store.rate, RATE, "change of thickness in the last step")}
+        if self.users or store.vertices.anywhere(abs(store.mesh.bed - store.first_bed) > _STILL):
+            fields["bed"] = bed_field(store.bed)
+        parts: list[InColumns] = [self.flow] if self.heat is None else [self.flow, self.heat]
+        return column_snapshot(parts, fields | store.added)

@@ -1,0 +1,16 @@
+"""Snow and ablation that the user gives."""
+
+from cryofem.models.core import BuiltIn
+from cryofem.models.land_ice.forcing import Forcing, step_mean
+from cryofem.models.land_ice.state import SheetStore
+
+
+class MassBalance(BuiltIn[SheetStore]):
+    """In m/yr of ice. What falls on open water is lost."""
+
+    def __init__(self, rate: Forcing) -> None:
+        self._rate = rate
+
+    def advance(self, state: SheetStore, time: float, step: float, /) -> None:
+        rate = step_mean(self._rate, state.mesh, time, step, "mass_balance")
+        state.gain += rate * state.cover.share
