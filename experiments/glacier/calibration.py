@@ -5,13 +5,14 @@ from functools import partial
 from dolfinx import fem
 
 from cryofem.base import FloatArray
-from cryofem.experiments.framework.cases import Map, Run, sample
+from cryofem.experiments.framework.cases import Run
 from cryofem.experiments.framework.recording import Keeper
 from cryofem.experiments.glacier.geometry import Glacier
 from cryofem.experiments.glacier.inputs import FRICTION_UNIT
 from cryofem.experiments.glacier.observations import observed_at
 from cryofem.experiments.glacier.settings import GlacierSettings
 from cryofem.experiments.land_ice import calibrate_parameter
+from cryofem.files.reading.maps import Map, sample
 from cryofem.forms.elements import map_field
 from cryofem.meshes.columns import ExtrudedMesh
 from cryofem.models.inversion import Misfit, NothingObserved

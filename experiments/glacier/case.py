@@ -9,7 +9,7 @@ import numpy as np
 from dolfinx import fem
 
 from cryofem.base import FloatArray, on_root
-from cryofem.experiments.framework.cases import Case, DecimalYears, Map, Outcome, Run, sample
+from cryofem.experiments.framework.cases import Case, DecimalYears, Outcome, Run
 from cryofem.experiments.glacier.calibration import calibrate, comparison, fitted_fields, keep_with
 from cryofem.experiments.glacier.climate import Climate
 from cryofem.experiments.glacier.domain import find_domain
@@ -23,7 +23,7 @@ from cryofem.experiments.glacier.report import report
 from cryofem.experiments.glacier.settings import GlacierSettings
 from cryofem.experiments.glacier.sides import choose_sides
 from cryofem.experiments.land_ice import coupled_work, create_sheet, evolve, extrude
-from cryofem.files.reading.maps import Grid
+from cryofem.files.reading.maps import Grid, Map, sample
 from cryofem.forms.elements import map_field
 from cryofem.forms.laws import (
     Budd,

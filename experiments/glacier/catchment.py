@@ -7,12 +7,21 @@ from typing import Any
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray, InputError
-from cryofem.experiments.framework.cases import Map, corners, place, reaches, sample
 from cryofem.experiments.framework.settings import AreaFile, MapFile
 from cryofem.experiments.glacier.domain import Domain
 from cryofem.experiments.glacier.inputs import Inputs
 from cryofem.files.reading.frames import SELECTORS
-from cryofem.files.reading.maps import Grid, grid_format, open_grid, read_map
+from cryofem.files.reading.maps import (
+    Grid,
+    Map,
+    corners,
+    grid_format,
+    open_grid,
+    place,
+    reaches,
+    read_map,
+    sample,
+)
 from cryofem.files.reading.text import blaming
 from cryofem.meshes.footprints import Footprint
 from cryofem.meshes.projections import is_geographic

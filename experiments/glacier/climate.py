@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray, InputError
-from cryofem.experiments.framework.cases import Map, filled, sample
 from cryofem.experiments.framework.settings import MapFile
 from cryofem.experiments.glacier.climate_forcing import (
     ClimateForcing,
@@ -22,7 +21,7 @@ from cryofem.experiments.glacier.inputs import ICE_DENSITY
 from cryofem.experiments.glacier.maps import Region, require_values
 from cryofem.experiments.glacier.screening import Screening
 from cryofem.experiments.glacier.settings import GlacierSettings
-from cryofem.files.reading.maps import GridSeries, open_series
+from cryofem.files.reading.maps import GridSeries, Map, filled, open_series, sample
 from cryofem.files.reading.text import blaming
 from cryofem.files.units_and_time import Interpolation, Timeline
 from cryofem.forms import MELTING_POINT

@@ -6,11 +6,10 @@ from itertools import product
 import numpy as np
 
 from cryofem.base import BoolArray
-from cryofem.experiments.framework.cases import Map, reaches, sample
 from cryofem.experiments.glacier.domain import Domain
 from cryofem.experiments.glacier.inputs import Inputs
 from cryofem.experiments.glacier.maps import far_from_values, grid_points
-from cryofem.files.reading.maps import Grid, missing_as
+from cryofem.files.reading.maps import Grid, Map, missing_as, patched, reaches, sample
 from cryofem.files.reading.text import blaming
 
 THICK_ICE = 100.0  # m
@@ -52,7 +51,7 @@ def continued(thickness: Map, measured: Grid, gaps: BoolArray, domain: Domain) -
     # Ice is not made up for a mesh that reaches far beyond the data.
     is_far_out = far_from_values(~is_void) & _meshed_anyway(thickness, domain)
     is_continued = gaps & (nearest > THICK_ICE) & ~maximum_filter(is_far_out, size=5)
-    return thickness._patched(is_continued, nearest)
+    return patched(thickness, is_continued, nearest)
 
 
 def _meshed_anyway(thickness: Grid, domain: Domain) -> BoolArray:

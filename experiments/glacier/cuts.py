@@ -3,12 +3,11 @@
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray
-from cryofem.experiments.framework.cases import corners
 from cryofem.experiments.glacier.boundaries import Rim
 from cryofem.experiments.glacier.coverage import THICK_ICE
 from cryofem.experiments.glacier.elevations import face_height
 from cryofem.experiments.glacier.geometry import Glacier
-from cryofem.files.reading.maps import Grid
+from cryofem.files.reading.maps import Grid, corners
 from cryofem.forms.laws import Constants
 
 CUTS = "cuts"

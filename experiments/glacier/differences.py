@@ -6,10 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cryofem.base import FloatArray
-from cryofem.experiments.framework.cases import Map
 from cryofem.experiments.glacier.elevations import is_landlocked
 from cryofem.experiments.glacier.maps import far_from_values, grid_points
-from cryofem.files.reading.maps import Change, Grid
+from cryofem.files.reading.maps import (
+    Change,
+    Grid,
+    Map,
+    grid_origin,
+    interpolated,
+    patched,
+    with_origin,
+)
 from cryofem.forms.laws import Constants
 from cryofem.meshes.footprints import TRACE_OF_ICE
 
@@ -27,7 +34,7 @@ class _Difference:
 
     def at(self, points: FloatArray) -> FloatArray:
         top, bottom = (
-            values._sample(points, np.nan)
+            interpolated(values, points, np.nan)
             if isinstance(values, Grid)
             else np.full(len(points), values)
             for values in (self.maps["surface"], self.maps["bed"])
@@ -55,12 +62,12 @@ def thickness_between(maps: Mapping[str, Map], constants: Constants) -> Map:
     grid = grids[0]
     thickness = replace(grid, values=difference.at(grid_points(grid)).reshape(grid.values.shape))
     is_shared = all(
-        other._origin is None
+        grid_origin(other) is None
         and np.array_equal(other.x, grid.x)
         and np.array_equal(other.y, grid.y)
         for other in grids
     )
-    return thickness if is_shared else thickness._from(difference)
+    return thickness if is_shared else with_origin(thickness, difference)
 
 
 def _without_pinholes(values: Map) -> Map:
@@ -74,4 +81,4 @@ def _without_pinholes(values: Map) -> Map:
     is_open[:, [0, -1]] = True
     is_open[[0, -1]] |= len(values.y) > 2  # a flowline has no edges along it
     is_small = is_gap & ~np.isin(gaps, gaps[is_open])
-    return values._patched(is_small, values.filled().values) if is_small.any() else values
+    return patched(values, is_small, values.filled().values) if is_small.any() else values

@@ -10,7 +10,7 @@ from mpi4py import MPI
 import numpy as np
 
 from cryofem.base import FloatArray, InputError
-from cryofem.experiments.framework.cases import Map, require_memory
+from cryofem.experiments.framework.cases import require_memory
 from cryofem.experiments.framework.settings import MapFile, OutlineFile
 from cryofem.experiments.glacier.inputs import GEOMETRY_INPUTS, SERIES_INPUTS, Inputs
 from cryofem.experiments.glacier.projecting import Place, common_projection, projection_to_run_in
@@ -25,6 +25,7 @@ from cryofem.files.reading.frames import (
 )
 from cryofem.files.reading.maps import (
     Line,
+    Map,
     Screen,
     open_grid,
     open_series,

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray
-from cryofem.experiments.framework.cases import Map, sample
 from cryofem.experiments.glacier.coverage import joined_to
 from cryofem.experiments.glacier.inputs import Inputs
 from cryofem.experiments.glacier.maps import Region, grid_points
-from cryofem.files.reading.maps import Grid
+from cryofem.files.reading.maps import Grid, Map, sample
 from cryofem.forms.laws import Constants
 from cryofem.meshes.footprints import TRACE_OF_ICE
 

@@ -7,13 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from cryofem.base import BoolArray, InputError
-from cryofem.experiments.framework.cases import Map, reaches, sample
 from cryofem.experiments.glacier.coverage import joined_to, lacking
 from cryofem.experiments.glacier.domain import Domain
 from cryofem.experiments.glacier.elevations import base, is_landlocked
 from cryofem.experiments.glacier.maps import Region, gaps_in, grid_points
 from cryofem.experiments.glacier.settings import GlacierSettings
-from cryofem.files.reading.maps import Grid
+from cryofem.files.reading.maps import Grid, Map, reaches, sample
 from cryofem.meshes.columns import greatest_film
 
 _log = logging.getLogger("cryofem")

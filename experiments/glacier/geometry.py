@@ -9,15 +9,6 @@ from typing import Any
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray, InputError
-from cryofem.experiments.framework.cases import (
-    Map,
-    corners,
-    filled,
-    place,
-    sample,
-    within,
-    without_absurd,
-)
 from cryofem.experiments.glacier.catchment import Catchment, read_catchment
 from cryofem.experiments.glacier.coverage import THICK_ICE, continued, elevation_gaps
 from cryofem.experiments.glacier.differences import thickness_between
@@ -39,7 +30,17 @@ from cryofem.experiments.glacier.screening import (
     under_ice,
 )
 from cryofem.experiments.glacier.settings import GlacierSettings
-from cryofem.files.reading.maps import Grid
+from cryofem.files.reading.maps import (
+    Grid,
+    Map,
+    changed,
+    corners,
+    filled,
+    place,
+    sample,
+    within,
+    without_absurd,
+)
 from cryofem.files.reading.text import blaming
 from cryofem.meshes.footprints import TRACE_OF_ICE
 
@@ -192,7 +193,7 @@ def _read(inputs: Inputs, name: str, units: str, domain: Domain, screen: Screeni
 
 
 def _ice_only(thickness: Map) -> Map:
-    return thickness._changed(_without_traces) if isinstance(thickness, Grid) else thickness
+    return changed(thickness, _without_traces) if isinstance(thickness, Grid) else thickness
 
 
 def _without_traces(thickness: FloatArray) -> FloatArray:

@@ -6,8 +6,16 @@ from typing import Any
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray, InputError
-from cryofem.experiments.framework.cases import Limits, Map, corners, place, reaches, sample
-from cryofem.files.reading.maps import Grid
+from cryofem.files.reading.maps import (
+    Grid,
+    Limits,
+    Map,
+    corners,
+    interpolated,
+    place,
+    reaches,
+    sample,
+)
 from cryofem.meshes.projections import points_in
 
 _LATTICE = 65
@@ -56,7 +64,7 @@ class Region:
 
         mask = self.mask
         covered = (
-            mask._sample(points, np.nan) if isinstance(mask, Grid) else sample(mask, points)
+            interpolated(mask, points, np.nan) if isinstance(mask, Grid) else sample(mask, points)
         ) > 0
         if self.outline is not None:
             covered &= shapely.intersects_xy(self.outline, points)

@@ -7,7 +7,6 @@ from mpi4py import MPI
 import numpy as np
 
 from cryofem.base import FloatArray, InputError, on_root
-from cryofem.experiments.framework.cases import sample
 from cryofem.experiments.framework.settings import OutlineFile
 from cryofem.experiments.glacier.boundaries import Rim, box_sides, numbered_sides, with_names
 from cryofem.experiments.glacier.cuts import CUTS, find_cuts
@@ -15,7 +14,7 @@ from cryofem.experiments.glacier.elevations import surface_elevation
 from cryofem.experiments.glacier.geometry import Glacier
 from cryofem.experiments.glacier.settings import GlacierSettings
 from cryofem.experiments.land_ice import require_flow_memory
-from cryofem.files.reading.maps import Grid
+from cryofem.files.reading.maps import Grid, sample
 from cryofem.files.reading.shapes import fill_outline
 from cryofem.files.reading.text import blaming
 from cryofem.meshes.footprints import Footprint, interval, polygon, trace, with_named_rings

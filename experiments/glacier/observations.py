@@ -5,13 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from cryofem.base import FloatArray, InputError
-from cryofem.experiments.framework.cases import Map, place, without_absurd
 from cryofem.experiments.glacier.domain import Domain
 from cryofem.experiments.glacier.inputs import FASTEST_ICE, SPEED_INPUTS, Inputs
 from cryofem.experiments.glacier.maps import Region, grid_points
 from cryofem.experiments.glacier.screening import Screening, require_no_faults, under_ice
 from cryofem.files.reading.frames import Everywhere, Raster, components_along, turned
-from cryofem.files.reading.maps import Grid, as_grid, read_raster
+from cryofem.files.reading.maps import (
+    Grid,
+    Map,
+    as_grid,
+    grid_origin,
+    interpolated,
+    place,
+    read_raster,
+    with_origin,
+    without_absurd,
+)
 from cryofem.files.reading.text import blaming
 
 _SLOWEST = 0.01  # m/yr, for the fastest ice; m/s taken for m/yr stays below it
@@ -53,7 +62,11 @@ def read_observations(
 
 def observed_at(speed: Map, points: FloatArray) -> FloatArray:
     """NaN in the gaps, and beyond the grid."""
-    return speed._sample(points, np.nan) if isinstance(speed, Grid) else np.full(len(points), speed)
+    return (
+        interpolated(speed, points, np.nan)
+        if isinstance(speed, Grid)
+        else np.full(len(points), speed)
+    )
 
 
 def _contribution(inputs: Inputs, domain: Domain, axis: int, screen: Screening) -> list[Map]:
@@ -78,13 +91,13 @@ def _combined(operation: np.ufunc, first: Map, second: Map) -> Map:
     other = second.sample(grid_points(first)).reshape(first.values.shape)
     grid, ours, theirs = (
         replace(first, values=operation(first.values, other)),
-        first._origin,
-        second._origin,
+        grid_origin(first),
+        grid_origin(second),
     )
     if (
         isinstance(ours, Raster)
         and isinstance(theirs, Raster)
         and ours.frame.identity == theirs.frame.identity
     ):
-        return grid._from(replace(ours, values=operation(ours.values, theirs.values)))
+        return with_origin(grid, replace(ours, values=operation(ours.values, theirs.values)))
     return grid

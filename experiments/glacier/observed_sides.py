@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray, InputError
-from cryofem.experiments.framework.cases import Map, place, sample
 from cryofem.experiments.glacier.boundaries import Rim
 from cryofem.experiments.glacier.elevations import surface_elevation
 from cryofem.experiments.glacier.geometry import Glacier
 from cryofem.experiments.glacier.inputs import SPEED_INPUTS, Inputs
 from cryofem.experiments.glacier.maps import grid_points
 from cryofem.experiments.glacier.settings import GlacierSettings
-from cryofem.files.reading.maps import Grid
+from cryofem.files.reading.maps import Grid, Map, place, sample
 
 _GAP_CELLS = 2  # of the observations, or one edge of the mesh if that is longer
 _LEVEL = 1e-9  # a slope

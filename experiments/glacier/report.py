@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cryofem.base import Field, Snapshot
-from cryofem.experiments.framework.cases import Map, Run
+from cryofem.experiments.framework.cases import Run
 from cryofem.experiments.framework.figures import (
     draw_map,
     draw_profile,
@@ -20,6 +20,7 @@ from cryofem.experiments.framework.recording import Row
 from cryofem.experiments.glacier.observations import observed_at
 from cryofem.experiments.glacier.settings import GlacierSettings
 from cryofem.experiments.land_ice import Finished
+from cryofem.files.reading.maps import Map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray, InputError
-from cryofem.experiments.framework.cases import Limits, place, sample, within
 from cryofem.experiments.framework.settings import MapFile
 from cryofem.experiments.glacier.domain import Domain
 from cryofem.experiments.glacier.inputs import Inputs
 from cryofem.experiments.glacier.maps import absurdity, far_from_values
 from cryofem.files.reading.frames import Strip
-from cryofem.files.reading.maps import missing_as, read_raster
+from cryofem.files.reading.maps import Limits, missing_as, place, read_raster, sample, within
 from cryofem.meshes.footprints import TRACE_OF_ICE
 
 type Where = Callable[[FloatArray, float | None], BoolArray]

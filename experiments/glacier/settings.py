@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from cryofem.experiments.framework.settings import (
     TRUE_AREAS,
     MapFile,
+    OnEarth,
     OutlineFile,
     Section,
     ShapeFile,
@@ -72,7 +73,7 @@ class Output(Section):
     like: str | None = Field(None, description="That input; by default the first from a file.")
 
 
-class GlacierSettings(LandIce):
+class GlacierSettings(LandIce, OnEarth):
     """A user's glacier."""
 
     mesh: GlacierMesh = GlacierMesh(layers=4)
@@ -94,11 +95,6 @@ class GlacierSettings(LandIce):
         if is_traced and mesh.buffer is None and self.time.duration is not None:
             return _BUFFER_CELLS * mesh.cell_size
         return None
-
-    @override
-    @classmethod
-    def lasting(cls) -> dict[str, object]:
-        return {"mesh.true_areas": False}
 
     @override
     def former_defaults(self) -> dict[str, object]:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray, InputError
-from cryofem.experiments.framework.cases import place, sample
 from cryofem.experiments.glacier.boundaries import Rim
 from cryofem.experiments.glacier.cuts import CUTS, is_whole_block
 from cryofem.experiments.glacier.geometry import Glacier
 from cryofem.experiments.glacier.inputs import Side
 from cryofem.experiments.glacier.observed_sides import ObservedSide
 from cryofem.experiments.glacier.settings import GlacierSettings
+from cryofem.files.reading.maps import place, sample
 from cryofem.meshes.footprints import Footprint
 
 _log = logging.getLogger("cryofem")

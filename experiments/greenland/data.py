@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from cryofem.base import FloatArray, InputError
-from cryofem.experiments.framework.cases import filled, sample
 from cryofem.experiments.framework.settings import MapFile
 from cryofem.experiments.greenland.settings import Settings
 from cryofem.files.reading.frames import Area
-from cryofem.files.reading.maps import Grid, missing_as, read_map
+from cryofem.files.reading.maps import Grid, changed, filled, missing_as, read_map, sample
 from cryofem.files.reading.text import blaming, read_table
 
 GRIP, DYE_3 = (243543.0, -1885483.0), (56366.0, -2728879.0)
@@ -71,7 +70,7 @@ def read_greenland(settings: Settings) -> Greenland:
             if not isinstance(grid, Grid):
                 raise InputError(f"{source.origin} is one number, not a map")
         if name == "thickness":
-            grid = grid._changed(lambda values: np.nan_to_num(values).clip(min=0))
+            grid = changed(grid, lambda values: np.nan_to_num(values).clip(min=0))
         complete = grid if limits is None else filled(grid, limits)
         assert isinstance(complete, Grid)
         grids[name] = complete

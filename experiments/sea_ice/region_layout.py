@@ -115,7 +115,7 @@ def _conformal(corners: FloatArray, given: str) -> str:
     origin = transform(np.array([[0.0, 0], [0, -1e3], [0, 1e3]]), given, LONGITUDE_LATITUDE)
     if abs(latitude := origin[0, 1]) > 89.99:
         meridian = round(origin[1 if latitude > 0 else 2, 0], 2) + 0.0
-        return f"+proj=stere +lat_0={latitude:.0f} +lon_0={meridian:g} +datum=WGS84 +type=crs"
+        return stereographic_round(np.array([meridian, round(latitude)]), LONGITUDE_LATITUDE, "g")
     return stereographic_round(_rows(corners).mean(axis=0), given)
 
 

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from cryofem.base import FloatArray, InputError
-from cryofem.experiments.framework.cases import Limits, place, within
 from cryofem.experiments.framework.settings import MapFile
 from cryofem.experiments.sea_ice.region_settings import Inputs
 from cryofem.files.reading.frames import TOP, Area, Everywhere, Frame, Raster
-from cryofem.files.reading.maps import GridSeries, open_grid, open_series
+from cryofem.files.reading.maps import GridSeries, Limits, open_grid, open_series, place, within
 from cryofem.files.reading.text import blaming
 
 _KINDS: dict[str, tuple[str | None, Limits]] = {

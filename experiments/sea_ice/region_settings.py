@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from typing import Annotated, Literal, Self, override
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -10,6 +10,7 @@ from cryofem.experiments.framework.settings import (
     TRUE_AREAS,
     ComponentFile,
     MapFile,
+    OnEarth,
     Projection,
     Section,
     Unit,
@@ -159,15 +160,10 @@ class Physics(Section):
         )
 
 
-class RegionSettings(SeaIceSettings):
+class RegionSettings(SeaIceSettings, OnEarth):
     mesh: Mesh = Mesh()
     inputs: Inputs
     physics: Physics = Physics()
-
-    @override
-    @classmethod
-    def lasting(cls) -> dict[str, object]:
-        return {"mesh.true_areas": False}
 
     @model_validator(mode="after")
     def _require_a_grid(self) -> Self:

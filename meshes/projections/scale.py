@@ -80,10 +80,11 @@ def projection_for_land(window: Window, crs: str) -> str:
     return crs
 
 
-def stereographic_round(point: FloatArray, crs: str) -> str:
-    """The conformal projection that touches the Earth there."""
+def stereographic_round(point: FloatArray, crs: str, digits: str = ".2f") -> str:
+    """The conformal projection that touches the Earth there. `digits` formats its degrees."""
     longitude, latitude = transform(point[None], crs, LONGITUDE_LATITUDE)[0]
-    return f"+proj=stere +lat_0={latitude:.2f} +lon_0={longitude:.2f} +datum=WGS84 +type=crs"
+    centre = f"+lat_0={latitude:{digits}} +lon_0={longitude:{digits}}"
+    return f"+proj=stere {centre} +datum=WGS84 +type=crs"
 
 
 def _in_space(points: FloatArray, crs: str) -> FloatArray:

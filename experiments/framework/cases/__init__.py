@@ -17,17 +17,6 @@ if TYPE_CHECKING:
     )
     from cryofem.experiments.framework.cases.dating import DecimalYears, SecondsSince
     from cryofem.experiments.framework.cases.listing import describe
-    from cryofem.experiments.framework.cases.maps import (
-        Limits,
-        Map,
-        corners,
-        filled,
-        place,
-        reaches,
-        sample,
-        within,
-        without_absurd,
-    )
     from cryofem.experiments.framework.cases.memory import require_memory
     from cryofem.experiments.framework.cases.registry import CASES, DEFAULT_CASE, load_case
 else:

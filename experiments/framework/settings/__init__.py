@@ -10,6 +10,7 @@ if TYPE_CHECKING:
         AreaFile,
         ComponentFile,
         MapFile,
+        OnEarth,
         OutlineFile,
         Projection,
         ShapeFile,

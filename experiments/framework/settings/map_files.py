@@ -1,7 +1,7 @@
 """The settings that name a map, an outline or a mesh in a file of any format and projection."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, override
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -22,6 +22,15 @@ TRUE_AREAS = Field(
     description="Whether areas, volumes and fluxes are those on the Earth, where the projection is "
     "known. If false, the map is taken for flat.",
 )
+
+
+class OnEarth(Section):
+    """Of a case with mesh.true_areas. Runs from before that setting took the map for flat."""
+
+    @override
+    @classmethod
+    def lasting(cls) -> dict[str, object]:
+        return {"mesh.true_areas": False}
 
 
 class PlacedFile(Section):

@@ -73,7 +73,7 @@ class Curved(Frame):
         rows, columns = np.nonzero(is_needed)
         return rows, columns
 
-    def _stencil(self, points: FloatArray, crs: str | None) -> Stencil:
+    def new_stencil(self, points: FloatArray, crs: str | None) -> Stencil:
         from scipy.spatial import KDTree
 
         targets = np.nan_to_num(self._to_space(transform(points, crs, self.crs)))

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections import OrderedDict
 from dataclasses import dataclass
 from functools import cached_property
+from typing import override
 
 import numpy as np
 from scipy import sparse
@@ -80,7 +81,8 @@ class Frame(ABC):
         """Across and up, in m, within the area."""
 
     @abstractmethod
-    def _stencil(self, points: FloatArray, crs: str | None) -> Stencil: ...
+    def new_stencil(self, points: FloatArray, crs: str | None) -> Stencil:
+        """As `stencil`, but neither looked up nor kept."""
 
     @abstractmethod
     def _arrays(self) -> tuple[np.ndarray, ...]: ...
@@ -97,7 +99,7 @@ class Frame(ABC):
     def stencil(self, points: FloatArray, crs: str | None) -> Stencil:
         """For rows of x and y in `crs`. The last few are kept, as each record asks for the same."""
         key = self.identity, crs, _digest(points)
-        _stencils[key] = _stencils.pop(key) if key in _stencils else self._stencil(points, crs)
+        _stencils[key] = _stencils.pop(key) if key in _stencils else self.new_stencil(points, crs)
         if len(_stencils) > _KEPT_STENCILS:
             _stencils.popitem(last=False)
         return _stencils[key]
@@ -142,7 +144,8 @@ class Everywhere(Frame):
     def cell_sizes(self, _area: Area) -> FloatArray:
         return np.full(2, np.inf)
 
-    def _stencil(self, points: FloatArray, _crs: str | None) -> Stencil:
+    @override
+    def new_stencil(self, points: FloatArray, crs: str | None) -> Stencil:
         first = np.zeros(len(points), dtype=np.int64)
         return Stencil(weighted(first[:, None], np.ones((len(points), 1)), 1), first, first == 0)
 

@@ -112,7 +112,7 @@ class Rectangular(Frame):
             self.is_ring and 0 < 90 - last * np.sign(pole) < _WIDEST_SEAM * abs(last - before)
         )
 
-    def _stencil(self, points: FloatArray, crs: str | None) -> Stencil:
+    def new_stencil(self, points: FloatArray, crs: str | None) -> Stencil:
         x, y = (points if (is_own := self.lies_in(crs)) else transform(points, crs, self.crs)).T
         axis = self.x
         if self._in_degrees:

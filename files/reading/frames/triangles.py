@@ -46,7 +46,7 @@ class Triangles(Frame):
             return values
         return np.asarray(values[:, is_known][:, KDTree(places[is_known]).query(places)[1]])
 
-    def _stencil(self, points: FloatArray, crs: str | None) -> Stencil:
+    def new_stencil(self, points: FloatArray, crs: str | None) -> Stencil:
         import shapely
 
         corners = transform(self.points, self.crs, crs)[self.cells]

@@ -14,10 +14,30 @@ if TYPE_CHECKING:
         read_map,
         read_raster,
     )
-    from cryofem.files.reading.maps.map_grid import Change, Grid
+    from cryofem.files.reading.maps.map_grid import (
+        Change,
+        Grid,
+        changed,
+        for_users,
+        grid_origin,
+        interpolated,
+        patched,
+        with_origin,
+    )
     from cryofem.files.reading.maps.profiles import Line, read_line, read_profile
     from cryofem.files.reading.maps.regridding import as_grid
     from cryofem.files.reading.maps.series import GridSeries, open_series
     from cryofem.files.reading.maps.tables import map_points
+    from cryofem.files.reading.maps.values import (
+        Limits,
+        Map,
+        corners,
+        filled,
+        place,
+        reaches,
+        sample,
+        within,
+        without_absurd,
+    )
 else:
     __getattr__ = on_first_use(__name__)

@@ -24,6 +24,7 @@ from cryofem.files.reading.frames import (
 from cryofem.files.reading.maps.esri import is_esri_grid, open_esri_grid
 from cryofem.files.reading.maps.geotiff import open_geotiff
 from cryofem.files.reading.maps.map_grid import Grid as Grid
+from cryofem.files.reading.maps.map_grid import for_users
 from cryofem.files.reading.maps.regridding import as_grid
 from cryofem.files.reading.maps.tables import open_xyz
 from cryofem.files.reading.netcdf import open_netcdf
@@ -83,7 +84,7 @@ def read_grid(
     area = Area(crs and require_projected(crs), window, spacing)
     values = read_map(source, area, to_units, density=density, screen=missing_as(missing))
     if isinstance(values, Grid):
-        return values
+        return for_users(values)
     return Grid(_WHOLE_EARTH, _WHOLE_EARTH, np.full((2, 2), values), crs)
 
 

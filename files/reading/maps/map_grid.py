@@ -34,10 +34,6 @@ class Grid:
     y: FloatArray
     values: FloatArray
     crs: str | None = None
-    # `replace` forgets these, as other values must.
-    _origin: Origin | None = field(default=None, init=False, repr=False)
-    _patches: BoolArray | None = field(default=None, init=False, repr=False)
-    _is_from_a_file: bool = field(default=False, init=False, repr=False)
 
     def __call__(self, x: FloatArray) -> FloatArray:
         return self.sample(x[:2].T)
@@ -48,52 +44,91 @@ class Grid:
         The result is NaN where none has, and outside the grid. One from a file reaches to the edges
         of its outer cells. Rows of x alone lie at y = 0.
         """
-        edges = None if self._is_from_a_file else (self.x[0], self.y[0], self.x[-1], self.y[-1])
-        return self._sample(points, np.nan, edges)
+        is_from_a_file = isinstance(self, FileGrid) and self.has_outer_cells
+        edges = None if is_from_a_file else (self.x[0], self.y[0], self.x[-1], self.y[-1])
+        return interpolated(self, points, np.nan, edges)
 
     def filled(self) -> "Grid":
         """A grid in which each missing value is replaced by the nearest that is present."""
-        return self._with(values=nearest_filled(self.values))
+        return _with(self, values=nearest_filled(self.values))
 
-    def _sample(
-        self, points: FloatArray, beyond: float | None, edges: Window | None = None
-    ) -> FloatArray:
-        """With None `beyond` the cells, the values at their edge continue."""
-        points = np.pad(np.asarray(points, float), [(0, 0), (0, max(2 - points.shape[1], 0))])[
-            :, :2
-        ]
-        stencil = Rectangular(self.x, self.y, None, edges)._stencil(points, None)
-        values = stencil.apply(self.values)
-        if self._origin is not None:
-            exact = self._origin.at(points)
-            is_own = np.isnan(exact) & (beyond is None or not np.isnan(self.values).any())
-            if self._patches is not None:
-                is_own |= stencil.apply(self._patches.astype(float)) > 0
-            values = np.where(is_own, values, exact)
-        return values if beyond is None else np.where(stencil.is_inside, values, beyond)
 
-    def _from(self, origin: Origin | None) -> "Grid":
-        return self._with(_origin=origin, _is_from_a_file=True)
+@dataclass(frozen=True)
+class FileGrid(Grid):
+    """A grid that remembers its file. `replace` forgets that, as other values must.
 
-    def _with(self, **changes: object) -> "Grid":
-        grid = copy.copy(self)
-        grid.__dict__.update(changes)
-        return grid
+    Attributes:
+        origin: What its values were interpolated from, if not from these same cells.
+        patches: The cells whose values hold in place of the origin's.
+    """
 
-    def _changed(self, change: Change) -> "Grid":
-        """Value by value."""
-        origin = self._origin and self._origin.changed(change)
-        return self._with(values=change(self.values), _origin=origin)
+    origin: Origin | None = field(default=None, init=False, repr=False)
+    patches: BoolArray | None = field(default=None, init=False, repr=False)
+    has_outer_cells: bool = field(default=False, init=False, repr=False)
 
-    def _patched(self, cells: BoolArray, values: FloatArray) -> "Grid":
-        """With these `values` in some cells."""
-        grid = self._with(values=np.where(cells, values, self.values))
-        if self._origin is None:
-            return grid
-        rows, columns = np.nonzero(cells & (values != self.values))
-        patches = (
-            np.zeros(cells.shape, dtype=bool) if self._patches is None else self._patches.copy()
-        )
-        within = self._origin.at(np.column_stack([self.x[columns], self.y[rows]]))
-        patches[rows, columns] = ~np.isnan(within) | np.isnan(self.values[rows, columns])
-        return grid._with(_patches=patches)
+
+@dataclass(frozen=True)
+class _Front(Grid):
+    """Acts as the grid behind it, but has only the released members."""
+
+    _behind: Grid | None = field(default=None, init=False, repr=False)
+
+    def sample(self, points: FloatArray) -> FloatArray:
+        return super().sample(points) if self._behind is None else self._behind.sample(points)
+
+    def filled(self) -> Grid:
+        return super().filled() if self._behind is None else for_users(self._behind.filled())
+
+
+def for_users(grid: Grid) -> Grid:
+    return _with(_Front(grid.x, grid.y, grid.values, grid.crs), _behind=grid)
+
+
+def with_origin(grid: Grid, origin: Origin | None) -> Grid:
+    read = FileGrid(grid.x, grid.y, grid.values, grid.crs)
+    return _with(read, origin=origin, has_outer_cells=True)
+
+
+def grid_origin(grid: Grid) -> Origin | None:
+    return grid.origin if isinstance(grid, FileGrid) else None
+
+
+def interpolated(
+    grid: Grid, points: FloatArray, beyond: float | None, edges: Window | None = None
+) -> FloatArray:
+    """With None `beyond` the cells, the values at their edge continue."""
+    points = np.pad(np.asarray(points, float), [(0, 0), (0, max(2 - points.shape[1], 0))])[:, :2]
+    stencil = Rectangular(grid.x, grid.y, None, edges).new_stencil(points, None)
+    values = stencil.apply(grid.values)
+    if isinstance(grid, FileGrid) and grid.origin is not None:
+        exact = grid.origin.at(points)
+        is_own = np.isnan(exact) & (beyond is None or not np.isnan(grid.values).any())
+        if grid.patches is not None:
+            is_own |= stencil.apply(grid.patches.astype(float)) > 0
+        values = np.where(is_own, values, exact)
+    return values if beyond is None else np.where(stencil.is_inside, values, beyond)
+
+
+def changed(grid: Grid, change: Change) -> Grid:
+    """Value by value."""
+    result, origin = _with(grid, values=change(grid.values)), grid_origin(grid)
+    return result if origin is None else _with(result, origin=origin.changed(change))
+
+
+def patched(grid: Grid, cells: BoolArray, values: FloatArray) -> Grid:
+    """With these `values` in some cells."""
+    result = _with(grid, values=np.where(cells, values, grid.values))
+    if not isinstance(grid, FileGrid) or grid.origin is None:
+        return result
+    rows, columns = np.nonzero(cells & (values != grid.values))
+    patches = np.zeros(cells.shape, dtype=bool) if grid.patches is None else grid.patches.copy()
+    within = grid.origin.at(np.column_stack([grid.x[columns], grid.y[rows]]))
+    patches[rows, columns] = ~np.isnan(within) | np.isnan(grid.values[rows, columns])
+    return _with(result, patches=patches)
+
+
+def _with(grid: Grid, **changes: object) -> Grid:
+    """As `replace`, but it forgets nothing."""
+    result = copy.copy(grid)
+    result.__dict__.update(changes)
+    return result

@@ -6,7 +6,7 @@ import numpy as np
 
 from cryofem.base import InputError
 from cryofem.files.reading.frames import MOST_CELLS, Area, Raster, Rectangular
-from cryofem.files.reading.maps.map_grid import Grid
+from cryofem.files.reading.maps.map_grid import Grid, with_origin
 
 _FEWEST_CELLS = 32  # across a window, if the spacing allows as many
 _CELLS_AT_ONCE = 2**20
@@ -16,7 +16,7 @@ def as_grid(raster: Raster, area: Area) -> Grid:
     """Its own cells if they are rectangles in the area's projection."""
     frame, crs = raster.frame, area.crs or raster.frame.crs
     if isinstance(frame, Rectangular) and frame.lies_in(crs):
-        return Grid(frame.x, frame.y, raster.values, crs)._from(None)
+        return with_origin(Grid(frame.x, frame.y, raster.values, crs), None)
     sizes, box = frame.cell_sizes(area), area.window or frame.window_in(crs)
     size = float(max(sizes.min(), sizes.max() / 3))
     if area.spacing is not None:
@@ -43,4 +43,4 @@ def as_grid(raster: Raster, area: Area) -> Grid:
     rows, columns = (np.flatnonzero(is_inside.any(axis=k)) for k in (1, 0))
     part = tuple(slice(max(kept[0] - 1, 0), kept[-1] + 2) for kept in (rows, columns))
     grid = Grid(x[part[1]], y[part[0]], np.where(is_inside, values, np.nan)[part], crs)
-    return grid._from(replace(raster, crs=crs))
+    return with_origin(grid, replace(raster, crs=crs))

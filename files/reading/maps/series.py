@@ -56,8 +56,8 @@ class GridSeries:
 
     source: MapSource
     timeline: Timeline
-    _to_units: str | None
-    _density: float | None
+    to_units: str | None
+    density: float | None
     _dimension: str | None = None
     _is_reversed: bool = False
     _time_unit: str = "yr"
@@ -90,9 +90,9 @@ class GridSeries:
     ) -> T:
         source = self.source_of(record)
         years = 1 if self._summed_years is None else self._summed_years[record]
-        options = {"density": self._density, "factor": 1 / years, "screen": screen}
+        options = {"density": self.density, "factor": 1 / years, "screen": screen}
         try:
-            return reader(source, area or Area(), self._to_units, **options)
+            return reader(source, area or Area(), self.to_units, **options)
         except InputError as error:
             if self._dimension is None:
                 raise
@@ -163,7 +163,7 @@ def _warn_of_guesses(series: GridSeries, method: str | None) -> None:
 
 def _as_rates(sums: GridSeries, array: "xarray.DataArray") -> GridSeries:
     """Sums in the units of an amount are divided by their time; those of a rate stay."""
-    to_units, density = sums._to_units, sums._density
+    to_units, density = sums.to_units, sums.density
     units = sums.source.units or units_of(array)
     if not (units and to_units and to_units.endswith("/yr")):
         return sums
@@ -178,7 +178,7 @@ def _as_rates(sums: GridSeries, array: "xarray.DataArray") -> GridSeries:
             f'state the units of a rate, as in units = "{units}/yr"'
         )
     years = summed_years(array, np.diff(sums.timeline.knots))
-    return replace(sums, _to_units=amount, _summed_years=years)
+    return replace(sums, to_units=amount, _summed_years=years)
 
 
 def _on_time_axis(

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from cryofem.base import FloatArray
-from cryofem.meshes.projections import transform
+from cryofem.meshes.projections import LONGITUDE_LATITUDE, stereographic_round, transform
 
 _LONGEST_SIDE = 1.0  # degrees
 
@@ -20,8 +20,8 @@ def off_the_seam(
     if len(longitudes) == 0 or np.ptp(longitudes) <= np.pi:
         return shapes, None
     level, height = np.mean(np.cos(latitudes) * np.exp(1j * longitudes)), np.sin(latitudes).mean()
-    middle = np.degrees(np.arctan2(height, abs(level))), np.angle(level, deg=True)
-    plane = "+proj=stere +lat_0={:.2f} +lon_0={:.2f} +datum=WGS84 +type=crs".format(*middle)
+    middle = np.array([np.angle(level, deg=True), np.degrees(np.arctan2(height, abs(level)))])
+    plane = stereographic_round(middle, LONGITUDE_LATITUDE)
 
     def projected(line: shapely.Geometry) -> FloatArray:
         dense = shapely.linestrings(_unwrapped(shapely.get_coordinates(line)))

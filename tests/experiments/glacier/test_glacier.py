@@ -8,7 +8,6 @@ import xarray
 import support
 from cryofem import InputError, Simulation
 from cryofem.base.parallel import on_root
-from cryofem.experiments.framework.cases.maps import sample
 from cryofem.experiments.framework.runner.runner import prepare, run_case
 from cryofem.experiments.framework.settings.toml_files import resolve
 from cryofem.experiments.glacier import calibration as _calibration
@@ -17,6 +16,7 @@ from cryofem.experiments.glacier import geometry as _geometry
 from cryofem.experiments.glacier import meshing as _meshing
 from cryofem.experiments.glacier.geometry import read_glacier
 from cryofem.experiments.glacier.settings import GlacierSettings
+from cryofem.files.reading.maps.values import sample
 
 WORLD = MPI.COMM_WORLD
 AXIS = np.linspace(-12e3, 12e3, 49)

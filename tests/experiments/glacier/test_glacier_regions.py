@@ -10,9 +10,9 @@ import pytest
 import shapely
 
 from cryofem import InputError
-from cryofem.experiments.framework.cases.maps import sample
 from cryofem.experiments.glacier import case as _case
 from cryofem.experiments.glacier.elevations import surface_elevation
+from cryofem.files.reading.maps.values import sample
 from support.rasters import write_tiff
 from support.regions import A_YEAR, BOX, X, Y, describe, meshed, run
 

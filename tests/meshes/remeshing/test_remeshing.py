@@ -252,8 +252,8 @@ def test_the_quality_of_half_squares():
 
 @pytest.fixture(scope="module")
 def greenland(shared_data):
-    from cryofem.experiments.framework.cases.maps import sample
     from cryofem.files.reading.maps.grids import read_grid
+    from cryofem.files.reading.maps.values import sample
 
     def read(product, variable, units):
         return read_grid(shared_data / f"greenland/GRL-16KM_{product}.nc", variable, units)

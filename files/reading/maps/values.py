@@ -1,12 +1,11 @@
-"""The maps that a user gives in a TOML file: sampling and repairing them."""
+"""A map is a grid or one number: sampling and repairing it."""
 
 from functools import partial
 
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray
-from cryofem.files.reading.maps import Grid
-from cryofem.files.reading.text import blaming as blaming
+from cryofem.files.reading.maps.map_grid import Grid, changed, interpolated
 
 type Map = Grid | float
 type Limits = tuple[float, float]
@@ -15,12 +14,14 @@ type Limits = tuple[float, float]
 def sample(values: Map, points: FloatArray) -> FloatArray:
     """A map at rows of x and y. Just beyond a grid, where a margin may lie, its edge continues."""
     return (
-        values._sample(points, None) if isinstance(values, Grid) else np.full(len(points), values)
+        interpolated(values, points, None)
+        if isinstance(values, Grid)
+        else np.full(len(points), values)
     )
 
 
 def without_absurd(values: Map, limits: Limits) -> Map:
-    return values._changed(partial(within, limits)) if isinstance(values, Grid) else values
+    return changed(values, partial(within, limits)) if isinstance(values, Grid) else values
 
 
 def within(limits: Limits, values: FloatArray) -> FloatArray:
