@@ -25,6 +25,11 @@ if TYPE_CHECKING:
     from cryofem.experiments.framework.recording import load_checkpoint as load_checkpoint
     from cryofem.experiments.framework.recording import save_checkpoint as save_checkpoint
     from cryofem.experiments.framework.recording import save_fields as save_fields
+    from cryofem.experiments.sites import Climate as Climate
+    from cryofem.experiments.sites import Glacier as Glacier
+    from cryofem.experiments.sites import SeaIceRegion as SeaIceRegion
+    from cryofem.experiments.sites import save_grid as save_grid
+    from cryofem.files.reading.inputs import InputFile as InputFile
     from cryofem.files.reading.maps import read_grid as read_grid
     from cryofem.files.reading.shapes import read_footprint as read_footprint
     from cryofem.files.writing import open_results as open_results

@@ -7,11 +7,10 @@ from dolfinx import fem
 from cryofem.base import FloatArray
 from cryofem.experiments.framework.cases import Run
 from cryofem.experiments.framework.recording import Keeper
-from cryofem.experiments.glacier.geometry import Glacier
 from cryofem.experiments.glacier.inputs import FRICTION_UNIT
-from cryofem.experiments.glacier.observations import observed_at
 from cryofem.experiments.glacier.settings import GlacierSettings
 from cryofem.experiments.land_ice import calibrate_parameter
+from cryofem.files.reading.glacier.ice import GlacierMaps, observed_at
 from cryofem.files.reading.maps import Map, sample
 from cryofem.forms.elements import map_field
 from cryofem.meshes.columns import ExtrudedMesh
@@ -20,7 +19,7 @@ from cryofem.models.land_ice.flow.common import StressBalance
 
 
 def fitted_fields(
-    mesh: ExtrudedMesh, glacier: Glacier, settings: GlacierSettings
+    mesh: ExtrudedMesh, glacier: GlacierMaps, settings: GlacierSettings
 ) -> dict[str, fem.Function]:
     """That which the inversion will change, if any, at its first guess."""
     if settings.inversion is None:
@@ -42,7 +41,7 @@ def keep_with(
 
 
 def calibrate(
-    flow: StressBalance, glacier: Glacier, settings: GlacierSettings, run: Run, keeper: Keeper
+    flow: StressBalance, glacier: GlacierMaps, settings: GlacierSettings, run: Run, keeper: Keeper
 ) -> None:
     """A constant first guess is first replaced by the constant that fits best."""
     inversion, observed = settings.inversion, partial(_observed, glacier)
@@ -51,7 +50,7 @@ def calibrate(
     calibrate_parameter(flow, inversion.field, observed, inversion, run, keeper, uniform)
 
 
-def comparison(flow: StressBalance, glacier: Glacier) -> dict[str, object]:
+def comparison(flow: StressBalance, glacier: GlacierMaps) -> dict[str, object]:
     """Of the present flow with the observations, if there are any."""
     if glacier.speed is None:
         return {}
@@ -62,12 +61,12 @@ def comparison(flow: StressBalance, glacier: Glacier) -> dict[str, object]:
     return {"rms_misfit_m_per_yr": misfit.root_mean_square}
 
 
-def _observed(glacier: Glacier, x: FloatArray) -> FloatArray:
+def _observed(glacier: GlacierMaps, x: FloatArray) -> FloatArray:
     assert glacier.speed is not None
     return observed_at(glacier.speed, x.T)
 
 
-def _first_guess(glacier: Glacier, settings: GlacierSettings) -> Map:
+def _first_guess(glacier: GlacierMaps, settings: GlacierSettings) -> Map:
     if settings.inversion is not None and settings.inversion.field == "rate_factor":
         return settings.flow.constant_rate
     return glacier.maps["friction_coefficient"]

@@ -1,29 +1,29 @@
 """The case that runs a user's own glacier or ice sheet."""
 
 import logging
-from collections.abc import Callable
 from functools import partial
 
-from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
-from cryofem.base import FloatArray, on_root
+from cryofem.base import on_root
 from cryofem.experiments.framework.cases import Case, DecimalYears, Outcome, Run
 from cryofem.experiments.glacier.calibration import calibrate, comparison, fitted_fields, keep_with
-from cryofem.experiments.glacier.climate import Climate
-from cryofem.experiments.glacier.domain import find_domain
-from cryofem.experiments.glacier.elevations import is_afloat, surface_elevation
 from cryofem.experiments.glacier.first_format import KeptGround, kept_ground
-from cryofem.experiments.glacier.geometry import Glacier, read_glacier
 from cryofem.experiments.glacier.gridding import output_axes, write_grids
 from cryofem.experiments.glacier.inputs import Inputs
-from cryofem.experiments.glacier.meshing import create_footprint
 from cryofem.experiments.glacier.report import report
 from cryofem.experiments.glacier.settings import GlacierSettings
-from cryofem.experiments.glacier.sides import choose_sides
-from cryofem.experiments.land_ice import coupled_work, create_sheet, evolve, extrude
-from cryofem.files.reading.maps import Grid, Map, sample
+from cryofem.experiments.land_ice import (
+    coupled_work,
+    create_sheet,
+    evolve,
+    extrude,
+    require_flow_memory,
+)
+from cryofem.experiments.sites import GlacierSite
+from cryofem.files.reading.glacier.ice import GlacierMaps
+from cryofem.files.reading.maps import Grid, as_function
 from cryofem.forms.elements import map_field
 from cryofem.forms.laws import (
     Budd,
@@ -34,6 +34,7 @@ from cryofem.forms.laws import (
     Weertman,
 )
 from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.meshes.footprints import Footprint
 from cryofem.models.land_ice.sheet import IceSheet
 
 _FIRST_PLAIN_YEAR = 1000  # a run that starts earlier is not taken to count years of the calendar
@@ -45,86 +46,73 @@ def run_glacier(settings: GlacierSettings, run: Run) -> Outcome:
     """Read, mesh, fit, solve and draw."""
     with run.timed("read"):
         kept = kept_ground(run)
-        glacier, climate = on_root(run.comm, lambda: read_inputs(settings, is_new=kept is None))
-        axes = on_root(run.comm, lambda: output_axes(glacier, settings))
+        site = GlacierSite.read(settings.as_inputs(), run.comm, is_new=kept is None)
+        axes = on_root(run.comm, lambda: output_axes(site, settings.output))
+    glacier, climate = site.maps, site.climate
     run.place.crs, start = glacier.domain.crs, settings.time.start
     run.place.assumed_crs = glacier.domain.area.assumed
     if climate.has_dates or start >= _FIRST_PLAIN_YEAR:
         run.place.dating = DecimalYears.of_run(start, start + settings.duration)
     with run.timed("mesh"):
-        mesh = _mesh(glacier, settings, run.comm, kept)
+        mesh = _mesh(site, settings, kept)
     kind = "intervals" if settings.mesh.flowline else "triangles"
     _log.info("  %d %s, %d layers", len(mesh.footprint.cells), kind, mesh.layers)
-    sheet = _sheet(mesh, glacier, climate, settings)
+    sheet = _sheet(mesh, site, settings)
     fit = partial(calibrate, sheet.flow, glacier, settings, run) if settings.inversion else None
     finished = evolve(sheet, _with_steps_within(climate.spacing, settings), run, calibrate=fit)
     if axes is not None:
         with run.timed("output"):
-            write_grids(finished.whole, glacier.domain.crs, axes, settings, run)
+            write_grids(finished.whole, axes, settings.output, run)
     with run.timed("report"):
         report(finished, glacier.speed, settings, run)
     return Outcome(finished.results | comparison(sheet.flow, glacier), timeseries=finished.rows)
 
 
-def read_inputs(settings: GlacierSettings, *, is_new: bool = True) -> tuple[Glacier, Climate]:
-    """Everything that the run will read is checked. Not collective."""
-    domain = find_domain(settings)
-    climate = Climate(settings, domain)
-    glacier = read_glacier(settings, climate.first_maps(), domain, is_new=is_new)
-    climate.require_values(glacier.reach)
-    return glacier, climate
+def find_footprint(
+    site: GlacierSite, settings: GlacierSettings, kept: KeptGround | None = None
+) -> Footprint:
+    """Refuses one on which the flow would not fit in memory, before meshing it."""
+    dimension, floating = 1 if settings.mesh.flowline else 2, bool(settings.inputs.shelves)
+    require_room = partial(
+        require_flow_memory, site.comm, settings, dimension=dimension, floating=floating
+    )
+    return site.footprint(require_room, kept.footprint if kept else None)
 
 
-def _mesh(
-    glacier: Glacier, settings: GlacierSettings, comm: MPI.Comm, kept: KeptGround | None
-) -> ExtrudedMesh:
-    footprint = create_footprint(glacier, settings, comm, kept.footprint if kept else None)
-    names = {"thickness": "thickness", "bed": "base", "surface": "surface"}
-    geometry = {names[n]: _function(m) for n, m in glacier.maps.items() if n in names}
-    constants = settings.inputs.constants
-    work = coupled_work(settings, lambda x: is_afloat(glacier.maps, x.T, constants))
-    on_earth = {"crs": glacier.domain.crs, "true_areas": settings.mesh.true_areas}
-    mesh = extrude(footprint, settings, comm=comm, **on_earth, **geometry, **work)
+def _mesh(site: GlacierSite, settings: GlacierSettings, kept: KeptGround | None) -> ExtrudedMesh:
+    work = coupled_work(settings, site.is_afloat)
+    mesh = extrude(find_footprint(site, settings, kept), settings, **site.geometry, **work)
     if kept is not None:
         kept.put_under(mesh)
     return mesh
 
 
-def _sheet(
-    mesh: ExtrudedMesh, glacier: Glacier, climate: Climate, settings: GlacierSettings
-) -> IceSheet:
-    inputs, points = settings.inputs, mesh._nodes(1).points
-    surface = surface_elevation(glacier.maps, points, inputs)
-    catchment = None if glacier.catchment is None else glacier.catchment.covers
-    fitted = fitted_fields(mesh, glacier, settings)
+def _sheet(mesh: ExtrudedMesh, site: GlacierSite, settings: GlacierSettings) -> IceSheet:
+    inputs, fitted = settings.inputs, fitted_fields(mesh, site.maps, settings)
     sheet = create_sheet(
         mesh,
         settings,
-        **climate.forcings(points, surface, catchment),
+        **site.forcings(mesh),
         floating=bool(inputs.shelves),
         calve=inputs.sea and not inputs.shelves,
-        friction=_friction(mesh, glacier, inputs, fitted.get("friction_coefficient")),
+        friction=_friction(mesh, site.maps, inputs, fitted.get("friction_coefficient")),
         rate_factor=fitted.get("rate_factor"),
-        sides=on_root(mesh.comm, lambda: choose_sides(mesh.footprint, glacier, settings)),
+        sides=site.sides(mesh.footprint, inputs.sides, has_stokes=settings.flow.has_stokes),
         constants=inputs.constants,
     )
     keep_with(sheet.flow, fitted, settings)
     return sheet
 
 
-def _function(values: Map) -> Callable[[FloatArray], FloatArray]:
-    return lambda x: sample(values, x.T)
-
-
 def _friction(
-    mesh: ExtrudedMesh, glacier: Glacier, inputs: Inputs, fitted: fem.Function | None = None
+    mesh: ExtrudedMesh, glacier: GlacierMaps, inputs: Inputs, fitted: fem.Function | None = None
 ) -> FrictionLaw | None:
     values = glacier.maps.get("friction_coefficient")
     if values is None:
         return None
     coefficient: Parameter | None = fitted
     if coefficient is None:
-        coefficient = map_field(mesh, _function(values)) if isinstance(values, Grid) else values
+        coefficient = map_field(mesh, as_function(values)) if isinstance(values, Grid) else values
     if inputs.friction_law == "budd":
         return Budd(coefficient, inputs.friction_exponent)
     if inputs.friction_law == "coulomb":

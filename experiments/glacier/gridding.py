@@ -1,67 +1,36 @@
-"""The results of a user's glacier, back on the grid of one of its inputs."""
+"""The settings under `output`: the results, back on the grid of one of the inputs."""
 
-import numpy as np
-
-from cryofem.base import FloatArray, InputError, Snapshot, on_root
+from cryofem.base import InputError, Snapshot, on_root
 from cryofem.experiments.framework.cases import Run
-from cryofem.experiments.glacier.domain import open_source
-from cryofem.experiments.glacier.geometry import Glacier
-from cryofem.experiments.glacier.settings import GlacierSettings
-from cryofem.files.reading.frames import Area, Rectangular
+from cryofem.experiments.glacier.settings import Output
+from cryofem.experiments.sites import GlacierSite
+from cryofem.files.reading.frames import Area
+from cryofem.files.reading.glacier.area import open_source
 from cryofem.files.reading.text import blaming
-from cryofem.files.writing import Axes, on_grid, write_geotiffs, write_netcdf_grid
-from cryofem.meshes.projections import transform_window
-
-_WHOLE_UP_TO = 2**22  # cells
-_MOST_CELLS = 2**25
+from cryofem.files.writing import MOST_OUTPUT_CELLS, Axes, axes_of, write_on_grid
 
 
-def output_axes(glacier: Glacier, settings: GlacierSettings) -> Axes | None:
-    """A large grid is cut to the area that was read. Not collective."""
-    if settings.output.grid is None:
+def output_axes(site: GlacierSite, output: Output) -> Axes | None:
+    """Known before the run, so that a grid that will not do is refused at once. Not collective."""
+    if output.grid is None:
         return None
-    domain, name = glacier.domain, settings.output.like
+    area, name = site.maps.domain.area, output.like
     assert name is not None
     with (
         blaming(f"inputs.{name}"),
-        open_source(
-            settings.inputs, name, Area(assumed=domain.area.assumed or domain.crs)
-        ) as stored,
+        open_source(site.inputs, name, Area(assumed=area.assumed or area.crs)) as stored,
     ):
-        if not isinstance(frame := stored.frame, Rectangular):
-            raise InputError(
-                "output.grid needs rectangular cells; name another input in output.like"
-            )
-        if stored.by_degrees is not None and domain.crs is not None:
-            raise InputError("output.grid needs its projection; state its crs")
-        axes = Axes(frame.x, frame.y, frame.crs or domain.area.assumed or domain.crs)
-    if len(axes.x) * len(axes.y) > _WHOLE_UP_TO and domain.area.window is not None:
-        box = transform_window(domain.area.window, domain.crs, axes.crs)
-        axes = Axes(_part(axes.x, box[0], box[2]), _part(axes.y, box[1], box[3]), axes.crs)
-    if len(axes.x) * len(axes.y) > _MOST_CELLS:
+        axes = axes_of(stored, area, "output.grid", "output.like")
+    if len(axes.x) * len(axes.y) > MOST_OUTPUT_CELLS:
         raise InputError(
             f"output.grid: the {len(axes.y)} by {len(axes.x)} cells of inputs.{name} are too many "
             "to write; set output.like to a coarser input"
         )
-    if settings.output.grid == "geotiff" and not axes.is_even:
+    if output.grid == "geotiff" and not axes.is_even:
         raise InputError(f'output.grid: inputs.{name} is unevenly spaced, so use "netcdf"')
     return axes
 
 
-def write_grids(
-    whole: Snapshot, crs: str | None, axes: Axes, settings: GlacierSettings, run: Run
-) -> None:
-    def write() -> None:
-        if settings.output.grid == "geotiff":
-            write_geotiffs(run.directory / "grid", axes, on_grid(whole, crs, axes), whole.date)
-        else:
-            write_netcdf_grid(
-                run.directory / "grid.nc", axes, on_grid(whole, crs, axes), whole.date
-            )
-
-    on_root(run.comm, write)
-
-
-def _part(axis: FloatArray, low: float, high: float) -> FloatArray:
-    start, stop = np.searchsorted(axis, [low, high])
-    return axis[max(start - 2, 0) : stop + 2] if start <= stop else axis
+def write_grids(whole: Snapshot, axes: Axes, output: Output, run: Run) -> None:
+    path = run.directory / ("grid" if output.grid == "geotiff" else "grid.nc")
+    on_root(run.comm, lambda: write_on_grid(path, whole, run.place.crs, axes))

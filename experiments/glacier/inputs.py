@@ -18,27 +18,19 @@ from cryofem.experiments.framework.settings import (
     Section,
     Unit,
 )
+from cryofem.files.reading.inputs import (
+    BELOW_ANY_BED,
+    FASTEST_ICE,
+    MASS_BALANCE_INPUTS,
+    SPEED_INPUTS,
+)
 from cryofem.files.reading.text import blaming
 from cryofem.files.units_and_time import parse_quantity
 from cryofem.forms.laws import Constants
 from cryofem.meshes.projections import require_projected
 
 ICE_DENSITY = Constants().ice_density
-GEOMETRY_INPUTS = ("thickness", "bed", "surface")
-SERIES_INPUTS = ("mass_balance", "surface_temperature", "geothermal_flux", "shelf_melt")
-SPEED_INPUTS = ("surface_speed", "surface_velocity_x", "surface_velocity_y")
-MASS_BALANCE_INPUTS = (
-    "mass_balance",
-    "mass_balance_anomaly",
-    "equilibrium_line",
-    "mass_balance_gradient",
-    "max_mass_balance",
-)
 THERMAL_INPUTS = ("surface_temperature", "geothermal_flux", "temperature_anomaly", "lapse_rate")
-
-FASTEST_ICE = 5e4  # m/yr, beyond any surge
-
-_BELOW_ANY_BED = -1e5  # m
 
 
 class _OfIce(Unit):
@@ -240,7 +232,7 @@ class Inputs(Section):
 
     @property
     def constants(self) -> Constants:
-        return Constants() if self.sea else Constants(sea_level=_BELOW_ANY_BED)
+        return Constants() if self.sea else Constants(sea_level=BELOW_ANY_BED)
 
     def given(self, *names: str) -> list[str]:
         """Those of `names` that are set."""
@@ -249,12 +241,3 @@ class Inputs(Section):
     def in_files(self) -> list[str]:
         """The inputs that are read from files, the geometry first."""
         return [name for name, source in self if isinstance(source, MapFile)]
-
-    def origin(self, name: str) -> str:
-        """Where an input comes from, for messages."""
-        source = getattr(self, name)
-        if source is None:
-            return f"inputs.surface minus inputs.{'thickness' if name == 'bed' else 'bed'}"
-        return (
-            f"inputs.{name} ({source.origin})" if isinstance(source, MapFile) else f"inputs.{name}"
-        )

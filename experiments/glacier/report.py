@@ -17,9 +17,9 @@ from cryofem.experiments.framework.figures import (
     save_figure,
 )
 from cryofem.experiments.framework.recording import Row
-from cryofem.experiments.glacier.observations import observed_at
 from cryofem.experiments.glacier.settings import GlacierSettings
 from cryofem.experiments.land_ice import Finished
+from cryofem.files.reading.glacier.ice import observed_at
 from cryofem.files.reading.maps import Map
 
 if TYPE_CHECKING:

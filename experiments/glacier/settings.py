@@ -1,5 +1,6 @@
 """The settings of a user's glacier, and the combinations that are refused."""
 
+from dataclasses import fields
 from typing import Literal, Self, override
 
 from pydantic import Field, model_validator
@@ -11,19 +12,19 @@ from cryofem.experiments.framework.settings import (
     OutlineFile,
     Section,
     ShapeFile,
+    without_settings,
 )
 from cryofem.experiments.glacier.inputs import (
-    MASS_BALANCE_INPUTS,
-    SPEED_INPUTS,
+    FRICTION_UNIT,
     THERMAL_INPUTS,
     Inputs,
     Length,
 )
 from cryofem.experiments.land_ice import Flow, Inversion, LandIce, Mesh
+from cryofem.experiments.sites import sea_and_ice
 from cryofem.files.reading.frames import SELECTORS
+from cryofem.files.reading.inputs import MASS_BALANCE_INPUTS, SPEED_INPUTS, GlacierInputs, Spelling
 from cryofem.files.reading.text import blaming
-
-_BUFFER_CELLS = 3
 
 
 class GlacierMesh(Mesh):
@@ -82,23 +83,24 @@ class GlacierSettings(LandIce, OnEarth):
     inversion: GlacierInversion | None = Field(None, description="Fits the observed speed.")
     output: Output = Output()
 
-    @property
-    def may_spread(self) -> bool:
-        """Whether ice can come to lie where the inputs have none."""
-        return self.time.duration is not None or self.initial is not None
-
-    @property
-    def default_buffer(self) -> float | None:
-        """In m, where the margin is traced, time passes, and no mesh.buffer is given."""
-        mesh = self.mesh
-        is_traced = mesh.outline is None and mesh.file is None and self.inputs.thickness != 0
-        if is_traced and mesh.buffer is None and self.time.duration is not None:
-            return _BUFFER_CELLS * mesh.cell_size
-        return None
+    def as_inputs(self) -> GlacierInputs:
+        """As the readers take them. A setting and an input of the same name are the same."""
+        mesh = without_settings(self.mesh)
+        time = {"start": self.time.start, "duration": self.time.duration}
+        given = without_settings(self.inputs) | mesh | sea_and_ice(self.inputs.constants)
+        given |= {**time, "mesh_file": mesh["file"]}
+        names = {n: f"mesh.{n}" for n in mesh} | {n: f"time.{n}" for n in time}
+        return GlacierInputs(
+            **{f.name: given[f.name] for f in fields(GlacierInputs) if f.name in given},
+            called=Spelling("inputs", names | {"mesh_file": "mesh.file"}),
+            friction_units=FRICTION_UNIT.given(dict(self.inputs)),
+            takes_other_ice=self.initial is not None,
+            may_equilibrate=self.thermal.steady,
+        )
 
     @override
     def former_defaults(self) -> dict[str, object]:
-        return {"inputs.sides": "free", "mesh.buffer": self.default_buffer}
+        return {"inputs.sides": "free", "mesh.buffer": self.as_inputs().default_buffer}
 
     @model_validator(mode="after")
     def _decide_on_shelves(self) -> Self:

@@ -68,7 +68,7 @@ def read_greenland(settings: Settings) -> Greenland:
             screen = missing_as(0.0) if name == "thickness" else None
             grid = read_map(source.source, area, units, screen=screen)
             if not isinstance(grid, Grid):
-                raise InputError(f"{source.origin} is one number, not a map")
+                raise InputError(f"{source.source.origin} is one number, not a map")
         if name == "thickness":
             grid = changed(grid, lambda values: np.nan_to_num(values).clip(min=0))
         complete = grid if limits is None else filled(grid, limits)

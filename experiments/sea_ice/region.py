@@ -1,13 +1,13 @@
 """The case `seaice`: a user's own sea, ice, wind and ocean."""
 
 import logging
+from dataclasses import replace
+from functools import partial
 
-from cryofem.base import on_root
 from cryofem.experiments.framework.cases import CHECKPOINT, Case, Outcome, Run, SecondsSince
-from cryofem.experiments.sea_ice.region_cells import read_cells
-from cryofem.experiments.sea_ice.region_forcing import Forcing
 from cryofem.experiments.sea_ice.region_settings import RegionSettings
-from cryofem.experiments.sea_ice.running import create_sea_ice, drift
+from cryofem.experiments.sea_ice.running import create_sea_ice, drift, require_grid_memory
+from cryofem.files.reading.sea_ice import read_sea_ice
 from cryofem.files.reading.text import blaming
 from cryofem.files.units_and_time import Epoch
 from cryofem.files.writing import Checkpoint
@@ -18,10 +18,8 @@ _log = logging.getLogger("cryofem")
 def _run(settings: RegionSettings, run: Run) -> Outcome:
     with run.timed("read"):
         given_date = settings.inputs.start_date or _former_start_date(run)
-        forcing = on_root(run.comm, lambda: Forcing(settings, given_date))
-        cells = read_cells(settings, run.comm, forcing.start_date)
-        forcing.area = cells.area
-        on_root(run.comm, lambda: forcing.require_values(cells.sea))
+        inputs = replace(settings.as_inputs(), start_date=given_date)
+        cells, forcing = read_sea_ice(inputs, run.comm, partial(require_grid_memory, run.comm))
     grid, date = cells.grid, forcing.start_date
     run.place.crs = grid.crs
     if date is not None:

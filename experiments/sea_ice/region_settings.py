@@ -1,7 +1,5 @@
 """The settings of a user's sea ice, and the combinations that are refused."""
 
-import datetime as dt
-import re
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -14,22 +12,15 @@ from cryofem.experiments.framework.settings import (
     Projection,
     Section,
     Unit,
+    without_settings,
 )
 from cryofem.experiments.sea_ice.settings import SeaIceSettings
+from cryofem.files.reading.inputs import SeaIceInputs, Spelling, checked_date
 from cryofem.files.units_and_time import parse_quantity
 from cryofem.files.writing import cell_grid as _cell_grid
 from cryofem.files.writing import ugrid as _ugrid
 from cryofem.forms.seaice import SeaIceConstants, coriolis_parameter
 from cryofem.meshes.projections import require_projected
-
-_DATE = re.compile(r"\d{1,4}-\d\d?-\d\d?([ T]\d\d?:\d\d(:\d\d(\.\d+)?)? ?(Z|[-+]\d\d:\d\d)?)?")
-
-
-def _as_date(given: object) -> str:
-    text = str(given) if isinstance(given, str | dt.date) else ""
-    if not _DATE.fullmatch(text):
-        raise ValueError('expected the like of "2020-02-28" or "2020-02-28 06:00"')
-    return text
 
 
 def _as_fraction(given: object) -> object:
@@ -85,7 +76,7 @@ class Inputs(Section):
     wind_y: ComponentFile | Speed = Field(0.0, description="Likewise.")
     ocean_x: ComponentFile | Speed = Field(0.0, description="The current, likewise.")
     ocean_y: ComponentFile | Speed = Field(0.0, description="Likewise.")
-    start_date: Annotated[str, BeforeValidator(_as_date)] | None = Field(
+    start_date: Annotated[str, BeforeValidator(checked_date)] | None = Field(
         None, description="The date at time 0; by default the first that all forcing has reached."
     )
 
@@ -95,35 +86,13 @@ class Inputs(Section):
             raise ValueError("give land or sea, not both")
         if (self.thickness is None) == (self.floe_thickness is None):
             raise ValueError("give exactly one of thickness and floe_thickness")
-        for name in ("land", "sea", *(f"tracers.{name}" for name in self.tracers)):
-            if isinstance(source := self.source(name), MapFile) and source.units:
+        tracers = {f"tracers.{name}": source for name, source in self.tracers.items()}
+        for name, source in {"land": self.land, "sea": self.sea, **tracers}.items():
+            if isinstance(source, MapFile) and source.units:
                 raise ValueError(f"{name}.units has no effect: its values are taken as they are")
         for name in self.tracers.keys() & {*_ugrid.OWN_NAMES, *_cell_grid.OWN_NAMES}:
             raise ValueError(f"'{name}' cannot name a tracer: the output files use that name")
         return self
-
-    @property
-    def in_files(self) -> list[str]:
-        """The masks and the initial ice first."""
-        names = [*(name for name, _ in self), *(f"tracers.{name}" for name in self.tracers)]
-        return [name for name in names if isinstance(self.source(name), MapFile)]
-
-    @property
-    def grid_source(self) -> str | None:
-        """The input whose cells the run takes, unless `mesh` gives others."""
-        names = "land", "sea", "thickness", "floe_thickness", "concentration"
-        return next((name for name in names if isinstance(self.source(name), MapFile)), None)
-
-    def source(self, name: str) -> MapFile | float:
-        _, is_tracer, tracer = name.partition("tracers.")
-        return self.tracers[tracer] if is_tracer else getattr(self, name)
-
-    def origin(self, name: str) -> str:
-        """Where an input comes from, for messages."""
-        source = self.source(name)
-        return (
-            f"inputs.{name} ({source.origin})" if isinstance(source, MapFile) else f"inputs.{name}"
-        )
 
 
 class Physics(Section):
@@ -165,9 +134,20 @@ class RegionSettings(SeaIceSettings, OnEarth):
     inputs: Inputs
     physics: Physics = Physics()
 
+    def as_inputs(self) -> SeaIceInputs:
+        """As the readers take them."""
+        mesh, time = (
+            dict(self.mesh),
+            {n: getattr(self.time, n) for n in ("start", "duration", "step")},
+        )
+        names = {n: f"mesh.{n}" for n in mesh} | {n: f"time.{n}" for n in time} | {"box": "mesh"}
+        return SeaIceInputs(
+            called=Spelling("inputs", names), **without_settings(self.inputs), **mesh, **time
+        )
+
     @model_validator(mode="after")
     def _require_a_grid(self) -> Self:
-        if self.mesh.resolution is None and self.inputs.grid_source is None:
+        if self.mesh.resolution is None and self.as_inputs().grid_source is None:
             raise ValueError(
                 "neither a mask nor the initial ice is a map, so there are no cells to take: give "
                 "mesh.x, mesh.y and mesh.resolution"

@@ -85,12 +85,13 @@ class Timeline:
         (first, last), (early, late) = self.extent, _SLACK * np.diff(self.knots)[[0, -1]]
         return bool(first - early <= start and end <= last + late)
 
-    def require_span(self, start: float, end: float, unit: str) -> None:
+    def require_span(self, start: float, end: float, unit: str, names: str = "the run") -> None:
+        """`names` are of what sets the start and the end, for a message."""
         if not self.covers(start, end):
             first, last = self.extent
             raise InputError(
                 f"it covers {first:.8g} to {last:.8g} {unit}, but the run needs {start:.8g} to "
-                f"{end:.8g} {unit}; set time.start and time.duration within it"
+                f"{end:.8g} {unit}; set {names} within it"
             )
         self.require_unbroken(start, end, lambda time: f"{time:.8g} {unit}")
 

@@ -10,12 +10,8 @@ if TYPE_CHECKING:
     from cryofem.files.writing.checkpoint import Checkpoint, write_checkpoint
     from cryofem.files.writing.dated_series import write_dated_series
     from cryofem.files.writing.file_names import output_path
-    from cryofem.files.writing.gridded_output import (
-        Axes,
-        on_grid,
-        write_geotiffs,
-        write_netcdf_grid,
-    )
+    from cryofem.files.writing.grid_axes import MOST_OUTPUT_CELLS, axes_of
+    from cryofem.files.writing.gridded_output import Axes, write_on_grid
     from cryofem.files.writing.output_folder import (
         FRAMES,
         SUMMARY,

@@ -36,6 +36,12 @@ class Axes:
         )
 
 
+def write_on_grid(path: Path, whole: Snapshot, crs: str | None, axes: Axes) -> None:
+    """To a NetCDF file if the name has a suffix, and otherwise to a folder of GeoTIFFs."""
+    write = write_netcdf_grid if path.suffix else write_geotiffs
+    write(path, axes, on_grid(whole, crs, axes), whole.date)
+
+
 def on_grid(whole: Snapshot, crs: str | None, axes: Axes) -> Iterator[tuple[str, Field]]:
     """The map fields and the surface velocity of a whole snapshot in `crs`; NaN outside it."""
     from matplotlib.tri import Triangulation
@@ -122,7 +128,7 @@ def write_geotiffs(
         "crs": axes.crs and parse_crs(axes.crs).to_wkt(),
     }
     storage = {"count": 1, "dtype": "float32", "nodata": np.nan, "compress": "deflate"}
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for name, field in fields:
         with rasterio.open(folder / f"{name}.tif", "w", "GTiff", **layout, **storage) as file:
             file.write(field.values[::-1].astype(np.float32), 1)

@@ -7,8 +7,9 @@ import xarray
 
 from cryofem.base.parallel import on_root
 from cryofem.experiments.framework.runner.runner import prepare, run_case
-from cryofem.experiments.glacier.case import read_inputs
-from cryofem.experiments.glacier.meshing import create_footprint
+from cryofem.experiments.glacier.case import find_footprint
+from cryofem.experiments.sites.climate_forcing import climate_forcings
+from cryofem.experiments.sites.glacier_site import GlacierSite
 
 WORLD = MPI.COMM_WORLD
 X, Y = np.meshgrid(np.arange(41) * 1e3, np.arange(21) * 1e3)
@@ -40,11 +41,20 @@ def describe(folder, *, mesh=None, flow=None, time=None, **inputs):
     return str(folder / "ice.toml")
 
 
+def site_of(settings):
+    return GlacierSite.read(settings.as_inputs(), WORLD)
+
+
+def forcings_at(settings, points, surface, catchment=None):
+    site = site_of(settings)
+    return climate_forcings(site.climate, site.inputs, points, surface, catchment)
+
+
 def meshed(path, *overrides):
-    """The footprint, the glacier and the settings."""
+    """The footprint, the glacier's maps and the settings."""
     _, settings = prepare(WORLD, path, overrides)
-    glacier, _ = read_inputs(settings)
-    return create_footprint(glacier, settings, WORLD), glacier, settings
+    site = site_of(settings)
+    return find_footprint(site, settings), site.maps, settings
 
 
 def run(path, out, *overrides, restart=False):

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         OutlineFile,
         Projection,
         ShapeFile,
+        without_settings,
     )
     from cryofem.experiments.framework.settings.sections import (
         Options,

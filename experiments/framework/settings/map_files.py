@@ -42,17 +42,6 @@ class PlacedFile(Section):
     def source(self) -> MapSource:
         return MapSource(**{k: v for k, v in self if k in MapSource.__dataclass_fields__})
 
-    @property
-    def origin(self) -> str:
-        """For messages."""
-        variable = getattr(self, "variable", None)
-        return f"'{variable}' in {self.file}" if variable else str(self.file)
-
-    @property
-    def placement(self) -> dict[str, Any]:
-        """As the readers take it."""
-        return {"file_crs": self.crs, "coordinate_units": self.coordinate_units}
-
 
 class _Chosen(Section):
     variable: str | None = Field(None, description="A variable, band or column, if it has several.")
@@ -98,3 +87,14 @@ class OutlineFile(ShapeFile):
 
 class AreaFile(_Chosen, OutlineFile):
     """An outline, or a mask that is positive inside."""
+
+
+def without_settings(section: Section) -> dict[str, Any]:
+    """Its values by name, with each file as the readers take it."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, dict):
+            return {name: plain(item) for name, item in value.items()}
+        return value.source if isinstance(value, PlacedFile) else value
+
+    return {name: plain(value) for name, value in section}

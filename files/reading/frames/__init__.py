@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from cryofem.files.reading.frames.frame import Everywhere, Frame, nearest_filled
     from cryofem.files.reading.frames.rasters import MOST_CELLS, Raster, Strip, averages
     from cryofem.files.reading.frames.rectangular import Rectangular, cell_edges
-    from cryofem.files.reading.frames.sources import SELECTORS, TOP, Area, MapSource
+    from cryofem.files.reading.frames.sources import SELECTORS, TOP, Along, Area, MapSource
     from cryofem.files.reading.frames.stored_grid import Reader, StoredGrid, is_fill, on_axes
     from cryofem.files.reading.frames.triangles import Triangles
-    from cryofem.files.reading.frames.vectors import Along, components_along, directions, turned
+    from cryofem.files.reading.frames.vectors import components_along, directions, turned
 else:
     __getattr__ = on_first_use(__name__)

@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from cryofem.base import InputError
 from cryofem.meshes.projections import Window
+
+type Along = Literal["east-north", "axes", "grid-lines"]
 
 SELECTORS = ("group", "record", "level", "member")
 TOP = "top"
@@ -17,6 +20,8 @@ class MapSource:
 
     Attributes:
         usual_level: Taken if the variable has levels and none is chosen.
+        along: Which way a component of a vector points.
+        layer, where: Choose among outlines.
     """
 
     file: Path
@@ -30,6 +35,14 @@ class MapSource:
     crs: str | None = None
     coordinate_units: str | None = None
     usual_level: str | None = None
+    along: Along | None = None
+    layer: str | None = None
+    where: str | None = None
+
+    @property
+    def origin(self) -> str:
+        """For messages."""
+        return f"'{self.variable}' in {self.file}" if self.variable else str(self.file)
 
 
 @dataclass(frozen=True)

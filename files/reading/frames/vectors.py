@@ -1,7 +1,6 @@
 """The directions in which a file's components of a vector point."""
 
 import re
-from typing import Literal
 
 import numpy as np
 
@@ -10,9 +9,8 @@ from cryofem.files.reading.frames.curved import Curved
 from cryofem.files.reading.frames.frame import Everywhere
 from cryofem.files.reading.frames.rasters import Raster
 from cryofem.files.reading.frames.rectangular import Rectangular
+from cryofem.files.reading.frames.sources import Along
 from cryofem.meshes.projections import LONGITUDE_LATITUDE, differ, is_geographic, transform
-
-type Along = Literal["east-north", "axes", "grid-lines"]
 
 _COMPASS = r"(?<!grid[_ ])(east|north)ward"
 _OF_THE_GRID = r"(^|_)[xy](_|$)|grid_(east|north)ward"

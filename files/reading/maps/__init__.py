@@ -18,7 +18,6 @@ if TYPE_CHECKING:
         Change,
         Grid,
         changed,
-        for_users,
         grid_origin,
         interpolated,
         patched,
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from cryofem.files.reading.maps.values import (
         Limits,
         Map,
+        as_function,
         corners,
         filled,
         place,

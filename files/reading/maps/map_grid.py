@@ -97,7 +97,8 @@ def interpolated(
     grid: Grid, points: FloatArray, beyond: float | None, edges: Window | None = None
 ) -> FloatArray:
     """With None `beyond` the cells, the values at their edge continue."""
-    points = np.pad(np.asarray(points, float), [(0, 0), (0, max(2 - points.shape[1], 0))])[:, :2]
+    points = np.asarray(points, float)
+    points = np.pad(points, [(0, 0), (0, max(2 - points.shape[1], 0))])[:, :2]
     stencil = Rectangular(grid.x, grid.y, None, edges).new_stencil(points, None)
     values = stencil.apply(grid.values)
     if isinstance(grid, FileGrid) and grid.origin is not None:

@@ -1,5 +1,6 @@
 """A map is a grid or one number: sampling and repairing it."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -18,6 +19,11 @@ def sample(values: Map, points: FloatArray) -> FloatArray:
         if isinstance(values, Grid)
         else np.full(len(points), values)
     )
+
+
+def as_function(values: Map) -> Callable[[FloatArray], FloatArray]:
+    """Of map coordinates, as meshes and laws take it."""
+    return lambda x: sample(values, x.T)
 
 
 def without_absurd(values: Map, limits: Limits) -> Map:

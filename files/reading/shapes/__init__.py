@@ -11,6 +11,6 @@ if TYPE_CHECKING:
         read_footprint,
         read_mesh,
     )
-    from cryofem.files.reading.shapes.outlines import OUTLINE_SUFFIXES, Outline, read_outline
+    from cryofem.files.reading.shapes.outlines import OUTLINE_SUFFIXES, Outline, outline_in
 else:
     __getattr__ = on_first_use(__name__)

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from cryofem.base import FloatArray, InputError
+from cryofem.files.reading.frames import MapSource
 from cryofem.files.reading.maps import map_points
 from cryofem.files.reading.shapes.date_line import off_the_seam
 from cryofem.files.reading.text import blaming, read_lines, read_table, require_file
@@ -58,6 +59,11 @@ class Outline:
         if np.isnan(points).any():
             raise InputError(f"its coordinates have no place in {crs}; is its crs right?")
         return _area([shapely.set_coordinates(dense, points)])
+
+
+def outline_in(source: MapSource) -> Outline:
+    placement = {"file_crs": source.crs, "coordinate_units": source.coordinate_units}
+    return read_outline(source.file, layer=source.layer, where=source.where, **placement)
 
 
 def read_outline(

@@ -12,11 +12,11 @@ from cryofem.experiments.framework.runner.runner import prepare, run_case
 from cryofem.experiments.framework.settings.toml_files import resolve
 from cryofem.experiments.glacier import calibration as _calibration
 from cryofem.experiments.glacier import case as _case
-from cryofem.experiments.glacier import geometry as _geometry
-from cryofem.experiments.glacier import meshing as _meshing
-from cryofem.experiments.glacier.geometry import read_glacier
 from cryofem.experiments.glacier.settings import GlacierSettings
+from cryofem.files.reading.glacier.footprint import meshing as _meshing
+from cryofem.files.reading.glacier.ice import geometry as _geometry
 from cryofem.files.reading.maps.values import sample
+from support.regions import site_of
 
 WORLD = MPI.COMM_WORLD
 AXIS = np.linspace(-12e3, 12e3, 49)
@@ -92,7 +92,7 @@ def no_report(monkeypatch):
     ],
 )
 def test_other_inputs_describe_the_same_ice(folder, inputs):
-    expected, found = (read_glacier(settings_for(folder, **given), {}) for given in ({}, inputs))
+    expected, found = (site_of(settings_for(folder, **given)).maps for given in ({}, inputs))
     assert found.footprint.area == expected.footprint.area
     np.testing.assert_allclose(found.maps["thickness"].values, expected.maps["thickness"].values)
     margin = np.array([[RADIUS + 250, 0], [-RADIUS - 250, 0]])
@@ -144,9 +144,9 @@ def test_constants_within_an_outline(folder, no_report):
 def test_floating_ice_draws_a_warning(folder, monkeypatch):
     warnings = []
     monkeypatch.setattr(_geometry._log, "warning", lambda text, *args: warnings.append(text % args))
-    read_glacier(settings_for(folder), {})
-    read_glacier(settings_for(folder, bed=-500), {})
-    read_glacier(settings_for(folder, bed=-500, sea=False), {})
+    site_of(settings_for(folder))
+    site_of(settings_for(folder, bed=-500))
+    site_of(settings_for(folder, bed=-500, sea=False))
     assert warnings == [
         "100 % of the ice would float, but is treated as grounded (see inputs.shelves)"
     ]
@@ -243,7 +243,7 @@ def test_a_shelf_is_refined_by_its_surface_and_not_by_the_seabed(folder):
     def points_over(bed):
         shelf = "mesh.refine=adapted", "flow.model=ssa", SQUARE, "mesh.resolution=500m"
         settings = settings_for(folder, *shelf, bed=bed)
-        return _meshing.create_footprint(read_glacier(settings, {}), settings, WORLD).points
+        return _case.find_footprint(site_of(settings), settings).points
 
     np.testing.assert_array_equal(points_over(variable("trough")), points_over(-900))
 

@@ -10,6 +10,7 @@ from cryofem import InputError
 from cryofem.base.parallel import on_root
 from cryofem.experiments.framework.runner.runner import prepare, run_case
 from cryofem.experiments.glacier import case as _case
+from support.regions import forcings_at
 
 WORLD = MPI.COMM_WORLD
 AXIS = np.linspace(-1e3, 11e3, 7)
@@ -71,8 +72,8 @@ def temperatures(folder, *overrides, **inputs):
 
 def forcings(folder, *overrides, catchment=None, **inputs):
     """At two points, 1 km apart."""
-    climate = _case.read_inputs(prepared(folder, *overrides, **inputs)[1])[1]
-    return climate.forcings(np.array([[0, 0], [1e3, 0]]), np.full(2, 1100.0), catchment)
+    settings = prepared(folder, *overrides, **inputs)[1]
+    return forcings_at(settings, np.array([[0, 0], [1e3, 0]]), np.full(2, 1100.0), catchment)
 
 
 @pytest.mark.mpi

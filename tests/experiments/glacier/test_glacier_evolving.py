@@ -11,6 +11,7 @@ from cryofem import InputError
 from cryofem.base.parallel import on_root
 from cryofem.experiments.framework.runner.runner import prepare, run_case
 from cryofem.experiments.glacier import case as _case
+from support.regions import forcings_at, site_of
 
 WORLD = MPI.COMM_WORLD
 AXIS = np.linspace(-16e3, 16e3, 33)
@@ -117,7 +118,7 @@ def test_the_climate_follows_the_surface_and_the_anomalies(folder):
     feedback = {"lapse_rate": "6 K/km", "mass_balance_gradient": "9.1 mm w.e./a/m"}
     warming = {"temperature_anomaly": [[2000, 0], [2020, "4 degC"]]}
     _, settings = prepared(folder, *POLYTHERMAL, mass_balance=0.3, **HEAT, **feedback, **warming)
-    forcings = _case.read_inputs(settings)[1].forcings(np.zeros((2, 2)), np.array([600.0, 600]))
+    forcings = forcings_at(settings, np.zeros((2, 2)), np.array([600.0, 600]))
     x = np.array([[0, 0], [0, 0], [600, 500.0]])
     assert forcings["mass_balance"](x, 2005) == pytest.approx([0.3, -0.7])
     assert forcings["surface_temperature"](x, 2005) == pytest.approx([254.15, 254.75])
@@ -189,7 +190,7 @@ def test_stagnant_ice_conducts_the_geothermal_flux(folder):
     ],
 )
 def test_bad_input_is_refused_before_meshing(folder, monkeypatch, overrides, inputs, message):
-    monkeypatch.delattr(_case, "create_footprint")
+    monkeypatch.delattr(_case, "find_footprint")
     with pytest.raises(InputError, match=message):
         run(folder, *overrides, **inputs)
 
@@ -241,7 +242,7 @@ def test_each_friction_law_takes_its_own_units(folder, law, units, kind):
     _, settings = prepared(
         folder, friction_law=law, friction_exponent=3, friction_coefficient=f"7 {units}"
     )
-    glacier, _ = _case.read_inputs(settings)
+    glacier = site_of(settings).maps
     friction = _case._friction(None, glacier, settings.inputs)
     assert (type(friction).__name__, friction.coefficient) == (kind, pytest.approx(7))
 

@@ -15,6 +15,7 @@ from cryofem.experiments.glacier import case as _case
 from cryofem.experiments.glacier.settings import GlacierSettings
 from cryofem.files.reading.text.tables import read_table
 from support.rasters import write_tiff
+from support.regions import forcings_at, site_of
 
 WORLD = MPI.COMM_WORLD
 UTM = "EPSG:32632"
@@ -105,7 +106,7 @@ def test_the_rate_factor_of_a_shelf_is_recovered(folder, no_report):
 def test_files_from_a_spreadsheet_give_the_same_glacier(folder, encoding, newline):
     def thickness():
         settings = prepare(WORLD, str(folder / "line.toml"), [])[1]
-        return _case.read_inputs(settings)[0].maps["thickness"].values
+        return site_of(settings).maps.maps["thickness"].values
 
     clean = thickness()
     table = (folder / "line.csv").read_text().lstrip("# ").replace(",", ";").replace(".", ",")
@@ -160,8 +161,8 @@ def test_results_return_to_the_grid_of_an_input(maps, no_report):
 
 def test_the_climate_may_be_a_raster_in_degrees(maps):
     smb = {"file": "bed.tif", "units": "mm w.e./a"}
-    _, climate = _case.read_inputs(dome_settings(maps, "time.duration=1", mass_balance=smb))
-    forcing = climate.forcings(np.array([[7e5, 5.2e6]]), np.zeros(1))["mass_balance"]
+    settings = dome_settings(maps, "time.duration=1", mass_balance=smb)
+    forcing = forcings_at(settings, np.array([[7e5, 5.2e6]]), np.zeros(1))["mass_balance"]
     assert forcing(np.zeros((3, 1)), 0) == pytest.approx(2000 / 910, rel=1e-4)
 
 
@@ -247,8 +248,8 @@ def test_an_outline_on_another_projection_needs_its_name(shared_data):
         inputs = {"thickness": topography | {"variable": "H_ice"}, "bed": 0}
         mesh = {"resolution": "40 km", "outline": {"file": "outlines/DomainOutline.exp"} | stated}
         settings = resolve(GlacierSettings, {"mesh": mesh, "inputs": inputs}, [], shared_data)
-        glacier = _case.read_inputs(settings)[0]
-        return glacier.maps["thickness"], _case.create_footprint(glacier, settings, WORLD)
+        site = site_of(settings)
+        return site.maps.maps["thickness"], _case.find_footprint(site, settings)
 
     with pytest.raises(InputError, match=r"does not cover mesh\.outline.*same projection"):
         read()

@@ -11,7 +11,7 @@ import shapely
 
 from cryofem import InputError
 from cryofem.experiments.glacier import case as _case
-from cryofem.experiments.glacier.elevations import surface_elevation
+from cryofem.files.reading.glacier.ice.elevations import surface_elevation
 from cryofem.files.reading.maps.values import sample
 from support.rasters import write_tiff
 from support.regions import A_YEAR, BOX, X, Y, describe, meshed, run
@@ -59,7 +59,9 @@ def test_ice_keeps_its_thickness_up_to_the_edge_of_the_data(tmp_path, resolution
     path = describe(tmp_path, time=A_YEAR, **given)
     footprint, glacier, settings = meshed(path, f"mesh.resolution={resolution}")
     assert sample(glacier.maps["thickness"], footprint.points) == pytest.approx(800)
-    assert surface_elevation(glacier.maps, footprint.points, settings.inputs) == pytest.approx(900)
+    assert surface_elevation(glacier.maps, footprint.points, settings.as_inputs()) == pytest.approx(
+        900
+    )
     assert len(footprint.boundaries["cuts"]) == len(footprint.boundaries["outline"])
 
 
@@ -121,7 +123,7 @@ def test_a_channel_lets_the_sea_into_a_hollow(tmp_path, caplog):
     shelves = {"flow": {"model": "ssa"}, "friction_coefficient": 1e3, "thickness": DOME}
     for bed, expected in ((HOLLOW, -400), (channel, 400 * (1 - 910 / 1028))):
         _, glacier, settings = meshed(describe(tmp_path, mesh=WHOLE, bed=bed, **shelves))
-        middle = surface_elevation(glacier.maps, np.array([[20e3, 10e3]]), settings.inputs)
+        middle = surface_elevation(glacier.maps, np.array([[20e3, 10e3]]), settings.as_inputs())
         assert middle == pytest.approx(expected)
     meshed(describe(tmp_path, mesh=WHOLE, thickness=DOME, bed=channel))
     assert "would float" in caplog.text

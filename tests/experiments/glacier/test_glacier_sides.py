@@ -7,7 +7,7 @@ import pytest
 
 from cryofem import InputError
 from cryofem.experiments.glacier import case as _case
-from cryofem.experiments.glacier.sides import choose_sides
+from cryofem.files.reading.glacier.footprint.sides import choose_sides
 from support.regions import A_YEAR, BOX, X, Y, describe, meshed, run
 
 WEDGE = np.clip(600 - X / 50, 0, None)  # ends at x = 30 km
@@ -24,7 +24,9 @@ def without_figures(monkeypatch, caplog):
 
 
 def chosen(folder, **description):
-    return choose_sides(*meshed(describe(folder, **description)))
+    footprint, maps, settings = meshed(describe(folder, **description))
+    given, has_stokes = settings.inputs.sides, settings.flow.has_stokes
+    return choose_sides(footprint, maps, settings.as_inputs(), given, has_stokes=has_stokes)
 
 
 def span(footprint, name):

@@ -8,7 +8,7 @@ import xarray
 
 from cryofem import InputError
 from cryofem.experiments.framework.runner.runner import prepare
-from cryofem.experiments.sea_ice.region_forcing import Forcing
+from cryofem.files.reading.sea_ice.forcing import WindAndOcean
 
 DAY = 86400.0
 
@@ -28,8 +28,8 @@ def wind(folder, bounds, days, method="mean"):
         "time": {"duration": days * DAY},
     }
     (folder / "sea.toml").write_text(tomli_w.dumps(table))
-    settings = prepare(MPI.COMM_SELF, str(folder / "sea.toml"), [])[1]
-    vector = Forcing(settings, "2020-01-01").vector("wind")
+    settings = prepare(MPI.COMM_SELF, str(folder / "sea.toml"), ["inputs.start_date=2020-01-01"])[1]
+    vector = WindAndOcean(settings.as_inputs()).vector("wind")
     return lambda day: vector(np.zeros((2, 1)), day * DAY)[0].item()
 
 

@@ -12,8 +12,8 @@ from cryofem.base.parallel import on_root
 from cryofem.experiments.framework.runner.runner import prepare, run_case
 from cryofem.experiments.sea_ice import benchmark as _benchmark
 from cryofem.experiments.sea_ice import running as _running
-from cryofem.experiments.sea_ice.region_cells import read_cells
-from cryofem.experiments.sea_ice.region_forcing import Forcing
+from cryofem.files.reading.sea_ice.cells import read_cells
+from cryofem.files.reading.sea_ice.forcing import WindAndOcean
 
 WORLD = MPI.COMM_WORLD
 DAY = 86400.0
@@ -90,12 +90,13 @@ def run(folder, *overrides, out="out", restart=False, **inputs):
 
 
 def cells(folder, *overrides, **inputs):
-    return read_cells(prepared(folder, *overrides, **inputs)[1], WORLD)
+    settings = prepared(folder, *overrides, **inputs)[1]
+    return read_cells(settings.as_inputs(), WORLD, lambda *_: None)
 
 
 def forcing(folder, *overrides, **inputs):
     settings = prepared(folder, *overrides, **inputs)[1]
-    return Forcing(settings, settings.inputs.start_date)
+    return WindAndOcean(settings.as_inputs())
 
 
 @pytest.mark.mpi
