@@ -21,6 +21,8 @@ from cryofem.files.reading.inputs import (
     MASS_BALANCE_INPUTS,
     File,
     require_choice,
+    require_flags,
+    require_kind,
 )
 from cryofem.files.reading.maps import as_function
 from cryofem.forms.laws import Constants
@@ -101,7 +103,10 @@ class Glacier:
         constants: Constants | None = None,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
-        constants = constants or Constants()
+        constants = Constants() if constants is None else constants
+        require_kind("constants", constants, Constants, "a Constants")
+        require_kind("friction_units", friction_units, str, "text")
+        require_flags(sea=sea, shelves=shelves, flowline=flowline, true_areas=true_areas)
         self.constants = constants if sea else replace(constants, sea_level=BELOW_ANY_BED)
         inputs = checked_inputs(
             self.constants,
@@ -198,8 +203,7 @@ class Glacier:
         inputs = self._site.inputs
         if not inputs.given(*_PARTS[name]):
             raise InputError(f"the Glacier was given no climate with a {name}")
-        if not isinstance(mesh, ExtrudedMesh):
-            raise InputError(f"mesh must be an ExtrudedMesh, not {type(mesh).__name__}")
+        require_kind("mesh", mesh, ExtrudedMesh, "an ExtrudedMesh")
         forcing = self._site.forcings(mesh)[name]
         span = None
         if any(map(self._site.climate.changes_with_time, _PARTS[name])):

@@ -22,6 +22,7 @@ from cryofem.files.reading.inputs import (
     checked_positive,
     checked_projection,
     require_choice,
+    require_kind,
 )
 from cryofem.forms.laws import Constants
 
@@ -41,14 +42,14 @@ def checked_inputs(
     constants: Constants, climate: Climate | None, *, has_sea: bool, **arguments: Any
 ) -> GlacierInputs:
     """After every check that needs no file."""
-    if not isinstance(climate, Climate | None):
-        raise InputError(f"climate must be a Climate, not {type(climate).__name__}")
+    climate = Climate() if climate is None else climate
+    require_kind("climate", climate, Climate, "a Climate")
     given: dict[str, Any] = {
         name: _CHECKS[name](name, value) if name in _CHECKS else value
         for name, value in arguments.items()
         if value is not None
     }
-    given |= climate_inputs(climate or Climate()) | sea_and_ice(constants)
+    given |= climate_inputs(climate) | sea_and_ice(constants)
     inputs = GlacierInputs(**given, may_equilibrate=True)
     require_choice("refine", inputs.refine, (None, "adapted", "centroidal"))
     if len(two := inputs.given(*GEOMETRY_INPUTS)) != 2:
@@ -79,7 +80,7 @@ def _checked_side(name: str, given: object) -> Side:
 
 def _require_a_sea(inputs: GlacierInputs, has_sea: bool) -> None:
     if not has_sea:
-        _refuse(["shelves"] * inputs.shelves + inputs.given("sea_level"), "with sea=False")
+        _refuse(["shelves"] * bool(inputs.shelves) + inputs.given("sea_level"), "with sea=False")
     if not inputs.shelves:
         _refuse(inputs.given("shelf_melt"), "without shelves=True")
     elif inputs.bed is None:

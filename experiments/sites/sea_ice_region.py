@@ -1,11 +1,11 @@
 """A region of sea ice from its files, for a script."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
-from typing import Any, Literal
+from types import NoneType
+from typing import Literal
 
 from mpi4py import MPI
-import numpy as np
 
 from cryofem.base import FloatArray, InputError
 from cryofem.experiments.sites.guards import Span
@@ -21,6 +21,8 @@ from cryofem.files.reading.inputs import (
     checked_positive,
     checked_projection,
     require_choice,
+    require_flags,
+    require_kind,
 )
 from cryofem.files.reading.sea_ice import read_sea_ice
 from cryofem.files.reading.text import blaming
@@ -80,6 +82,8 @@ class SeaIceRegion:
             return None if given is None else check(name, given, *more)
 
         require_choice("periodic", periodic, (False, True, "x", "y"))
+        require_flags(true_areas=true_areas)
+        require_kind("tracers", tracers, (Mapping, NoneType), "a dictionary of maps")
         inputs = SeaIceInputs(
             called=Spelling(others={"box": "the box of x and y"}),
             concentration=checked_map("concentration", concentration),
@@ -119,8 +123,8 @@ def _checked_date(name: str, given: object) -> str:
         return checked_date(given)
 
 
-def _checked_extent(name: str, given: Any) -> tuple[float, float]:
-    if np.shape(given) != (2,):
+def _checked_extent(name: str, given: object) -> tuple[float, float]:
+    if not isinstance(given, Collection) or len(given) != 2:
         raise InputError(f"{name} must be (least, greatest), not {given!r:.80}")
     least, greatest = (checked_number(name, value) for value in given)
     if not least < greatest:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
         checked_positive,
         checked_projection,
         require_choice,
+        require_flags,
+        require_kind,
     )
     from cryofem.files.reading.inputs.glacier import (
         BELOW_ANY_BED,

@@ -40,8 +40,9 @@ def checked_file(name: str, given: object, kind: Kind = "map") -> MapSource:
             stated["crs"] = _projection_name(file.crs)
         if file.no_data is not None:
             checked_number("no_data", file.no_data)
-        if not isinstance(file.record, int | np.integer | None):
-            raise InputError(f"record must be a whole number, not {file.record!r}")
+        require_kind("record", stated.get("record", 0), (int, np.integer), "a whole number")
+        for key in ("units", "coordinate_units", "group", "layer", "where"):
+            require_kind(key, stated.get(key, ""), str, "text")
         require_choice("along", file.along, (None, *get_args(Along.__value__)))
     if file.variable is not None:
         stated["variable"] = str(file.variable)
@@ -102,6 +103,16 @@ def checked_area(name: str, given: object, kind: Kind) -> MapSource | list[tuple
 def checked_projection(name: str, given: object) -> str:
     with blaming(name):
         return require_projected(_projection_name(given))
+
+
+def require_kind(name: str, given: object, kind: type | tuple[type, ...], words: str) -> None:
+    if not isinstance(given, kind):
+        raise InputError(f"{name} must be {words}, not {given!r:.80}")
+
+
+def require_flags(**flags: object) -> None:
+    for name, given in flags.items():
+        require_kind(name, given, (bool, np.bool_), "True or False")
 
 
 def require_choice(name: str, given: object, choices: Collection[object]) -> None:

@@ -129,6 +129,8 @@ def test_a_box_gives_its_maps_its_sides_and_its_climate(folder, caplog):
         ({"resolution": 1e-3}, "GB of memory.*raise resolution"),
         ({"outline": 3 * np.array(BOX)}, "does not cover outline"),
         ({"mesh_file": "a.msh"}, "^resolution has no effect with mesh_file"),
+        ({"sea": "no"}, "^sea must be True or False"),
+        ({"bed": on_map("bed", units=1)}, "^bed: units must be text"),
         ({"crs": 4326}, "^crs: EPSG:4326 is in degrees"),
         ({"climate": Climate(mass_balance=1)}, "^mass_balance has no effect without a duration"),
         ({"climate": Climate(**CLIMATE), "duration": 1}, "; set start and duration within it"),
