@@ -5,13 +5,13 @@ from functools import partial
 from dolfinx import fem
 
 from cryofem.base import FloatArray, behind
-from cryofem.experiments.framework.cases import Map, Run, sample
+from cryofem.experiments.framework.cases import Run
 from cryofem.experiments.framework.recording import Keeper
-from cryofem.experiments.glacier.geometry import Glacier
 from cryofem.experiments.glacier.inputs import FRICTION_UNIT
-from cryofem.experiments.glacier.observations import observed_at
 from cryofem.experiments.glacier.settings import GlacierSettings
 from cryofem.experiments.land_ice import calibrate_parameter
+from cryofem.files.reading.glacier.ice import GlacierMaps, observed_at
+from cryofem.files.reading.maps import Map, sample
 from cryofem.forms.elements import map_field
 from cryofem.meshes.columns import ExtrudedMesh
 from cryofem.models.inversion import Misfit, NothingObserved
@@ -19,7 +19,7 @@ from cryofem.models.land_ice.flow import FlowModel
 
 
 def fitted_fields(
-    mesh: ExtrudedMesh, glacier: Glacier, settings: GlacierSettings
+    mesh: ExtrudedMesh, glacier: GlacierMaps, settings: GlacierSettings
 ) -> dict[str, fem.Function]:
     """That which the inversion will change, if any, at its first guess."""
     if settings.inversion is None:
@@ -39,7 +39,7 @@ def keep_with(flow: FlowModel, fields: dict[str, fem.Function], settings: Glacie
 
 
 def calibrate(
-    flow: FlowModel, glacier: Glacier, settings: GlacierSettings, run: Run, keeper: Keeper
+    flow: FlowModel, glacier: GlacierMaps, settings: GlacierSettings, run: Run, keeper: Keeper
 ) -> None:
     """A constant first guess is first replaced by the constant that fits best."""
     inversion, observed = settings.inversion, partial(_observed, glacier)
@@ -48,7 +48,7 @@ def calibrate(
     calibrate_parameter(flow, inversion.field, observed, inversion, run, keeper, uniform)
 
 
-def comparison(flow: FlowModel, glacier: Glacier) -> dict[str, object]:
+def comparison(flow: FlowModel, glacier: GlacierMaps) -> dict[str, object]:
     """Of the present flow with the observations, if there are any."""
     if glacier.speed is None:
         return {}
@@ -59,12 +59,12 @@ def comparison(flow: FlowModel, glacier: Glacier) -> dict[str, object]:
     return {"rms_misfit_m_per_yr": misfit.root_mean_square}
 
 
-def _observed(glacier: Glacier, x: FloatArray) -> FloatArray:
+def _observed(glacier: GlacierMaps, x: FloatArray) -> FloatArray:
     assert glacier.speed is not None
     return observed_at(glacier.speed, x.T)
 
 
-def _first_guess(glacier: Glacier, settings: GlacierSettings) -> Map:
+def _first_guess(glacier: GlacierMaps, settings: GlacierSettings) -> Map:
     if settings.inversion is not None and settings.inversion.field == "rate_factor":
         return settings.flow.constant_rate
     return glacier.maps["friction_coefficient"]

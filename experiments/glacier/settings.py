@@ -1,5 +1,6 @@
 """The settings of a user's glacier, and the combinations that are refused."""
 
+from dataclasses import fields
 from typing import Literal, Self, override
 
 from pydantic import Field, model_validator
@@ -7,22 +8,23 @@ from pydantic import Field, model_validator
 from cryofem.experiments.framework.settings import (
     TRUE_AREAS,
     MapFile,
+    OnEarth,
     OutlineFile,
     Section,
     ShapeFile,
+    without_settings,
 )
 from cryofem.experiments.glacier.inputs import (
-    MASS_BALANCE_INPUTS,
-    SPEED_INPUTS,
+    FRICTION_UNIT,
     THERMAL_INPUTS,
     Inputs,
     Length,
 )
 from cryofem.experiments.land_ice import Flow, Inversion, LandIce, Mesh
+from cryofem.experiments.sites import sea_and_ice
 from cryofem.files.reading.frames import SELECTORS
+from cryofem.files.reading.inputs import MASS_BALANCE_INPUTS, SPEED_INPUTS, GlacierInputs, Spelling
 from cryofem.files.reading.text import blaming
-
-_BUFFER_CELLS = 3
 
 
 class GlacierMesh(Mesh):
@@ -72,7 +74,7 @@ class Output(Section):
     like: str | None = Field(None, description="That input; by default the first from a file.")
 
 
-class GlacierSettings(LandIce):
+class GlacierSettings(LandIce, OnEarth):
     """A user's glacier."""
 
     mesh: GlacierMesh = GlacierMesh(layers=4)
@@ -81,38 +83,35 @@ class GlacierSettings(LandIce):
     inversion: GlacierInversion | None = Field(None, description="Fits the observed speed.")
     output: Output = Output()
 
-    @property
-    def may_spread(self) -> bool:
-        """Whether ice can come to lie where the inputs have none."""
-        return self.time.duration is not None or self.initial is not None
-
-    @property
-    def default_buffer(self) -> float | None:
-        """In m, where the margin is traced, time passes, and no mesh.buffer is given."""
-        mesh = self.mesh
-        is_traced = mesh.outline is None and mesh.file is None and self.inputs.thickness != 0
-        if is_traced and mesh.buffer is None and self.time.duration is not None:
-            return _BUFFER_CELLS * mesh.cell_size
-        return None
-
-    @override
-    @classmethod
-    def lasting(cls) -> dict[str, object]:
-        return {"mesh.true_areas": False}
+    def as_inputs(self) -> GlacierInputs:
+        """As the readers take them. A setting and an input of the same name are the same."""
+        mesh = without_settings(self.mesh)
+        time = {"start": self.time.start, "duration": self.time.duration}
+        given = without_settings(self.inputs) | mesh | sea_and_ice(self.inputs.constants)
+        given |= {**time, "mesh_file": mesh["file"]}
+        names = {n: f"mesh.{n}" for n in mesh} | {n: f"time.{n}" for n in time}
+        return GlacierInputs(
+            **{f.name: given[f.name] for f in fields(GlacierInputs) if f.name in given},
+            called=Spelling("inputs", names | {"mesh_file": "mesh.file"}),
+            friction_units=FRICTION_UNIT.given(dict(self.inputs)),
+            takes_other_ice=self.initial is not None,
+            may_equilibrate=self.thermal.steady,
+        )
 
     @override
     def former_defaults(self) -> dict[str, object]:
-        return {"inputs.sides": "free", "mesh.buffer": self.default_buffer}
+        return {"inputs.sides": "free", "mesh.buffer": self.as_inputs().default_buffer}
 
     @model_validator(mode="after")
     def _decide_on_shelves(self) -> Self:
-        model, inputs = self.flow.model, self.inputs
-        can_float = inputs.sea and inputs.friction_coefficient is not None
-        self.fill(
-            "inputs.shelves", inputs.sea if model == "ssa" else model == "coupled" and can_float
-        )
-        if model == "ssa" and self.inputs.shelves != inputs.sea:
-            raise ValueError("inputs.shelves: ssa always has them where there is a sea")
+        kind, inputs = self.flow.registered, self.inputs
+        always_floats = kind.on_land is kind.with_shelves
+        is_for_shelves = kind.takes("coupling") and inputs.friction_coefficient is not None
+        self.fill("inputs.shelves", inputs.sea and (always_floats or is_for_shelves))
+        if always_floats and self.inputs.shelves != inputs.sea:
+            raise ValueError(
+                f"inputs.shelves: {self.flow.model} always has them where there is a sea"
+            )
         if not self.inputs.shelves:
             if inputs.shelf_melt is not None:
                 raise ValueError("inputs.shelf_melt has no effect without inputs.shelves")
@@ -174,7 +173,7 @@ class GlacierSettings(LandIce):
             raise ValueError(
                 "the inversion needs inputs.surface_speed, or inputs.surface_velocity_x and _y"
             )
-        if model == "sia" or (inputs.shelves and model != "ssa"):
+        if not self.flow.registered.can_be_inverted(floating=bool(inputs.shelves)):
             raise ValueError(
                 f"flow.model: {model}{' with shelves' * bool(inputs.shelves)} cannot be inverted. "
                 "Invert with ssa, blatter-pattyn or stokes, and name that run in inversion.source"

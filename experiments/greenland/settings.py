@@ -96,7 +96,7 @@ class Settings(LandIce):
             raise ValueError("mesh.resolution has no effect: set triangles")
         if self.thermal.model == "none":
             raise ValueError("thermal.model: both studies need a temperature")
-        if self.study == "cuzzone" and self.flow.model == "sia":
+        if self.study == "cuzzone" and not self.flow.registered.can_be_inverted(floating=False):
             raise ValueError("flow.model: sia cannot be inverted")
         unused = ["shifts"] if self.study == "cuzzone" else ["inversion", "compare", "borehole"]
         for name in unused:

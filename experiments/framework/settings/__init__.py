@@ -10,9 +10,11 @@ if TYPE_CHECKING:
         AreaFile,
         ComponentFile,
         MapFile,
+        OnEarth,
         OutlineFile,
         Projection,
         ShapeFile,
+        without_settings,
     )
     from cryofem.experiments.framework.settings.plugins import (
         PROCESSES,

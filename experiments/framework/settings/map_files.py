@@ -1,7 +1,7 @@
 """The settings that name a map, an outline or a mesh in a file of any format and projection."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, override
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -24,6 +24,15 @@ TRUE_AREAS = Field(
 )
 
 
+class OnEarth(Section):
+    """Of a case with mesh.true_areas. Runs from before that setting took the map for flat."""
+
+    @override
+    @classmethod
+    def lasting(cls) -> dict[str, object]:
+        return {"mesh.true_areas": False}
+
+
 class PlacedFile(Section):
     file: Path = Field(description="The file.")
     crs: Projection | None = Field(None, description="Its projection, if absent or wrong.")
@@ -32,17 +41,6 @@ class PlacedFile(Section):
     @property
     def source(self) -> MapSource:
         return MapSource(**{k: v for k, v in self if k in MapSource.__dataclass_fields__})
-
-    @property
-    def origin(self) -> str:
-        """For messages."""
-        variable = getattr(self, "variable", None)
-        return f"'{variable}' in {self.file}" if variable else str(self.file)
-
-    @property
-    def placement(self) -> dict[str, Any]:
-        """As the readers take it."""
-        return {"file_crs": self.crs, "coordinate_units": self.coordinate_units}
 
 
 class _Chosen(Section):
@@ -89,3 +87,14 @@ class OutlineFile(ShapeFile):
 
 class AreaFile(_Chosen, OutlineFile):
     """An outline, or a mask that is positive inside."""
+
+
+def without_settings(section: Section) -> dict[str, Any]:
+    """Its values by name, with each file as the readers take it."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, dict):
+            return {name: plain(item) for name, item in value.items()}
+        return value.source if isinstance(value, PlacedFile) else value
+
+    return {name: plain(value) for name, value in section}

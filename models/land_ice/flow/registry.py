@@ -35,15 +35,21 @@ class Registered:
     def takes(self, argument: str) -> bool:
         return argument in inspect.signature(self.with_shelves or self.on_land).parameters
 
+    def can_be_inverted(self, *, floating: bool) -> bool:
+        return self._class(floating=floating) in (Stokes, BlatterPattyn, ShallowShelf)
+
     def create(
         self, mesh: ExtrudedMesh, options: dict[str, Any], *, floating: bool, **physics: Any
     ) -> FlowModel:
         """Each class takes all the `physics`, and those of the `options` that it knows."""
-        kind = self.with_shelves if floating and self.with_shelves else self.on_land
+        kind = self._class(floating=floating)
         known = inspect.signature(kind).parameters
         return kind(
             mesh, **{name: value for name, value in options.items() if name in known}, **physics
         )
+
+    def _class(self, *, floating: bool) -> Callable[..., FlowModel]:
+        return self.with_shelves if floating and self.with_shelves else self.on_land
 
 
 def _of_element(element: str, _horizontal: int, _vertical: int) -> tuple[int, int]:

@@ -178,7 +178,7 @@ def test_a_program_keeps_the_values_that_it_chose(path, caplog):
 
 
 def test_a_number_may_change_and_the_temperature_is_no_parameter(path):
-    assert not StoredLaws(cryofem.Simulation(ice_cap("sia"))).arrays()
+    assert not StoredLaws(behind(ice_cap("sia"))).arrays()
     cryofem.save_checkpoint(simulate(cryofem.ShallowIce(slab(), cryofem.Glen(1e-16))), path)
     softer, plain = (simulate(cryofem.ShallowIce(slab(), cryofem.Glen(a))) for a in (2e-16, 1e-16))
     cryofem.load_checkpoint(softer, path)

@@ -9,6 +9,7 @@ import pytest
 
 import cryofem
 import support
+from cryofem.base.fronts import behind
 from cryofem.base.parallel import on_root
 from support import examples
 
@@ -129,6 +130,9 @@ def test_a_file_names_its_own_laws(glacier):
 
     law = {"file": "laws.py", "name": "stiff", "arguments": {"factor": 8}}
     assert speed({"flow.law": law}) == pytest.approx(speed({}) / 8)
+    sliding = {"inputs.friction_coefficient": 1e3, "inputs.friction_law": "cryofem:Weertman"}
+    friction = behind(cryofem.load(glacier, sliding | {"inputs.friction_exponent": 2}).model.flow)
+    assert friction.ice.friction == cryofem.Weertman(1e3, 2)
     sea = {"mesh.resolution": "64 km", "time.duration": 240}
     own = cryofem.run("seaice-benchmark", sea | {"rheology.law": "laws.py:weak"}, "own")
     same = cryofem.load("seaice-benchmark", sea | {"rheology.strength_per_thickness": 2750})
@@ -148,6 +152,7 @@ def test_a_file_names_its_own_laws(glacier):
         ({"flow.law": {"file": "laws.py", "name": "stiff", "arguments": {"by": 2}}}, "'by'"),
         ({"flow.law": "laws.py:broken"}, r"laws\.py, line 14: ZeroDivisionError"),
         ({"flow.law": "laws.py:plain", "flow.enhancement": 2}, "rate_factor would have no effect"),
+        ({"inputs.friction_law": "weertmann"}, "'weertman', 'budd' or 'coulomb'|weertman, budd"),
         ({"mesh.resolutoin": 1}, "resolution"),
         (["mesh.layers=2"], "must be a dict"),
     ],

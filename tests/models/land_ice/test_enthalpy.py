@@ -145,7 +145,7 @@ def test_a_linear_velocity_sees_the_temperature_inside_a_layer():
 def test_bad_climate_is_named(options, message):
     with pytest.raises(cryofem.InputError, match=message):
         cryofem.Simulation(
-            PrescribedSlab(column(100, 2, **options), np.zeros_like, np.zeros_like)
+            PrescribedSlab(behind(column(100, 2, **options)), np.zeros_like, np.zeros_like)
         ).run(5)
 
 

@@ -161,7 +161,7 @@ def test_transport_stays_positive_and_conservative_at_any_step(seed, degree, ste
     def noise(x, phase):
         return np.sin(seed + phase + 3e-3 * x[0] + 7e-3 * x[1])
 
-    nodes = GridNodes(box(periodic=True), 2)
+    nodes = GridNodes(behind(box(periodic=True)), 2)
     model = Advection(
         nodes,
         degree,
