@@ -23,12 +23,12 @@ class ThinFrontsCalve(cryofem.Process):
 
 if __name__ == "__main__":
     mesh = cryofem.ExtrudedMesh(
-        cryofem.interval(100e3, resolution=1e3),
+        cryofem.interval(60e3, resolution=1e3),
         layers=1,
         base=-1000,
         thickness=lambda x: np.where(x[0] < 20e3, 600, 0),
     )
     flow = cryofem.ShallowShelf(mesh, cryofem.Glen(5e-18), sides={"left": 500})
-    sheet = cryofem.IceSheet(flow, processes=[ThinFrontsCalve(limit=300)])
-    cryofem.Simulation(sheet).run(100)
+    sheet = cryofem.IceSheet(flow, processes=[ThinFrontsCalve(limit=480)])
+    cryofem.Simulation(sheet, tolerance=1e-3).run(40)
     cryofem.plot(sheet, "calving.png", field="thickness")

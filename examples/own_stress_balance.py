@@ -28,5 +28,5 @@ if __name__ == "__main__":
     )
     flow = cryofem.StressBalance(mesh, SoftInShear(5), degrees=(1, 2), sides={"left": "free-slip"})
     sheet = cryofem.IceSheet(flow, mass_balance=lambda x, t: 0.3 - x[0] / 100e3)
-    cryofem.Simulation(sheet).run(500)
+    cryofem.Simulation(sheet).run(100)
     cryofem.plot(sheet, "soft_in_shear.png", field="speed")

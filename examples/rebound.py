@@ -25,6 +25,6 @@ if __name__ == "__main__":
         mass_balance=lambda x, t: np.minimum(0.4, (180e3 - abs(x[0] - 300e3)) / 1e5),
         processes=[Rebound()],
     )
-    cryofem.Simulation(sheet).run(30e3)
+    cryofem.Simulation(sheet, tolerance=1e-3).run(30e3)
     sheet.flow.solve()
     cryofem.plot(sheet, "rebound.png", field="bed")

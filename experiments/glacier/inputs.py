@@ -101,7 +101,15 @@ def _require_side(given: object) -> None:
         )
 
 
+def _known_friction(given: object) -> object:
+    names = get_args(_FrictionName.__value__)
+    if isinstance(given, str) and ":" not in given and given not in names:
+        raise ValueError(f'expected {", ".join(names)}, or your own as "file.py:Name"')
+    return given
+
+
 type Series = Annotated[list[tuple[float, float]], AfterValidator(_require_rising)]
+type _FrictionName = Literal["weertman", "budd", "coulomb"]
 type Length = Annotated[float, Unit("m")]
 type _Condition = Literal["free", "no-slip", "free-slip", "observed"]
 type Side = _Condition | Annotated[float, Unit("m/yr")]
@@ -122,7 +130,7 @@ class Inputs(Section):
     surface: MapFile | Annotated[float, Unit("m")] | None = Field(
         None, description="Elevation of the surface above sea level."
     )
-    friction_law: Literal["weertman", "budd", "coulomb"] | Plugin = Field(
+    friction_law: Annotated[_FrictionName | Plugin, BeforeValidator(_known_friction)] = Field(
         "weertman",
         description="C speed^(1/m); that times the height above flotation; or that limited by the "
         'effective pressure; or your own, as in "laws.py:Saturating".',

@@ -15,7 +15,8 @@ def report(
     sheet: IceSheet, finished: Finished, observed: Map | None, settings: GlacierSettings, run: Run
 ) -> None:
     """With the observed speed and the fitted field, if there are any."""
-    whole, further = finished.whole, [settings.inversion.field] if settings.inversion else []
+    whole = finished.whole
+    further: list[str] = [settings.inversion.field] if settings.inversion else []
     if observed is not None:
         speed = Field(observed_at(observed, whole.points), "m yr-1", "observed surface speed")
         whole = replace(whole, map_fields=whole.map_fields | {"observed_speed": speed})

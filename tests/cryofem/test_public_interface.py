@@ -38,7 +38,8 @@ def python_names():
     returned = {f"({kind.__name__})": kind for kind in (Convergence, Fit, Grid, Measures)}
     for name, offered in ({n: getattr(cryofem, n) for n in cryofem.__all__} | returned).items():
         is_abstract = getattr(offered, "_is_protocol", False) or name.endswith("Error")
-        yield name + ("" if is_abstract or offered is Measures else arguments(offered))
+        is_given = offered in (Measures, cryofem.State)
+        yield name + ("" if is_abstract or is_given else arguments(offered))
         if inspect.isclass(offered) and not name.endswith("Error"):
             sources = [inspect.getsource(c) for c in offered.__mro__ if "cryofem" in c.__module__]
             for target in re.findall(r"^ +(self\..*?) = ", "".join(sources), re.MULTILINE):
@@ -95,7 +96,7 @@ def test_a_stored_run_opens_and_continues(tmp_path, name):
     stored = cryofem.open_results(folder).isel(time=-1)
     same = run(folder, case, restart=True).results
     again = cryofem.open_results(folder).isel(time=-1)
-    for field in ("thickness", "speed"):
+    for field in {"thickness", "speed", "bed", "unloaded_bed"} & set(stored):
         assert again[field].values == pytest.approx(stored[field].values, rel=1e-9, abs=1e-12)
     later = run(
         folder, case, f"time.duration={2 * (float(stored.time) - start)}", restart=True

@@ -18,7 +18,7 @@ from cryofem.experiments.framework.settings.sections import Section
 
 
 class Plugin(Section):
-    """It may be written as "rebound.py:Rebound", or as "package.module:Rebound"."""
+    """It may be written as "file.py:Name", or as "package.module:Name"."""
 
     file: Path | None = Field(None, description="The Python file.")
     module: str | None = Field(None, description="Or else an installed module.")
@@ -98,7 +98,7 @@ class Plugin(Section):
         return f"{self.file or self.module}{''.join(lines[-1:])}: {type(error).__name__}: {error}"
 
 
-PROCESSES = Field(None, description='Your own, in their order, as in ["rebound.py:Rebound"].')
+PROCESSES = Field(None, description='Your own, in their order, as in ["file.py:Name"].')
 
 
 def create_processes(plugins: list[Plugin] | None) -> list[Any]:

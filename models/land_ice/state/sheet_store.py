@@ -92,6 +92,7 @@ class SheetStore(Store):
         self.place()
         cover, surface = self.cover, self.mesh.surface.array + self._plane
         floats = self.survey.floats(self.thickness)
+        ends_in_the_sea = cover.body.vertices & cover.marine & self.on_a_free_side
         self._derived = {
             "surface": surface,
             "base": surface - self.thickness,
@@ -100,7 +101,7 @@ class SheetStore(Store):
             "floating": cover.ice & floats,
             "ocean": cover.ocean,
             "lake": cover.lake,
-            "front": cover.ice & (cover.body.at_front | (cover.marine & self.on_a_free_side)),
+            "front": cover.ice & (cover.body.at_front | ends_in_the_sea),
             "iceberg": cover.adrift,
         }
         for name, mirror in self.mirrors.items():

@@ -9,6 +9,7 @@ import ufl
 from dolfinx import fem
 
 import cryofem
+from cryofem.base.fronts import behind
 from cryofem.base.parallel import on_root
 from cryofem.experiments.framework.recording.stored_laws import StoredLaws
 from cryofem.experiments.framework.runner.runner import prepare, run_case

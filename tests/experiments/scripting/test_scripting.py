@@ -152,7 +152,7 @@ def test_a_file_names_its_own_laws(glacier):
         ({"flow.law": {"file": "laws.py", "name": "stiff", "arguments": {"by": 2}}}, "'by'"),
         ({"flow.law": "laws.py:broken"}, r"laws\.py, line 14: ZeroDivisionError"),
         ({"flow.law": "laws.py:plain", "flow.enhancement": 2}, "rate_factor would have no effect"),
-        ({"inputs.friction_law": "weertmann"}, "'weertman', 'budd' or 'coulomb'|weertman, budd"),
+        ({"inputs.friction_law": "weertmann"}, "expected weertman, budd"),
         ({"mesh.resolutoin": 1}, "resolution"),
         (["mesh.layers=2"], "must be a dict"),
     ],

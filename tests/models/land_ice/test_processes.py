@@ -1,6 +1,7 @@
 """Users' processes on land ice, and the bed that they may move."""
 
 import logging
+from functools import partial
 
 from mpi4py import MPI
 import numpy as np
@@ -9,12 +10,15 @@ import pytest
 import cryofem
 from cryofem.base.fronts import behind
 from cryofem.base.parallel import on_root
+from cryofem.files.writing.results import States
+from cryofem.viewer.scene import Choice, Scene
 from support import marine
 from support.examples import Rebound, ThinFrontsCalve
 from support.sheets import gathered_state
 
 pytestmark = pytest.mark.mpi
 WORLD = MPI.COMM_WORLD
+stream = partial(marine.stream, sides={"left": 200})
 
 
 def process(**methods):
@@ -57,7 +61,7 @@ def shelf(*processes, comm=WORLD):
         mesh,
         cryofem.Glen(1e-17),
         friction=cryofem.Weertman(1e4),
-        sides=marine.sides(1, 200),
+        sides={"left": 200},
         constants=marine.CONSTANTS,
     )
     return cryofem.IceSheet(flow, mass_balance=0.5, processes=processes)
@@ -90,8 +94,8 @@ def test_ice_on_a_moved_bed_is_that_on_a_bed_built_there(model):
         return -300 - x[0] / 500 + 30 * np.sin(x[0] / 20e3)
 
     moved, built = (
-        cryofem.IceSheet(marine.stream(model)),
-        cryofem.IceSheet(marine.stream(model, bed=bed)),
+        cryofem.IceSheet(stream(model)),
+        cryofem.IceSheet(stream(model, bed=bed)),
     )
     before = moved.grounding_line()
     moved.state["bed"] = bed(moved.state.x)
@@ -139,6 +143,10 @@ def test_an_example_is_saved_and_shown(name, shared_tmp_path):
             gathered_state(sheet)[field if field == "bed" else f"field_{name}"]
         )
     assert np.ptp(saved[name].values) > 100
+    if WORLD.size == 1:
+        scene = Scene(States(path), Choice(name, 0), off_screen=True)
+        assert scene.skin["shown"].max() == saved[name].max()
+        scene.plotter.close()
 
 
 def test_the_calving_rule_books_what_it_takes():
@@ -159,7 +167,7 @@ def test_the_masks_tell_the_ice_apart():
     assert np.array_equal(state["front"], x == 60e3)
     assert not (state["lake"] | state["iceberg"]).any()
     assert state["base"] == pytest.approx(np.maximum(state["bed"], -0.9 * state["thickness"]))
-    cut = cryofem.IceSheet(marine.stream(cryofem.ShallowShelf)).state
+    cut = cryofem.IceSheet(stream(cryofem.ShallowShelf)).state
     assert np.array_equal(cut["front"], cut.x[0] == 80e3)
 
 

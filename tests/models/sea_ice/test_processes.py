@@ -6,23 +6,11 @@ import pytest
 
 import cryofem
 from cryofem.base.parallel import on_root
+from support.processes import Thaw
 
 pytestmark = pytest.mark.mpi
 WORLD = MPI.COMM_WORLD
 LAND = np.arange(48).reshape(6, 8) == 19
-
-
-class Thaw(cryofem.Process):
-    """The thickness and the concentration halve in 600 s."""
-
-    def declare(self, state):
-        state.add("meltwater", 0, units="m", meaning="ice that has melted here")
-
-    def advance(self, state, time, step):
-        share = 1 - 2 ** (-step / 600)
-        state["meltwater"] += share * state["thickness"]
-        state.remove_ice(share * state["thickness"], "basal_melt")
-        state["concentration"] *= 1 - share
 
 
 def basin(*processes, wind=10.0, comm=WORLD):

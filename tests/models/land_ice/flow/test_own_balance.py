@@ -34,7 +34,8 @@ def test_a_floating_balance_of_the_usual_stresses_is_the_shallow_shelf():
         )
 
     ours, theirs = (
-        marine.evolve(marine.stream(model), 2, 1) for model in (own, cryofem.ShallowShelf)
+        marine.evolve(marine.stream(model, sides={"left": 200}), 2, 1)
+        for model in (own, cryofem.ShallowShelf)
     )
     assert np.array_equal(ours.state["thickness"], theirs.state["thickness"])
 
