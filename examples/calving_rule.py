@@ -29,6 +29,6 @@ if __name__ == "__main__":
         thickness=lambda x: np.where(x[0] < 20e3, 600, 0),
     )
     flow = cryofem.ShallowShelf(mesh, cryofem.Glen(5e-18), sides={"left": 500})
-    sheet = cryofem.IceSheet(flow, processes=[ThinFrontsCalve(limit=480)])
-    cryofem.Simulation(sheet, tolerance=1e-3).run(40)
+    sheet = cryofem.IceSheet(flow, processes=[ThinFrontsCalve(limit=500)])
+    cryofem.Simulation(sheet, tolerance=1e-3).run(60)
     cryofem.plot(sheet, "calving.png", field="thickness")
