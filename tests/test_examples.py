@@ -15,7 +15,7 @@ def test_the_readme_shows_the_first_example():
     assert shown == (EXAMPLES / "bumpy_slab.py").read_text()
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.verify), 2])
 @pytest.mark.parametrize("script", sorted(path.name for path in EXAMPLES.glob("*.py")))
 def test_an_example_runs_and_draws(tmp_path, script, ranks):
     finished = support.run_python(EXAMPLES / script, ranks=ranks, cwd=tmp_path)

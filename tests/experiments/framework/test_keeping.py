@@ -160,7 +160,6 @@ def test_a_resumed_search_ends_at_the_tolerance_of_the_whole(glacier, out):
     assert resumed["inversion_iterations"] == whole["inversion_iterations"]
 
 
-@pytest.mark.mpi
 def test_every_stage_before_the_first_step_can_be_interrupted(glacier, out):
     case = glacier, *WARM, "inversion.max_iterations=2", "time.duration=1", "inputs.mass_balance=0"
     whole, places = run(out / "whole", *case), []
@@ -293,6 +292,7 @@ def test_the_search_on_the_ross_shelf_goes_on(shared_data, out):
         run(out, "ross", restart=True)
 
 
+@pytest.mark.verify
 def test_greenland_stops_in_its_search_and_in_its_comparisons(shared_data, out):
     case = "greenland", f"data={shared_data / 'greenland'}", "triangles=300", "compare=[[1, 3]]"
     with at_call(Objective, "__call__", 2, signal_the_last_rank()), pytest.raises(Interrupted):

@@ -174,6 +174,7 @@ def test_a_kill_during_a_write_leaves_the_last_checkpoint(tmp_path):
     resume_briefly(folder)
 
 
+@pytest.mark.verify
 def test_the_study_resumes_where_it_stopped(tmp_path):
     folder = tmp_path / "study"
     small = "resolution=165km", "duration=9kyr", "degrees=[2]", "levels=[3,4]", "reference_levels=6"
