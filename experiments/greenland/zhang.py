@@ -12,7 +12,7 @@ from cryofem.experiments.framework.figures import draw_map, gather, save_figure
 from cryofem.experiments.framework.recording import comparing
 from cryofem.experiments.greenland.data import AS_PUBLISHED, Greenland
 from cryofem.experiments.greenland.settings import Settings
-from cryofem.experiments.land_ice import create_sheet, evolve, extrude
+from cryofem.experiments.land_ice import add_processes, create_sheet, evolve, extrude
 from cryofem.files.writing import write_table
 from cryofem.forms.laws import Constants
 from cryofem.meshes.footprints import Footprint
@@ -84,6 +84,7 @@ def run_zhang(footprint: Footprint, maps: Greenland, settings: Settings, run: Ru
             name = "constant A" if shift is None else f"{shift:+g} K"
             with run.timed(name):
                 sheet = _sheet(footprint, maps, settings, run, shift)
+                add_processes(sheet, settings)
                 simulation = settings.time.simulation(sheet)
                 simulation.run(settings.duration, [lambda _: keep()])
                 behind(sheet.flow).solve()

@@ -14,7 +14,14 @@ if TYPE_CHECKING:
     )
     from cryofem.experiments.land_ice.inverting import Inversion, calibrate_parameter
     from cryofem.experiments.land_ice.report import draw_report
-    from cryofem.experiments.land_ice.running import Finished, evolve, finish, record, solve_once
+    from cryofem.experiments.land_ice.running import (
+        Finished,
+        add_processes,
+        evolve,
+        finish,
+        record,
+        solve_once,
+    )
     from cryofem.experiments.land_ice.settings import Flow, LandIce, Mesh, Solver, Thermal
 else:
     __getattr__ = on_first_use(__name__)

@@ -8,7 +8,6 @@ import numpy as np
 
 from cryofem.base import BoolArray, FloatArray
 from cryofem.experiments.framework.cases import require_memory
-from cryofem.experiments.framework.settings import create_processes
 from cryofem.experiments.land_ice.settings import Flow, LandIce
 from cryofem.forms.laws import (
     FlowLaw,
@@ -147,7 +146,6 @@ def create_sheet(
         remove_melt=remove_melt,
         calve=calve,
         fssa=settings.flow.fssa,
-        processes=create_processes(settings.processes),
     )
 
 

@@ -26,16 +26,13 @@ _log = logging.getLogger("cryofem")
 def start_from(sheet: IceSheet, source: Path, assumed_crs: str | None = None) -> None:
     """Take the thickness and, where both runs have them, the enthalpy and the basal water.
 
-    The bed moves as far as the other run's had, and processes' fields of the same name carry over.
+    The bed moves as far as the other run's had.
     There is no ice outside the other run's footprint, which is in `assumed_crs` if it names none.
     """
     store, thermal = behind(sheet).store, behind(sheet).heat
     with _other_run("initial", source, "thickness", store.mesh, assumed_crs) as other:
         file, is_inside = other.file, other.is_inside
         store.bed[is_inside] += other.rise_of_the_bed()[is_inside]
-        for name, field in store.added.items():
-            if ADDED + name in file.names:
-                field.values[is_inside] = other.interpolate(ADDED + name)[is_inside]
         store.start_with(np.where(is_inside, other.interpolate("thickness"), 0))
         if thermal is not None and "enthalpy" in file.names:
             enthalpy, interfaces = (
@@ -47,6 +44,16 @@ def start_from(sheet: IceSheet, source: Path, assumed_crs: str | None = None) ->
             to_levels = Profile.of_element(interfaces, degree).interpolation(thermal.space.sigma)
             thermal.values[is_inside] = enthalpy[is_inside] @ to_levels.T
             thermal.basal_water[is_inside] = other.interpolate("basal_water")[is_inside]
+
+
+def take_fields(sheet: IceSheet, source: Path, assumed_crs: str | None = None) -> None:
+    """Those of the processes that the other run had too."""
+    store = behind(sheet).store
+    with _other_run("initial", source, "thickness", store.mesh, assumed_crs) as other:
+        for name, field in store.added.items():
+            if ADDED + name in other.file.names:
+                field.values[other.is_inside] = other.interpolate(ADDED + name)[other.is_inside]
+    store.refresh()
 
 
 def take_parameter(

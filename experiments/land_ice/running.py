@@ -11,8 +11,8 @@ from cryofem.base import InputError, Snapshot, SolverError, behind, on_root
 from cryofem.experiments.framework.cases import FIELDS, Run
 from cryofem.experiments.framework.figures import gather
 from cryofem.experiments.framework.recording import Keeper, Recording, Row, write_fields
-from cryofem.experiments.framework.settings import Section
-from cryofem.experiments.land_ice.initial import start_from
+from cryofem.experiments.framework.settings import Section, create_processes
+from cryofem.experiments.land_ice.initial import start_from, take_fields
 from cryofem.experiments.land_ice.inverting import MISFIT_TABLE, SEARCH
 from cryofem.experiments.land_ice.settings import LandIce
 from cryofem.files.writing import read_summary
@@ -70,12 +70,7 @@ def evolve(
     """
     time, thermal = settings.time, sheet.thermal
     simulation = time.simulation(sheet, lead=spin_up)
-    if run.restart:
-        run.keep(MISFIT_TABLE)
-    else:
-        behind(sheet).start(simulation.time)
-        if settings.initial is not None:
-            start_from(sheet, settings.initial, run.place.assumed_crs)
+    _start(sheet, settings, run, simulation.time)
     interval = settings.checkpoint.interval
     recording = record(simulation, settings, run, probes, interval)
 
@@ -110,6 +105,26 @@ def evolve(
     run.hand_over(None if stages or spin_up else simulation)
     recording.run(stops, time.output_interval, interval, time.frames, begin)
     return finish(sheet, recording, run)
+
+
+def _start(sheet: IceSheet, settings: LandIce, run: Run, time: float) -> None:
+    if settings.processes and settings.time.duration is None:
+        raise InputError("processes have no effect without a time.duration")
+    if run.restart:
+        run.keep(MISFIT_TABLE)
+    else:
+        behind(sheet).start(time)
+    initial, crs = None if run.restart else settings.initial, run.place.assumed_crs
+    if initial is not None:
+        start_from(sheet, initial, crs)
+    add_processes(sheet, settings)
+    if initial is not None and settings.processes:
+        take_fields(sheet, initial, crs)
+
+
+def add_processes(sheet: IceSheet, settings: LandIce) -> None:
+    """Once the ice is as the run begins with it, since they declare their fields from that."""
+    behind(sheet).add(create_processes(settings.processes))
 
 
 def record(

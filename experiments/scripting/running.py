@@ -11,6 +11,7 @@ from mpi4py import MPI
 from cryofem.base import InputError, SolverError, behind
 from cryofem.experiments.framework.cases import Interrupted
 from cryofem.experiments.framework.runner import (
+    former_settings,
     output_folder,
     prepare,
     run_case,
@@ -52,6 +53,10 @@ def run(
     """
     if overwrite and restart:
         raise InputError("give overwrite or restart, not both")
+    if not isinstance(case_or_file, str | Path | Simulation):
+        raise InputError(
+            f"run takes a case, a file or a Simulation, not a {type(case_or_file).__name__}"
+        )
     overrides = overrides_from(settings or {})
     with showing_progress(quiet=quiet):
         if isinstance(case_or_file, Simulation):
@@ -59,6 +64,11 @@ def run(
 
             origin, comm = ORIGINS.get(case_or_file), behind(case_or_file).comm
             folder = output_folder(origin.target if origin else "script", out)
+            if restart and (former := former_settings(comm, folder).case) != "script":
+                raise InputError(
+                    f"restart: {folder} holds a run of {former}. Continue it from its file or its "
+                    "case, which checks that the settings are the same"
+                )
             case, chosen = as_case(case_or_file, origin, overrides)
         else:
             folder = output_folder(str(case_or_file), out)

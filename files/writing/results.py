@@ -69,6 +69,11 @@ def open_results(source: Path | str) -> "xarray.Dataset":
     if not all("date" in part.coords for part in parts):  # frames of format 1 have none
         parts = [part.drop_vars("date") if "date" in part.coords else part for part in parts]
     fields = [name for name, values in parts[-1].data_vars.items() if "location" in values.attrs]
+    # Frames from before a process was added lack its fields.
+    lacking = {
+        name: parts[-1][name].variable.copy(data=np.nan * parts[-1][name].values) for name in fields
+    }
+    parts = [part.assign({n: v for n, v in lacking.items() if n not in part}) for part in parts]
     series = [part.rename(model_time="time")[fields].expand_dims("time") for part in parts]
     if "date" in parts[-1].coords:
         series = [part.assign_coords(date=part.date.expand_dims("time")) for part in series]

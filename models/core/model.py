@@ -12,6 +12,8 @@ from cryofem.models.core.store import Store
 from cryofem.models.core.stored import Stored
 from cryofem.models.core.time_loop import Evolving
 
+_CLOCKS = ("steps", "time", "year")
+
 
 class Model[S: Store](Evolving):
     """A step calls the `leading` processes, then the user's, then the `closing` ones."""
@@ -59,6 +61,9 @@ class Model[S: Store](Evolving):
     def restored(self) -> None:
         self.store.restored()
 
+    def settle(self) -> None:
+        self.store.settle()
+
     def _with_processes(self, first: dict[str, float], last: dict[str, float]) -> dict[str, float]:
         """The diagnostics of the package's processes between these, and then the user's."""
         values = dict(first)
@@ -67,7 +72,7 @@ class Model[S: Store](Evolving):
         values |= last
         for user in self.users:
             theirs = user.diagnostics(self.store)
-            for name in theirs.keys() & {*values, "steps", f"time_{self.time_unit}"}:
+            for name in theirs.keys() & {*values, *_CLOCKS, f"time_{self.time_unit}"}:
                 raise InputError(f"{user.name}: the diagnostics already have a {name}")
             values |= theirs
         return values

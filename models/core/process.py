@@ -1,5 +1,6 @@
 """A process changes the state in each step."""
 
+import difflib
 import logging
 import math
 from collections.abc import Callable, Mapping
@@ -13,6 +14,7 @@ from cryofem.models.core.state import State
 from cryofem.models.core.store import Store
 
 _log = logging.getLogger("cryofem")
+_METHODS = ("declare", "advance", "max_step", "diagnostics")
 
 
 class Process:
@@ -70,7 +72,15 @@ class Guarded(BuiltIn[Store]):
         if not isinstance(process, Process):
             raise InputError(f"processes: a {type(process).__name__} is no cryofem.Process")
         self._process, self._state, self.name = process, state, type(process).__name__
-        if not any(map(self._defines, ("declare", "advance", "max_step", "diagnostics"))):
+        for method in _METHODS:
+            others = [
+                n for n, value in vars(type(process)).items() if callable(value) and n[0] != "_"
+            ]
+            for near in (
+                () if self._defines(method) else difflib.get_close_matches(method, others, 1, 0.85)
+            ):
+                raise InputError(f"processes: {self.name} has a {near}. Is {method} meant?")
+        if not any(map(self._defines, _METHODS)):
             raise InputError(f"processes: {self.name} does nothing. It needs a method advance")
         self._has_warned = False
 
@@ -103,10 +113,12 @@ class Guarded(BuiltIn[Store]):
         def numbers() -> dict[str, float]:
             values = self._process.diagnostics(self._state)
             if not isinstance(values, Mapping) or not all(
-                isinstance(name, str) and isinstance(value, Real | np.bool_)
+                isinstance(name, str) and name.isidentifier() and isinstance(value, Real | np.bool_)
                 for name, value in values.items()
             ):
-                raise InputError("diagnostics must return a dict of single numbers by name")
+                raise InputError(
+                    "diagnostics must return a dict of single numbers, by one-word names"
+                )
             return {name: float(value) for name, value in values.items()}
 
         first, *others = state.comm.allgather(self._call(numbers))

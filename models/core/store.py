@@ -10,7 +10,16 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cryofem.base import BoolArray, Field, FloatArray, InputError, IntArray, SolverError, together
+from cryofem.base import (
+    Adjourned,
+    BoolArray,
+    Field,
+    FloatArray,
+    InputError,
+    IntArray,
+    Meeting,
+    SolverError,
+)
 from cryofem.models.core.budget import Budget
 from cryofem.models.core.stored import ADDED, Stored
 
@@ -51,7 +60,8 @@ class Store(ABC):
     """
 
     def __init__(self, points: Points, volume: Callable[[], float], taken: Collection[str]) -> None:
-        self.points, self.comm, self._taken = points, points.comm, {*taken, *_TAKEN}
+        self.points, self.comm, self.taken = points, points.comm, {*taken, *_TAKEN}
+        self._meeting = Meeting(points.comm)
         self.budget = Budget(points.comm, points.areas, volume)
         self.fields: dict[str, Callable[[], np.ndarray]] = {}
         self.writable: list[str] = []
@@ -66,6 +76,10 @@ class Store(ABC):
 
     @abstractmethod
     def as_ufl(self, name: str) -> Any: ...
+
+    @abstractmethod
+    def _may_have_changed(self) -> bool:
+        """On this rank, since the model last followed the fields."""
 
     @abstractmethod
     def _follow(self, *, has_lost_ice: bool) -> None:
@@ -88,9 +102,8 @@ class Store(ABC):
 
     def integrate(self, values: ArrayLike) -> float:
         areas = self.points.areas
-        return float(
-            self.comm.allreduce(areas @ self.at_points(values, "the integrand")[: len(areas)])
-        )
+        part = float(areas @ self.at_points(values, "the integrand")[: len(areas)])
+        return self._meeting.add_up(part) if self._is_lent else float(self.comm.allreduce(part))
 
     def read(self, name: str) -> np.ndarray:
         if name not in self.fields:
@@ -100,19 +113,25 @@ class Store(ABC):
         return values
 
     def write(self, name: str, values: ArrayLike) -> None:
+        is_a_program = not self._is_lent
         with self._changing():
             target = self.read(name)
             if name not in self.writable:
                 raise InputError(f"{name} cannot be set. {self._what_may_change()}")
-            target[:] = self.at_points(values, name)
+            given = self.at_points(values, name)
+            if is_a_program and not np.isfinite(given).all():
+                raise InputError(f"{name} must be finite")
+            target[:] = given
 
     def add(self, name: str, values: Any, units: str, meaning: str) -> None:
         is_word = isinstance(name, str) and name.isidentifier() and name.isascii()
-        if not is_word or name in {*self.fields, *self._taken} or name.startswith("_"):
+        if not is_word or name in {*self.fields, *self.taken} or name.startswith("_"):
             raise InputError(f"{name!r} cannot name a field: it is taken, or is not one word")
         if not all(isinstance(text, str) and text for text in (units, meaning)):
             raise InputError(f'{name} needs a meaning, and units as text: "1" if it has none')
         array = self._allocate(name, values)
+        if not np.isfinite(array).all():
+            raise InputError(f"{name} must start with finite values")
         self.added[name], self.fields[name] = Field(array, units, meaning), lambda: array
         self.writable.append(name)
 
@@ -139,15 +158,20 @@ class Store(ABC):
     @contextmanager
     def lending(self, author: str) -> Iterator[None]:
         """For code that may change fields or fail on some ranks only. Collective."""
-        failure, self._is_lent = None, True
+        failure, was_lent, self._is_lent = None, self._is_lent, True
         try:
             yield
-        except Exception as error:
-            failure = error
+        except (Exception, SystemExit, Adjourned) as error:
+            failure = self._blame(error, author)
         finally:
-            self._is_lent = False
-        together(self.comm, lambda: self._blame(failure, author))
+            self._is_lent = was_lent
+        self._meeting.end(failure)
         self.absorb(author)
+
+    def settle(self) -> None:
+        """Take in what a program has written into parts of the arrays. Collective."""
+        if not self._is_lent and self.comm.allreduce(int(self._may_have_changed())):
+            self.absorb("the program")
 
     def absorb(self, author: str) -> None:
         """Take in what has been written to the fields. Collective."""
@@ -181,18 +205,16 @@ class Store(ABC):
         with self.lending("the program"):
             yield
 
-    def _blame(self, failure: Exception | None, author: str) -> None:
-        if failure is None:
-            return
+    def _blame(self, failure: BaseException, author: str) -> BaseException:
         if isinstance(failure, InputError | SolverError):
             failure.args = (f"{author}: {failure}",)
         elif isinstance(failure, ValueError) and "read-only" in str(failure):
-            raise InputError(
+            return InputError(
                 f"{author} wrote to a field that cannot be set. {self._what_may_change()}"
-            ) from failure
+            )
         else:
             failure.add_note(f"This was raised in {author}.")
-        raise failure
+        return failure
 
     def _what_may_change(self) -> str:
         return (

@@ -49,6 +49,10 @@ class Stateful(Protocol):
         """Told when the stored arrays have been overwritten."""
         return
 
+    def settle(self) -> None:
+        """Take in what a program has written to the state."""
+        return
+
     def laws(self) -> Laws:
         return {}
 

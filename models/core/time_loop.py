@@ -8,7 +8,7 @@ from typing import Protocol
 from mpi4py import MPI
 import numpy as np
 
-from cryofem.base import InputError, Snapshot, SolverError
+from cryofem.base import InputError, Snapshot, SolverError, is_shared
 from cryofem.models.core.stored import Laws, Stateful, Stored
 
 _log = logging.getLogger("cryofem")
@@ -107,6 +107,9 @@ class TimeLoop(Stateful):
     def restored(self) -> None:
         self.model.restored()
 
+    def settle(self) -> None:
+        self.model.settle()
+
     def laws(self) -> Laws:
         return self.model.laws()
 
@@ -137,7 +140,7 @@ class TimeLoop(Stateful):
             except SolverError as failure:
                 cause, planned = str(failure), step / 2
             except BaseException as failure:
-                undo(on_all_ranks=isinstance(failure, InputError) or self.comm.size == 1)
+                undo(on_all_ranks=is_shared(failure) or self.comm.size == 1)
                 raise
             else:
                 if self._is_acceptable(step, error):

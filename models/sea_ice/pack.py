@@ -24,6 +24,7 @@ class Pack(Model[PackStore]):
         super().__init__(store, [Drift(), momentum])
 
     def diagnostics(self) -> dict[str, float]:
+        self.settle()
         store, tracers = self.store, self.store.tracers
         thickness, concentration = store.means("thickness"), store.means("concentration")
         is_ice = concentration >= ICE_EDGE

@@ -38,7 +38,10 @@ class PackStore(Store):
         self.budget.open()
 
     def refresh(self) -> None:
-        self._lent.clear()
+        """A tracer's array stays the same object, since a process may keep it."""
+        self._lent = {name: v for name, v in self._lent.items() if name in self.tracers.modes}
+        for name, values in self._lent.items():
+            values[:] = self.means(name).ravel()
 
     def restored(self) -> None:
         self.tracers.transport.join_columns()
@@ -112,6 +115,9 @@ class PackStore(Store):
         if name not in self._lent:
             self._lent[name] = self.means(name).flatten()
         return self._lent[name]
+
+    def _may_have_changed(self) -> bool:
+        return any(not np.array_equal(v, self.means(n).ravel()) for n, v in self._lent.items())
 
     def _may_hold_ice(self) -> BoolArray:
         return self._is_sea

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from cryofem.forms.seaice import (
 from cryofem.kernels.seaice import Mevp
 from cryofem.meshes.grids import GridNodes, SeaIceGrid
 from cryofem.meshes.projections import degrees_at
-from cryofem.models.core import Process
+from cryofem.models.core import Process, State
 from cryofem.models.sea_ice.dynamics import MevpOptions, Subcycling
 from cryofem.models.sea_ice.inputs import CellValues, VectorForcing
 from cryofem.models.sea_ice.pack import Pack
@@ -45,9 +46,6 @@ class SeaIce(Front[Pack]):
         stress_functions: In each cell; by default the stable 3 for degree 1 and 8 for degree 2.
         rheology: By default `ViscousPlastic()`.
         processes: Physics of your own. Each step calls them in this order, after the dynamics.
-
-    Attributes:
-        state: The `State` that the processes see.
     """
 
     def __init__(
@@ -87,8 +85,13 @@ class SeaIce(Front[Pack]):
         mevp = Mevp(nodes, functions, carried.functions, rheology, constants, coriolis)
         momentum = Subcycling(wind, ocean, solver or MevpOptions())
         self._inner = Pack(PackStore(nodes, carried, mevp), momentum, constants)
-        self.grid, self.state = grid, self._inner.state
+        self.grid = grid
         self._inner.add(processes)
+
+    @cached_property
+    def state(self) -> State:
+        """What the processes see."""
+        return self._inner.state
 
     def add_process(self, process: Process) -> None:
         """After those that it has. The process declares its fields from the present state."""
@@ -100,6 +103,7 @@ class SeaIce(Front[Pack]):
         `name` is a tracer's or an added field's, or velocity_x, velocity_y, speed (m/s), shear or
         divergence (1/s).
         """
+        self._inner.settle()
         return self._inner.cell_field(name).values
 
     def diagnostics(self) -> dict[str, float]:

@@ -20,6 +20,7 @@ _log = logging.getLogger("cryofem")
 def save_checkpoint(simulation: Simulation, path: Path | str) -> None:
     """Write the whole state, atomically. Call it on every rank."""
     loop = behind(simulation)
+    loop.settle()
     write_state(loop, on_root(loop.comm, lambda: output_path(path)), {})
 
 

@@ -31,4 +31,5 @@ def write_fields(path: Path, snapshot: Snapshot) -> None:
 def snapshot_of(model: Model) -> Snapshot:
     if not (isinstance(model, Front) and hasattr(behind(model), "snapshot")):
         raise InputError(f"a {type(model).__name__} has no fields: give a flow, IceSheet or SeaIce")
+    behind(model).settle()
     return behind(model).snapshot()

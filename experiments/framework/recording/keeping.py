@@ -9,7 +9,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from cryofem.base import InputError, Snapshot, SolverError
+from cryofem.base import InputError, Snapshot, SolverError, is_shared
 from cryofem.experiments.framework.cases import (
     CHECKPOINT,
     FIELDS,
@@ -89,6 +89,12 @@ class Keeper:
         except (InputError, SolverError) as error:
             if isinstance(error, SolverError) or self._has_advanced:
                 _tell_where(error, self._leave_last_state)
+            raise
+        except Exception as error:  # as in a user's process
+            if is_shared(error) and self._has_advanced:
+                told = RuntimeError(f"{type(error).__name__}: {error}")
+                _tell_where(told, self._leave_last_state)
+                error.add_note(str(told))
             raise
 
     def snapshot(self) -> Snapshot:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         tell,
     )
     from cryofem.experiments.framework.runner.members import finish_member
+    from cryofem.experiments.framework.runner.restart import former_settings
     from cryofem.experiments.framework.runner.runner import prepare, run_case
 else:
     __getattr__ = on_first_use(__name__)

@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import inspect
+import json
 import sys
 import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -11,6 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
+import tomli_w
 from pydantic import Field, model_validator
 
 from cryofem.base import InputError
@@ -36,9 +38,16 @@ class Plugin(Section):
         return {"file" if place.endswith(".py") else "module": type(given)(place), "name": name}
 
     @model_validator(mode="after")
-    def _one_place(self) -> Self:
+    def _require_a_place_and_plain_arguments(self) -> Self:
         if (self.file is None) == (self.module is None):
             raise ValueError("give either its file or its module")
+        try:
+            json.dumps(self.arguments, allow_nan=False), tomli_w.dumps(self.arguments)
+        except (TypeError, ValueError):
+            raise ValueError(
+                "its arguments are stored with the run, so they must be finite numbers, text, "
+                "true or false, or lists and tables of those"
+            ) from None
         return self
 
     @property

@@ -31,6 +31,7 @@ class FlowModel(Front[Flow]):
 
     def solve(self) -> Convergence:
         """Find the velocity for the mesh's present shape. Raises SolverError if that fails."""
+        self._inner.settle()
         return self._inner.solve(logging.INFO)
 
     @property
@@ -67,6 +68,7 @@ class FlowModel(Front[Flow]):
     def _open(self, flow: Flow) -> None:
         self._inner, self.velocity = flow, flow.velocity
         flow.heating = lambda: self.strain_heating
+        flow.read_laws()
 
 
 class StressBalance(FlowModel):

@@ -39,8 +39,8 @@ class Flotation:
     def settle(self, _thickness: FloatArray, /) -> None:
         """Forget the past, for new ice of this thickness."""
 
-    def follow_bed(self, _rise: FloatArray | float, /) -> None:
-        """The mesh's bed has risen by this much under the same ice."""
+    def follow(self, _rise: FloatArray | float, _gain: FloatArray | float, /) -> None:
+        """Outside the flow's own step, the mesh's bed has risen and the ice has thickened."""
 
     def release(self, _thickness: FloatArray, _where: BoolArray, /) -> None:
         """Let the ice at these vertices, where no stress is known, float by its weight alone."""
@@ -93,11 +93,11 @@ class Contact(Flotation):
         self.bed.x.array[:] = self._mesh.bed + self.sea.plane
         self.release(self._mesh.meshed_thickness(thickness), np.ones(len(thickness), dtype=bool))
 
-    def follow_bed(self, rise: FloatArray | float, /) -> None:
-        """The pressure on the base stays, and so does a floating base that the bed leaves clear."""
+    def follow(self, rise: FloatArray | float, gain: FloatArray | float, /) -> None:
+        """The pressure on the base grows by the new weight, and a floating base sinks with it."""
         self.bed.x.array[:] = self._mesh.bed + self.sea.plane
-        self.head.x.array[:] -= rise
-        self.gap[:] = np.where(rise != 0, np.maximum(self.clearance, 0), self.gap)
+        self.head.x.array[:] -= (change := rise + self.draught_ratio * gain)
+        self.gap[:] = np.where(change != 0, np.maximum(self.clearance, 0), self.gap)
 
     def release(self, thickness: FloatArray, where: BoolArray, /) -> None:
         self.head.x.array[where] = -self.draught_ratio * self.excess(thickness)[where]

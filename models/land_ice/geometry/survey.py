@@ -63,6 +63,12 @@ class Survey:
         is_sea = self.cover(thickness).ocean & (thickness == 0)
         return np.where(is_sea, self.flotation.sea_surface, self._mesh.bed)
 
+    def front(self, cover: Cover) -> BoolArray:
+        """The last vertices before open water. Without a body that ends there, any beside it."""
+        if not (self.has_sea and cover.body.is_whole):
+            return cover.body.at_front
+        return ~cover.ocean & (self._mesh.dual.around(cover.ocean & ~cover.ice) > 0)
+
     def floats(self, thickness: FloatArray) -> BoolArray:
         """Where the flow model lifts ice of this thickness off the bed."""
         return np.zeros(len(thickness), dtype=bool)
@@ -152,11 +158,11 @@ class MarineSurvey(Survey):
 
     def _mark_filling(self, thickness: FloatArray, /) -> None:
         """New ice has no marks, so its thin edges are taken to be filling."""
-        if self._vertices.anywhere(np.isnan(self.partly_filled)):
+        if self._vertices.anywhere(is_new := np.isnan(self.partly_filled)):
             dual, is_deep = self._mesh.dual, self.flotation.excess(thickness) < 0
             by_water = dual.around(is_deep & self._mesh.is_bare(thickness)) > 0
             is_thin = thickness < _THIN_EDGE * thickness_around(dual, thickness)
-            self.partly_filled[:] = is_deep & by_water & is_thin
+            self.partly_filled[is_new] = (is_deep & by_water & is_thin)[is_new]
 
     def _cells(self, thickness: FloatArray, _ocean: BoolArray, /) -> BoolArray:
         is_empty = self._mesh.is_bare(thickness) | (self.partly_filled == 1)

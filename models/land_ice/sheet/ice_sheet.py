@@ -1,12 +1,13 @@
 """Flow, thickness and enthalpy, coupled: the processes of land ice in their order."""
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 
 from numpy.typing import ArrayLike
 
 from cryofem.base import FloatArray, Front, InputError, behind
 from cryofem.meshes.footprints import crossings
-from cryofem.models.core import BuiltIn, Process
+from cryofem.models.core import BuiltIn, Process, State
 from cryofem.models.land_ice.calving import FlotationCalving, FrontAdvance, Icebergs
 from cryofem.models.land_ice.flow import FlowModel
 from cryofem.models.land_ice.forcing import Forcing
@@ -34,9 +35,6 @@ class IceSheet(Front[Sheet]):
             sea. Icebergs are always lost.
         fssa: Whether Stokes and the shallow shelf anticipate the step's end, for longer steps.
         processes: Physics of your own. Each step calls them in this order, after the rest.
-
-    Attributes:
-        state: The `State` that the processes see.
     """
 
     def __init__(
@@ -82,8 +80,12 @@ class IceSheet(Front[Sheet]):
             FrontAdvance(thickness),
         ]
         self._inner = Sheet(mover, heat, [process for process in leading if process], [calving()])
-        self.state = self._inner.state
         self._inner.add(processes)
+
+    @cached_property
+    def state(self) -> State:
+        """What the processes see."""
+        return self._inner.state
 
     def add_process(self, process: Process) -> None:
         """After those that it has. The process declares its fields from the present state."""
@@ -97,6 +99,7 @@ class IceSheet(Front[Sheet]):
     def grounding_line(self) -> FloatArray:
         """Every map point where one crosses an edge of the mesh, in order of x, on every rank."""
         store = self._inner.store
+        store.settle()
         footing = store.vertices.gather(store.survey.flotation.footing(store.thickness))
         return crossings(self.mesh.footprint, footing[store.vertices.lattice.point_nodes])
 
@@ -128,6 +131,7 @@ class IceSheet(Front[Sheet]):
         return equilibrate(
             sheet.flow,
             sheet.heat,
+            solve=self.flow.solve,
             removes_melt=self._removes_melt,
             time=time,
             tolerance=tolerance,

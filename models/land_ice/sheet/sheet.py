@@ -1,11 +1,11 @@
 """An ice sheet's totals, stored arrays and snapshot."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from cryofem.base import Field, Snapshot
-from cryofem.models.core import BuiltIn, Laws, Model
+from cryofem.models.core import BuiltIn, Laws, Model, Process
 from cryofem.models.land_ice.flow.common import Flow
 from cryofem.models.land_ice.geometry import RATE, InColumns, bed_field, column_snapshot
 from cryofem.models.land_ice.state import SheetStore
@@ -28,8 +28,17 @@ class Sheet(Model[SheetStore]):
     ) -> None:
         self.flow, self.heat = flow, heat
         super().__init__(SheetStore(flow.mesh, flow.survey, flow.boundary.free), leading, closing)
+        flow.follow_state = self.settle
+
+    def add(self, processes: Iterable[Process]) -> None:
+        mirrors = len(self.store.mirrors)
+        self.store.taken |= self.flow.parameters.keys()
+        super().add(processes)
+        if len(self.store.mirrors) > mirrors:
+            self.flow.read_laws()
 
     def diagnostics(self) -> dict[str, float]:
+        self.settle()
         store = self.store
         km3 = 1e3 ** (store.mesh.dimension + 1)
         totals = {
@@ -48,7 +57,7 @@ class Sheet(Model[SheetStore]):
     def laws(self) -> Laws:
         """Without the fields that the state holds."""
         temperature = [] if self.heat is None else [self.heat.temperature]
-        return self.flow.laws([*temperature, *self.store.mirrors.values()])
+        return self.flow.laws(lambda: [*temperature, *self.store.mirrors.values()])
 
     def snapshot(self) -> Snapshot:
         store = self.store

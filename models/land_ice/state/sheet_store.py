@@ -23,6 +23,7 @@ _OUTPUTS = (
         "basal_speed",
     ),
     *("pressure", "stokes", "thickness_rate", "height_above_flotation", "bed_load", "temperature"),
+    *("surface_velocity_x", "surface_velocity_y", "observed_speed"),
     *("water_fraction", "basal_temperature", "basal_melt_rate", "basal_water"),
 )
 
@@ -48,7 +49,7 @@ class SheetStore(Store):
         super().__init__(points, lambda: mesh.volume, _OUTPUTS)
         self._plane, self._placement = vertices.points @ mesh.tilt, mesh.placement
         self.thickness, self.bed = mesh.thickness.copy(), mesh.bed + self._plane
-        self.first_bed, self._meshed_bed = mesh.bed, self.bed.copy()
+        self.first_bed, self._given_bed, self._meshed_bed = mesh.bed, mesh.bed, self.bed.copy()
         self.rate, self.gain, self.melt = np.zeros((3, vertices.size))
         self.on_a_free_side = vertices.on_facets(*np.nonzero(free_facets))
         self.emptied: BoolArray | None = None
@@ -101,7 +102,7 @@ class SheetStore(Store):
             "floating": cover.ice & floats,
             "ocean": cover.ocean,
             "lake": cover.lake,
-            "front": cover.ice & (cover.body.at_front | ends_in_the_sea),
+            "front": cover.ice & (self.survey.front(cover) | ends_in_the_sea),
             "iceberg": cover.adrift,
         }
         for name, mirror in self.mirrors.items():
@@ -109,7 +110,7 @@ class SheetStore(Store):
 
     def restored(self) -> None:
         if self._move_bed() is not None:
-            self.survey.flotation.follow_bed(0.0)
+            self.survey.flotation.follow(0.0, 0.0)
         super().restored()
 
     def absorb(self, author: str) -> None:
@@ -135,12 +136,20 @@ class SheetStore(Store):
         self.mirrors[name] = values
         return np.asarray(values.x.array)
 
+    def _may_have_changed(self) -> bool:
+        mirrored = (np.array_equal(f.x.array, self.fields[n]()) for n, f in self.mirrors.items())
+        is_same = np.array_equal(self.bed, self._meshed_bed) and all(mirrored)
+        return not is_same and self.mesh.placement == self._placement
+
     def _follow(self, *, has_lost_ice: bool) -> None:
         flotation = self.survey.flotation
         if (rise := self._move_bed()) is not None:
-            flotation.follow_bed(rise)
+            flotation.follow(rise, 0.0)
         if has_lost_ice:
             lost = (self.thickness == 0) & (self.mesh.thickness > 0)
+            gain = self.thickness - self.mesh.thickness
+            flotation.follow(0.0, gain)
+            self.survey.partly_filled[gain > self.thickness / 2] = np.nan  # as for new ice
             self.rate[lost], self.survey.partly_filled[lost] = 0, 1
             flotation.release(self.thickness, lost)
         self.refresh()
@@ -148,10 +157,10 @@ class SheetStore(Store):
     def _move_bed(self) -> FloatArray | None:
         """The mesh's. Returns how far it rose, if it moved."""
         rise = self.bed - self._meshed_bed
-        if not self.vertices.anywhere(rise):
+        if not self.vertices.anywhere(rise) and self.mesh.bed is self._given_bed:
             return None
         self.mesh.move_bed(self.bed - self._plane)
-        self._meshed_bed[:] = self.bed
+        self._meshed_bed[:], self._given_bed = self.bed, self.mesh.bed
         return rise
 
     def _reader(self, name: str) -> Callable[[], np.ndarray]:

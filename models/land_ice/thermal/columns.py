@@ -223,6 +223,9 @@ class EnthalpyColumns:
             "basal_water": Field(stored, "m", "water stored at the bed"),
         }
 
+    def settle(self) -> None:
+        """It has no state of its own to follow."""
+
     def snapshot(self) -> Snapshot:
         return column_snapshot([self], {})
 

@@ -18,6 +18,7 @@ def equilibrate(
     flow: Flow,
     heat: EnthalpyColumns,
     *,
+    solve: Callable[[], object],
     removes_melt: bool,
     time: float,
     tolerance: float,
@@ -28,7 +29,7 @@ def equilibrate(
     owned, thickness = heat.space.nodes.owned, flow.mesh.thickness
     relaxation, former, change = 1.0, None, math.inf
     for iteration in range(1, max_iterations + 1):
-        flow.solve(logging.INFO)
+        solve()
         flux = flow.present_flux()
         transport, sources = flux.transport(heat.rule), flux.heat(heat.rule)
         rise = heat.rise(transport, np.zeros(owned), removes_melt * melt_as_ice(heat)[:owned])
@@ -38,7 +39,7 @@ def equilibrate(
         change = heat.mean_kelvin(update, power=1)
         _log.info("  steady state %d: the temperature changes by %.2g K", iteration, change)
         if change < tolerance:
-            flow.solve(logging.INFO)
+            solve()
             return iteration
         if former is not None:
             new, old, gap = (heat.mean_kelvin(v) ** 2 for v in (update, former, update - former))

@@ -1,4 +1,4 @@
-"""What one rank has read reaches the others."""
+"""What one rank has read, and its failures, reach the others."""
 
 import pytest
 
@@ -17,3 +17,20 @@ assert values[-1] == 2**28 + 8 and values.flags.writeable
 def test_more_than_2_gib_are_broadcast():
     process = support.run_python("-c", PROGRAM, ranks=2)
     assert process.returncode == 0, process.stderr
+
+
+WAITING = """
+import cryofem, cryofem.base.meeting
+cryofem.base.meeting._PATIENCE_S = 0.1
+class Lopsided(cryofem.Process):
+    def advance(self, state, time, step):
+        state.comm.allreduce(1 / state.comm.rank)
+mesh = cryofem.ExtrudedMesh(cryofem.interval(4e3, 1e3), 1, base=0, thickness=9)
+cryofem.Simulation(cryofem.IceSheet(cryofem.ShallowIce(mesh), processes=[Lopsided()])).run(1)
+"""
+
+
+def test_a_process_that_fails_while_others_wait_for_it_ends_them():
+    process = support.run_python("-c", WAITING, ranks=2, timeout=100)
+    assert process.returncode == 1
+    assert process.stderr.count("ZeroDivisionError") == 1

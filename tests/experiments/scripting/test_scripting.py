@@ -112,6 +112,33 @@ def test_a_scripts_own_simulation_gets_the_outputs_of_a_case(glacier):
         cryofem.run(build(), {"mesh.layers": 3}, "other")
 
 
+def test_a_process_declares_from_the_initial_ice(glacier):
+    cryofem.run(glacier, {"processes": None}, "spin-up")
+    state = cryofem.load(glacier, {"initial": "spin-up"}).model.state
+    assert state["unloaded_bed"] == pytest.approx(1000 + 800 * 910 / 3300)
+    with pytest.raises(cryofem.InputError, match="holds a run of glacier"):
+        cryofem.run(cryofem.load(glacier), {}, "spin-up", restart=True)
+
+
+def test_frames_from_before_a_process_lack_its_field(glacier):
+    cryofem.run(cryofem.load(glacier, {"processes": None}), {"time.frames": 1}, "own")
+    cryofem.run(cryofem.load(glacier), {"time.duration": 400}, "own", restart=True)
+    known = np.isfinite(cryofem.open_results("own").unloaded_bed).all("node")
+    assert known.values.tolist() == [False, True]
+
+
+def test_a_bug_in_a_process_leaves_the_last_state(glacier):
+    class Buggy(cryofem.Process):
+        def advance(self, state, time, step):
+            state["bed"] += 1 / (200 - time)
+
+    simulation = cryofem.load(glacier)
+    simulation.model.add_process(Buggy())
+    with pytest.raises(ZeroDivisionError, match="last good state"):
+        cryofem.run(simulation, {}, "own")
+    assert cryofem.open_results("own").time[-1] == 200
+
+
 def test_progress_is_printed_unless_it_is_quiet(glacier):
     script = (
         "import cryofem as c; c.run('glacier.toml', {}, 'a', quiet=True); c.load('glacier.toml')"
@@ -153,6 +180,11 @@ def test_a_file_names_its_own_laws(glacier):
         ({"flow.law": "laws.py:broken"}, r"laws\.py, line 14: ZeroDivisionError"),
         ({"flow.law": "laws.py:plain", "flow.enhancement": 2}, "rate_factor would have no effect"),
         ({"inputs.friction_law": "weertmann"}, "expected weertman, budd"),
+        (
+            {"flow.law": {"file": "laws.py", "name": "stiff", "arguments": {"factor": None}}},
+            "stored",
+        ),
+        ({"time.duration": None, "inputs.mass_balance": None}, "processes have no effect"),
         ({"mesh.resolutoin": 1}, "resolution"),
         (["mesh.layers=2"], "must be a dict"),
     ],

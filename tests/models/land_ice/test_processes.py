@@ -1,6 +1,7 @@
 """Users' processes on land ice, and the bed that they may move."""
 
 import logging
+import sys
 from functools import partial
 
 from mpi4py import MPI
@@ -128,7 +129,8 @@ def test_an_example_restarts_on_other_ranks_and_survives_a_retry(name, shared_tm
     assert totals == pytest.approx(unbroken.model.diagnostics(), rel=1e-9, abs=1e-13)
     assert totals["mass_budget_error"] < 1e-13
     plain.run(4)
-    assert abs(resumed.model.state["surface"] - plain.model.state["surface"]).max() > 0.1
+    effect = abs(resumed.model.state["surface"] - plain.model.state["surface"]).max()
+    assert WORLD.allreduce(effect, op=MPI.MAX) > 0.1
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -145,8 +147,93 @@ def test_an_example_is_saved_and_shown(name, shared_tmp_path):
     assert np.ptp(saved[name].values) > 100
     if WORLD.size == 1:
         scene = Scene(States(path), Choice(name, 0), off_screen=True)
-        assert scene.skin["shown"].max() == saved[name].max()
+        assert scene.skin["shown"].max() == pytest.approx(saved[name].values.max())
         scene.plotter.close()
+
+
+@pytest.mark.parametrize("model", [cryofem.ShallowShelf, cryofem.MarineStokes])
+@pytest.mark.parametrize("change", [-200, 150])
+def test_flotation_follows_the_ice_that_is_added_or_removed(model, change):
+    state = cryofem.IceSheet(stream(model)).state
+    (state.add_ice if change > 0 else state.remove_ice)(abs(change))
+    draught = 0.9 * state["thickness"]
+    assert state["base"] == pytest.approx(np.maximum(state["bed"], -draught))
+    assert np.array_equal(state["floating"], draught < -state["bed"])
+
+
+def test_ice_that_extends_a_shelf_stays():
+    sheet = shelf()
+    cryofem.Simulation(sheet, step=0.01).run(0.01)
+    x = sheet.state.x[0]
+    sheet.state.add_ice(230 * ((x > 60e3) & (x <= 72e3)))
+    cryofem.Simulation(sheet, step=0.01).run(0.01)
+    assert sheet.diagnostics()["calving_km3"] == 0
+    assert np.array_equal(sheet.state["front"], x == 72e3)
+
+
+@pytest.mark.parametrize("model", [cryofem.ShallowIce, cryofem.BlatterPattyn])
+def test_grounded_ice_has_its_front_at_the_sea(model):
+    mesh = cryofem.ExtrudedMesh(
+        cryofem.interval(20e3, 2e3), 2, base=-50, thickness=lambda x: 200 * (x[0] <= 10e3)
+    )
+    state = cryofem.IceSheet(model(mesh, sides={"left": "free-slip"}), calve=True).state
+    assert np.array_equal(state["front"], state.x[0] == 10e3)
+
+
+def test_a_write_into_part_of_the_bed_is_seen_by_a_solve():
+    partly, wholly = (cryofem.IceSheet(stream(cryofem.ShallowShelf)) for _ in range(2))
+    partly.state["bed"][partly.state.x[0] > 20e3] += 50
+    wholly.state["bed"] += 50 * (wholly.state.x[0] > 20e3)
+    for sheet in (partly, wholly):
+        sheet.flow.solve()
+    assert partly.flow.max_surface_speed == wholly.flow.max_surface_speed
+
+
+def test_a_law_with_a_field_of_its_own_and_one_of_the_state_restarts(shared_tmp_path):
+    def build():
+        class Both:
+            def __init__(self, mesh):
+                self.drag = cryofem.map_field(mesh, 1e3)
+
+            def stress(self, base):
+                return self.drag * sheet.state.field("thickness") / 1e3 * base.speed
+
+        sheet = slab(friction=Both, tilt=-1e-3, mass_balance=1.0)
+        return cryofem.Simulation(sheet, step=1)
+
+    first, second = build(), build()
+    first.run(2)
+    cryofem.save_checkpoint(first, shared_tmp_path / "saved.nc")
+    cryofem.load_checkpoint(second, shared_tmp_path / "saved.nc")
+    same_state(first.model, second.model, 0)
+
+
+def test_subclasses_and_laws_are_read_as_before_there_were_processes():
+    class Counting(cryofem.ShallowIce):
+        solves = 0
+
+        def solve(self):
+            self.solves += 1
+            return super().solve()
+
+    class Stateful(cryofem.IceSheet):
+        state = property(lambda _: "mine")
+
+    class Mutable:
+        drag = 1e3
+
+        def stress(self, base):
+            return self.drag * base.speed
+
+    mesh, law = slab(tilt=-1e-3).mesh, Mutable()
+    flow = Counting(mesh, friction=law)
+    law.drag = 1e4
+    thermal = cryofem.Enthalpy(mesh, surface_temperature=240, geothermal_flux=0.04)
+    sheet = Stateful(flow, thermal)
+    assert (sheet.equilibrate() + 1, sheet.state) == (flow.solves, "mine")
+    assert flow.velocity.x.array[0] == pytest.approx(910 * 9.81 / 1e3)
+    with pytest.raises(cryofem.InputError, match=r"flow_law: give Glen"):
+        cryofem.Stokes(mesh, cryofem.Glen)
 
 
 def test_the_calving_rule_books_what_it_takes():
@@ -236,6 +323,21 @@ def test_a_process_limits_the_step_and_adds_to_the_diagnostics(step):
     assert sheet.diagnostics()["mean_bed_m"] == pytest.approx(500)
 
 
+def raise_a_local_error(state):
+    class Pair(Exception):
+        def __init__(self, first, second):
+            super().__init__(f"{first} and {second}")
+
+    state.remove_ice(10)
+    raise Pair(1, 2)
+
+
+def fail_before_a_total(state, time, step):
+    if WORLD.rank == WORLD.size - 1:
+        raise cryofem.SolverError("too long")
+    state.integrate(state["bed"])
+
+
 def on_the_last_rank(act):
     return {"advance": lambda state, time, step: WORLD.rank < WORLD.size - 1 or act(state)}
 
@@ -244,6 +346,9 @@ def on_the_last_rank(act):
     ("methods", "kind", "words"),
     [
         (on_the_last_rank(lambda s: 1 / 0), ZeroDivisionError, "raised in Mine"),
+        (on_the_last_rank(raise_a_local_error), Exception, "1 and 2"),
+        (on_the_last_rank(lambda s: sys.exit("enough")), SystemExit, "enough"),
+        ({"advance": fail_before_a_total}, cryofem.SolverError, "Mine: too long"),
         (on_the_last_rank(lambda s: s["bedrock"]), cryofem.InputError, "Mine: there is no field"),
         (on_the_last_rank(lambda s: s["thickness"].fill(0)), cryofem.InputError, "remove_ice"),
         (on_the_last_rank(lambda s: s.__setitem__("ice", 0)), cryofem.InputError, "ice cannot be"),
@@ -266,6 +371,9 @@ def test_a_mistake_ends_all_ranks_and_leaves_the_state(methods, kind, words):
         cryofem.Simulation(sheet).run(1)
     assert np.all(sheet.state["thickness"] == 1000)
     assert np.all(sheet.state["bed"] == 500)
+    assert np.all(sheet.state["surface"] == 1500)
+    sheet.state.remove_ice(0)
+    assert sheet.diagnostics()["calving_km3"] == 0
 
 
 @pytest.mark.parametrize(
@@ -273,7 +381,10 @@ def test_a_mistake_ends_all_ranks_and_leaves_the_state(methods, kind, words):
     [
         ([Rebound], r"give Rebound\(\)"),
         ([print], "no cryofem.Process"),
-        ([process(advnace=print)], "does nothing"),
+        ([process(other=print)], "does nothing"),
+        ([process(declare=print, advnace=print)], "Is advance meant"),
+        ([process(declare=lambda s: s.add("age", None, units="yr", meaning="a"))], "finite"),
+        ([process(diagnostics=lambda s: {"loss (m/yr)": 1})], "one-word"),
         ([Rebound(), Rebound()], "'unloaded_bed' cannot name"),
         ([process(declare=lambda s: s.add("speed", 0, units="1", meaning="a"))], "taken"),
         ([process(declare=lambda s: s.add("age", 0, units="", meaning="a"))], "units"),

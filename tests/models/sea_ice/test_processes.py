@@ -70,3 +70,19 @@ def test_it_restarts_on_other_ranks_and_is_saved(shared_tmp_path):
     saved = on_root(WORLD, lambda: cryofem.open_results(shared_tmp_path / "fields.nc"))
     assert saved.meltwater.long_name == "ice that has melted here"
     assert saved.meltwater.max() == pytest.approx(np.nanmax(resumed.model.cell_means("meltwater")))
+
+
+def test_writes_into_arrays_that_were_read_earlier_count(shared_tmp_path):
+    class Keeping(cryofem.Process):
+        def declare(self, state):
+            self.concentration = state["concentration"]
+
+        def advance(self, state, time, step):
+            self.concentration *= 0.5
+
+    first, second = basin(Keeping()), basin()
+    first.run(240)
+    first.model.state["concentration"][:] *= 0.5
+    cryofem.save_checkpoint(first, shared_tmp_path / "saved.nc")
+    cryofem.load_checkpoint(second, shared_tmp_path / "saved.nc")
+    assert second.model.diagnostics()["mean_concentration"] == pytest.approx(0.1, rel=1e-12)

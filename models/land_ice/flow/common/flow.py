@@ -3,6 +3,7 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,7 @@ from cryofem.models.core import Laws, Stateful, Stored
 from cryofem.models.land_ice.flow.common.boundary import Boundary
 from cryofem.models.land_ice.flow.common.flux import MassFlux
 from cryofem.models.land_ice.flow.common.ice import Ice
-from cryofem.models.land_ice.flow.common.law_parameters import laws_of
+from cryofem.models.land_ice.flow.common.law_parameters import NOT_READY, laws_of
 from cryofem.models.land_ice.flow.common.nodal import resample
 from cryofem.models.land_ice.geometry import (
     RATE,
@@ -63,6 +64,7 @@ class Flow(Stateful, ABC):
         parameters: The fields that an inversion fits, with their units.
         given_laws: By the names of their arguments.
         heating: Gives the strain heating that the enthalpy receives.
+        follow_state: Brings the mesh up to date with the state of its ice sheet, if it has one.
     """
 
     def __init__(
@@ -73,6 +75,7 @@ class Flow(Stateful, ABC):
         self.body, self.given_laws = survey.body, laws_of(ice)
         self.parameters: dict[str, tuple[fem.Function, str]] = {}
         self.heating: Callable[[], Expr] = lambda: self.strain_heating
+        self.follow_state: Callable[[], None] = lambda: None
         self._has_warned_of_speed = False
 
     @abstractmethod
@@ -86,6 +89,14 @@ class Flow(Stateful, ABC):
     @property
     @abstractmethod
     def basal_traction(self) -> Expr: ...
+
+    def read_laws(self) -> None:
+        """At once if they are ready. One that waits for a field of a state is read later."""
+        with suppress(*NOT_READY):
+            self._read_laws()
+
+    @abstractmethod
+    def _read_laws(self) -> None: ...
 
     @abstractmethod
     def start_step(self, step: Step, /) -> None:
@@ -163,6 +174,9 @@ class Flow(Stateful, ABC):
         flux(mesh.thickness, mesh.surface.array - mesh.thickness)
         return flux
 
+    def settle(self) -> None:
+        self.follow_state()
+
     def setup_arrays(self) -> dict[str, np.ndarray]:
         return self.mesh.setup_arrays()
 
@@ -179,7 +193,7 @@ class Flow(Stateful, ABC):
             name: Stored(values, n.ids, n.owned) for name, (values, n) in arrays.items()
         }
 
-    def laws(self, without: Iterable[Expr] = ()) -> Laws:
+    def laws(self, without: Callable[[], Iterable[Expr]] = list) -> Laws:
         return {name: (law.kind, law.parameters(without)) for name, law in self.given_laws.items()}
 
     def snapshot(self) -> Snapshot:

@@ -13,7 +13,7 @@ from cryofem.meshes.columns import ColumnMesh
 
 
 class Ice:
-    """The laws are first evaluated for the first solve, so they may use fields of a `State`.
+    """A law need not be ready until the first solve, so it may use fields of a `State`.
 
     Attributes:
         name: The model's, for messages.
@@ -30,6 +30,9 @@ class Ice:
     ) -> None:
         self.name, self.mesh, self.constants = name, mesh, constants or Constants()
         self.flow_law, self.friction = Glen() if flow_law is None else flow_law, friction
+        for argument, law in (("flow_law", flow_law), ("friction", friction)):
+            if isinstance(law, type):
+                raise InputError(f"{argument}: give {law.__name__}(...), not the class itself")
         if not isinstance(self.flow_law, FlowLaw):
             raise InputError("flow_law must have a method viscosity(strain_rate), as Glen has")
         if friction is not None and not isinstance(friction, FrictionLaw):

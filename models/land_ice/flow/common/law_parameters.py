@@ -17,6 +17,8 @@ from cryofem.models.land_ice.flow.common.ice import Ice
 
 type Terminal = fem.Function | fem.Constant
 
+NOT_READY = NameError, AttributeError, LookupError, TypeError, AssertionError
+
 
 class LawParameter:
     """One field or constant of a law.
@@ -82,16 +84,16 @@ class Law:
         self._law, self._evaluate, self._given, self._mesh = law, evaluate, list(given), mesh
         self._found: list[LawParameter] | None = None
         # A law may use what the program defines only after the flow.
-        with suppress(NameError, AttributeError, LookupError, TypeError, ValueError):
+        with suppress(*NOT_READY, ValueError):
             self._found = self._find()
 
-    def parameters(self, without: Iterable[Any] = ()) -> list[LawParameter]:
-        """Apart from those in the UFL `without`; by the law's attributes, then oldest first."""
+    def parameters(self, without: Callable[[], Iterable[Any]] = list) -> list[LawParameter]:
+        """By the law's attributes, then oldest first; but none in the UFL that `without` gives."""
         if self._found is None:
             self._found = self._find()
             for found in self._found:
                 found.was_changed = True  # or may have been, unseen
-        excluded = terminals(*without)
+        excluded = terminals(*without())
         return [found for found in self._found if id(found.terminal) not in excluded]
 
     def _find(self) -> list[LawParameter]:

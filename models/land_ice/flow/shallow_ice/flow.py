@@ -69,6 +69,10 @@ class ShallowIceFlow(Flow):
     def _response(self) -> _Response:
         return _Response(self.ice, self._column_rule.heights)
 
+    def _read_laws(self) -> None:
+        vars(self).pop("_response", None)
+        _ = self._response
+
     def catch_up(self) -> None:
         self.solve()
 

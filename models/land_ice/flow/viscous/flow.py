@@ -93,6 +93,9 @@ class ViscousFlow(Flow):
         measures = partial(self.mesh.measures, parts=self._parts)
         return Equations(self.balance, self.base, terms, self.history, measures, self._front_parts)
 
+    def _read_laws(self) -> None:
+        _ = self.equations
+
     @cached_property
     def newton(self) -> Newton:
         return Newton(self.problem(), self.options)
