@@ -10,6 +10,7 @@ from cryofem.experiments.framework.settings import (
     Checkpoints,
     Options,
     Plugin,
+    Plugins,
     Section,
     Time,
     Unit,
@@ -186,7 +187,7 @@ class LandIce(Section):
     time: Time = Time()
     solver: Solver = Solver()
     checkpoint: Checkpoints = Checkpoints()
-    processes: list[Plugin] | None = PROCESSES
+    processes: Plugins | None = PROCESSES
     initial: Path | None = Field(
         None, description="Another run's folder or checkpoint, whose ice this one starts from."
     )

@@ -9,6 +9,7 @@ from cryofem.experiments.framework.settings import (
     PROCESSES,
     Checkpoints,
     Plugin,
+    Plugins,
     Section,
     Unit,
 )
@@ -67,4 +68,4 @@ class SeaIceSettings(Section):
     solver: Solver = Solver()
     time: Time = Time()
     checkpoint: Checkpoints = Checkpoints()
-    processes: list[Plugin] | None = PROCESSES
+    processes: Plugins | None = PROCESSES

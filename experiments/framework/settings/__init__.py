@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cryofem.experiments.framework.settings.plugins import (
         PROCESSES,
         Plugin,
+        Plugins,
         create_processes,
         plugins_in,
     )

@@ -10,10 +10,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import tomli_w
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cryofem.base import InputError
 from cryofem.experiments.framework.settings.sections import Section
@@ -107,6 +107,7 @@ class Plugin(Section):
         return f"{self.file or self.module}{''.join(lines[-1:])}: {type(error).__name__}: {error}"
 
 
+type Plugins = Annotated[list[Plugin], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 PROCESSES = Field(None, description='Your own, in their order, as in ["file.py:Name"].')
 
 

@@ -86,7 +86,7 @@ def test_a_process_goes_on_in_a_restart_and_from_an_initial_state(glacier):
     cryofem.run(glacier, {"initial": "first", "mesh.resolution": "4 km"}, "second")
     on_root(WORLD, lambda: shutil.move("rebound.py", "moved.py"))
     cryofem.run(
-        glacier, {"time.duration": 600, "processes": ["moved.py:Rebound"]}, "first", restart=True
+        glacier, {"time.duration": 600, "processes": "moved.py:Rebound"}, "first", restart=True
     )
     assert np.array_equal(last("first", "bed"), last("unbroken", "bed"))
     assert last("second", "bed") == pytest.approx(last("unbroken", "bed")[0], abs=1e-9)
