@@ -70,9 +70,9 @@ def pinned():
 def is_served_by(old, new):
     """Whether every call of the `old` signature means the same to the `new`."""
     (name, _, before), (other, _, now) = (
-        line.removesuffix(")").rpartition("(") for line in (old, new)
+        line[1:].removesuffix(")").partition("(") for line in (old, new)
     )
-    if name != other or not name:
+    if (old[0], name) != (new[0], other) or not old.endswith(")"):
         return False
     (first, _, named), (first_now, _, named_now) = (text.partition("*, ") for text in (before, now))
     added = set(named_now.split(", ")) - set(named.split(", "))
