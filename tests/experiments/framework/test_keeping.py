@@ -21,6 +21,7 @@ from cryofem.models.inversion.inversion import Objective
 from cryofem.models.land_ice.flow.shallow_ice.flow import ShallowIceFlow
 from cryofem.models.land_ice.flow.viscous.flow import ViscousFlow
 from cryofem.models.land_ice.sheet.sheet import Sheet
+from cryofem.models.land_ice.thermal import EnthalpyColumns
 
 WORLD = MPI.COMM_WORLD
 DOME = "dome", "mesh.resolution=150km", "time.step=500yr", "time.duration=4kyr", "time.frames=4"
@@ -206,7 +207,7 @@ def test_periodic_checkpoints_cover_a_search(glacier, out):
 @pytest.mark.parametrize(
     ("owner", "name", "count"),
     [
-        (ViscousFlow, "present_flux", 2),  # in the steady state
+        (EnthalpyColumns, "rise", 2),  # in the steady state
         (ViscousFlow, "solve", 1),
         (Objective, "__call__", 2),
         (ViscousFlow, "solve", 9),

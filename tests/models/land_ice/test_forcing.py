@@ -126,7 +126,7 @@ def test_a_shelf_melts_by_the_yearly_mean():
     ],
 )
 def test_the_sea_level_is_that_of_a_steps_end_without_unresolved_seasons(level, step, expected):
-    assert sea_level_after(level, slab(), 0, step) == pytest.approx(expected, abs=1e-5)
+    assert sea_level_after(level, behind(slab()), 0, step) == pytest.approx(expected, abs=1e-5)
 
 
 def test_yearly_steps_do_not_hold_the_sea_at_its_highest():

@@ -176,7 +176,7 @@ def test_transport_stays_positive_and_conservative_at_any_step(seed, degree, ste
 
 
 def test_an_absurd_velocity_is_refused_and_not_substepped_for_ever():
-    model = Advection(GridNodes(box(), 1), 1, 1.0, UNBOUNDED, (1e9, 0))
+    model = Advection(GridNodes(behind(box()), 1), 1, 1.0, UNBOUNDED, (1e9, 0))
     with pytest.raises(cryofem.SolverError, match="CFL"):
         model.advance(0, 120)
 
