@@ -16,7 +16,7 @@ from support import workspace
 from support.cases import run
 
 ROOT = support.REPOSITORY
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"(<!-- not run: [^\n]*\n)?```(sh|python|toml)\n(.*?)```", re.DOTALL)
 # Make's targets are those that run this test, and a window would wait for a user.
 SHELL = f"""set -e
@@ -85,7 +85,7 @@ def test_links(page):
 
 def test_the_readme_lists_every_page():
     listed = re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", PAGES[0].read_text(), re.MULTILINE)
-    assert sorted(listed) == [page.name for page in PAGES[1:]]
+    assert sorted(listed) == sorted(str(page.relative_to(ROOT / "docs")) for page in PAGES[1:])
 
 
 def test_the_settings_page_is_current():

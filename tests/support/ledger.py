@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from dataclasses import asdict
 from pathlib import Path
 
 REPOSITORY = Path(__file__).resolve().parents[2]
@@ -15,15 +16,7 @@ _rows = []
 
 def record(run, checks):
     """Keep the checks of a run for the table."""
-    for check in checks:
-        is_range = isinstance(check.reference, tuple | list)
-        published = " to ".join(
-            f"{value:.6g}" for value in (check.reference if is_range else [check.reference])
-        )
-        within = f"{100 * check.tolerance:g} %" if check.relative else f"{check.tolerance:.3g}"
-        verdict = "pass" if check.verdict == "pass" else "**MISS**"
-        cells = check.name, f"{check.value:.6g}", published, within * bool(check.tolerance)
-        _rows.append([f"`{run}`", *cells, check.source, verdict])
+    _rows.extend({"run": run, **asdict(check), "verdict": check.verdict} for check in checks)
 
 
 def close(item, report, *, keep):
@@ -32,10 +25,10 @@ def close(item, report, *, keep):
     if not keep:
         return
     if not report.passed:
-        rows.append([f"`{item.name}`", "", "", "", "", "", f"**{report.outcome.upper()}**"])
+        rows.append({"test": item.name, "outcome": report.outcome})
     FOLDER.mkdir(parents=True, exist_ok=True)
     name = hashlib.sha256(item.nodeid.encode()).hexdigest()[:16]
-    (FOLDER / f"{name}.json").write_text(json.dumps(rows))
+    (FOLDER / f"{name}.json").write_text(json.dumps(rows, default=float))
 
 
 def table(rows):

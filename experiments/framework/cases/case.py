@@ -27,18 +27,25 @@ class Interrupted(Exception):
         self.signal_number = signal_number
 
 
+type Evidence = Literal["published", "exact", "code", "consistency"]
+
+
 @dataclass(frozen=True)
 class Check:
-    """A result held against a published value or range.
+    """A result held against a reference value or range.
 
     Args:
         name: What is compared, with its unit.
         value: The result of this run.
-        reference: The published value, or the published range as (low, high).
-        source: The citation for `reference`.
+        reference: The value to meet, or the range as (low, high).
+        source: Where `reference` comes from.
         tolerance: How far `value` may lie from `reference`, in their unit.
-        binding: Whether a miss fails the run: true only for the published set-up.
+        binding: Whether a miss fails the run.
         relative: Whether `tolerance` is instead a fraction of `reference`.
+        kind: What `reference` is: a number in a paper, an exact solution, the output of another
+            code, or a result or expectation of our own.
+        limit_source: Who set the limits, that is the tolerance or the ends of the range.
+        caveat: What a pass leaves out, such as rounding or a choice of points.
     """
 
     name: str
@@ -49,6 +56,9 @@ class Check:
     binding: bool = True
     _: KW_ONLY
     relative: bool = False
+    kind: Evidence = "consistency"
+    limit_source: str = "ours"
+    caveat: str = ""
 
     @property
     def limits(self) -> tuple[float, float]:
