@@ -1,6 +1,7 @@
-"""Enthalpy E in J/kg (Aschwanden et al. 2012), and its balance in terrain-following columns.
+"""Enthalpy E in J/kg (Aschwanden et al. 2012), and its balance on a mesh that follows the ice.
 
 E = c (T − T_ref) in cold ice, and E = E_m + ω L in temperate ice with the water fraction ω.
+Each node's phase, and with it the condition at the base, is no form: an active set finds it.
 """
 
 from dataclasses import dataclass
@@ -9,7 +10,10 @@ import ufl
 from ufl.core.expr import Expr
 
 from cryofem.base import SECONDS_PER_YEAR
+from cryofem.forms.geometry import Geometry, horizontal
 from cryofem.forms.laws import Constants
+
+__all__ = ["basal_flux", "residual", "upwinding"]
 
 REFERENCE_TEMPERATURE = 223.15  # K
 MELTING_POINT = 273.15  # K, at the surface
@@ -43,39 +47,54 @@ class Thermodynamics:
         return MELTING_POINT - self.melting_gradient * depth
 
 
-def column_balance(
-    *,
+def residual(
     enthalpy: Expr,
+    test: Expr,
+    *,
     previous: Expr,
     potential: Expr,
-    test: Expr,
-    step: Expr,
-    thickness: Expr,
-    previous_thickness: Expr,
-    inflow: Expr,
+    storage: Expr,
+    velocity: Expr,
     rise: Expr,
     heating: Expr,
-    diffusivity: Expr,
-    spacing: Expr,
+    upwind: Expr,
+    geometry: Geometry,
 ) -> Expr:
-    """H⁰ (E − E⁰)/Δt + V·∇E + W ∂E/∂σ − (1/H) ∂²Θ/∂σ² = S, with SUPG in the vertical only.
+    """∂E/∂t + u · ∇E + w ∂E/∂z − ∂²Θ/∂z² = Q/ρ over the volume, in J/(kg yr).
 
-    This is the integrand on a mesh of unit thickness, whose last coordinate is σ, for a rule with
-    its horizontal points at the vertices. The column kernel solves the same equations.
+    The time derivative and ∇ follow the mesh's levels. The test function is v + τ ∂v/∂z (SUPG).
 
     Its terms:
-        potential: Θ = κ min(E, E_m) + κ₀ max(E − E_m, 0), interpolated at the nodes.
-        inflow: V in m²/yr, the upwind flux per unit σ. At a vertex of a cell it sums, over the
-            cell's edges that flow into the vertex, the inflow per unit area times the edge.
-        rise: W in m/yr, the speed of the ice through the level.
-        heating: S in J m/(kg yr): the heat released per unit area and σ, over the density.
-        diffusivity: κ, or κ₀ in a layer with temperate ice; for the stabilisation.
-        spacing: The layer's extent in σ, over the vertical degree.
+        potential: Θ = κ min(E, E_m) + κ₀ max(E − E_m, 0), interpolated at the nodes. No heat is
+            conducted horizontally.
+        storage: H⁰/(H Δt) of backward Euler, with the thickness H⁰ of the step's start.
+        velocity: u in m/yr. The rule's points lie above the vertices, and u there is that of the
+            edges that flow into the vertex, which makes the scheme upwind.
+        rise: w in m/yr, the speed of the ice through the level.
+        heating: Q/ρ, from the strain.
+        upwind: τ in m, from `upwinding`.
     """
-    up = inflow.ufl_shape[0]
-    advection = sum(inflow[i] * enthalpy.dx(i) for i in range(up)) + rise * enthalpy.dx(up)
-    balance = previous_thickness * (enthalpy - previous) / step + advection - heating
-    peclet = rise * spacing * thickness / (2 * diffusivity)
-    upwind = spacing / 2 * peclet / ufl.sqrt(9 + peclet**2) * test.dx(up)
-    conduction = potential.dx(up) * test.dx(up) - potential.dx(up).dx(up) * upwind
-    return balance * (test + upwind) + conduction / thickness
+    (up,) = velocity.ufl_shape
+    level_slope = geometry.surface_slope - geometry.depth / geometry.thickness * horizontal(
+        ufl.grad(geometry.thickness)
+    )
+    along_level = horizontal(ufl.grad(enthalpy)) + level_slope * enthalpy.dx(up)
+    advection = ufl.dot(velocity, along_level) + rise * enthalpy.dx(up)
+    balance = storage * (enthalpy - previous) + advection - heating
+    conduction = (potential.dx(up) - upwind * potential.dx(up).dx(up)) * test.dx(up)
+    return balance * (test + upwind * test.dx(up)) + conduction
+
+
+def upwinding(rise: Expr, diffusivity: Expr, spacing: Expr) -> Expr:
+    """τ = (h/2) Pe/√(9 + Pe²) in m, with Pe = w h/(2 κ) and the spacing h of the nodes.
+
+    The `diffusivity` is κ, or κ₀ in a layer with temperate ice, in m²/yr.
+    """
+    peclet = rise * spacing / (2 * diffusivity)
+    return spacing / 2 * peclet / ufl.sqrt(9 + peclet**2)
+
+
+def basal_flux(heat: Expr, test: Expr, geometry: Geometry) -> Expr:
+    """−q v over the bed. q is the heat that enters per unit of map area, over ρ."""
+    *_, downwards = ufl.FacetNormal(geometry.domain)
+    return heat * test * downwards

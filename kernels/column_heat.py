@@ -1,6 +1,6 @@
 """The enthalpy of all columns, by sweeps of the column kernel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mpi4py import MPI
 import numpy as np
@@ -15,14 +15,17 @@ _MOST_SWEEPS = 5000
 
 @dataclass(frozen=True, kw_only=True)
 class HeatProblem:
-    """One step, in the terms of `column_balance`. Rows are owned vertices, unless edges.
+    """One step of `forms.enthalpy.residual`, times the thickness H.
+
+    Rows are owned vertices, unless edges.
 
     Attributes:
         density: The flux along each edge per unit σ at the Gauss points, in m³/yr.
-        rise, heating: W and S at the Gauss points.
+        rise, heating: w and H Q/ρ at the Gauss points.
         storage: H⁰/Δt; zero for a steady state.
         basal_heat: What a cold base takes up, over the density, in J m/(kg yr).
         surface: E there.
+        damping: For a `damped` kernel, what the heating loses per unit of E, at the Gauss points.
     """
 
     density: FloatArray
@@ -33,6 +36,7 @@ class HeatProblem:
     basal_heat: FloatArray
     surface: FloatArray
     previous: FloatArray
+    damping: FloatArray = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,11 +51,19 @@ class IceProperties:
 
 
 class ColumnHeat:
-    def __init__(self, dual: DualMesh, element: Profile, points: int, ice: IceProperties) -> None:
+    def __init__(
+        self,
+        dual: DualMesh,
+        element: Profile,
+        points: int,
+        ice: IceProperties,
+        *,
+        damped: bool = False,
+    ) -> None:
         self._nodes = dual.vertices.distribution
         self._layers = len(element.interfaces) - 1
         self._library = load_template(
-            self._nodes.comm, "enthalpy.c", DEGREE=element.step, POINTS=points
+            self._nodes.comm, "enthalpy.c", DEGREE=element.step, POINTS=points, DAMPED=int(damped)
         )
         heights, weights = gauss(points)
         links = dual.incidence.tocoo()

@@ -1,5 +1,6 @@
-/* The enthalpy balance of forms/_enthalpy.py, solved one column at a time from upstream down.
- * Sizes: DEGREE of the vertical element, and POINTS of the Gauss rule in each layer.
+/* The enthalpy balance of forms/enthalpy.py, solved one column at a time from upstream down.
+ * Sizes: DEGREE of the vertical element, and POINTS of the Gauss rule in each layer. With DAMPED,
+ * the heating falls with the enthalpy.
  */
 #include <math.h>
 #include <stdint.h>
@@ -24,7 +25,7 @@ struct problem {
   const int32_t *starts, *edges, *neighbours;
   const double *inward; /* for each link, what turns its edge's flux into inflow per area */
   const double *density, *rise, *heating;
-  const double *thickness, *storage, *basal_heat, *surface, *previous;
+  const double *thickness, *storage, *basal_heat, *surface, *previous, *damping;
   double *enthalpy, *conducted;
   int64_t *changed_at, *solved_at, *clock, *solves;
   int8_t *switches;
@@ -39,6 +40,7 @@ static void assemble(const struct problem *p, long layers, long node, const doub
   const double *previous = p->previous + node * levels, thickness = p->thickness[node];
   double gain[points], source[points];
   EACH(q, points) gain[q] = p->storage[node], source[q] = p->heating[node * points + q];
+  if (DAMPED) EACH(q, points) gain[q] += p->damping[node * points + q];
   for (long link = p->starts[node]; link < p->starts[node + 1]; link++) {
     const double *upstream = p->enthalpy + p->neighbours[link] * levels;
     EACH(layer, layers) UNROLLED(g, POINTS) {

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from cryofem.solvers.newton import Convergence, Newton, SolverOptions
     from cryofem.solvers.optimiser import minimise
     from cryofem.solvers.problem import EVERYWHERE, Extent, Problem, Shape
+    from cryofem.solvers.reference import ReferenceVector
+    from cryofem.solvers.rows import DirectSolver, OwnRows
     from cryofem.solvers.walls import Walls
 else:
     __getattr__ = on_first_use(__name__)

@@ -27,7 +27,8 @@ class SolverOptions:
     Attributes:
         tolerance: Newton's method stops once a step changes the velocity by this fraction.
         max_iterations: It fails after this many steps.
-        reference: Assemble with DOLFINx and solve with MUMPS, in place of the tuned path.
+        reference: Assemble with DOLFINx and solve with MUMPS, in place of the tuned path. The
+            thickness and the enthalpy of its `IceSheet` then run from their forms too.
         petsc: Options for PETSc's linear solver, such as ``{"ksp_monitor": None}``. A name's
             leading dash is dropped.
     """

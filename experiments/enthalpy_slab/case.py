@@ -34,6 +34,10 @@ class Degree(Section):
     degree: int = Field(2, ge=1, le=8, description="Vertical degree of the enthalpy.")
 
 
+class Solver(Section):
+    reference: bool = Field(False, description="Run from the UFL form through DOLFINx, slowly.")
+
+
 class Settings(Section):
     experiment: Literal["A", "B"] = Field(
         "A", description="A: a base that thaws and refreezes. B: a steady temperate layer."
@@ -41,6 +45,7 @@ class Settings(Section):
     mesh: Layers = Layers()
     thermal: Degree = Degree()
     time: Time = Time(max_step=100.0, output_interval=100.0)
+    solver: Solver = Solver()
     checkpoint: Checkpoints = Checkpoints()
 
     @model_validator(mode="after")
@@ -85,7 +90,7 @@ def _set_up(settings: Settings, run: Run) -> PrescribedSlab:
 
 def _run(settings: Settings, run: Run) -> Outcome:
     slab, time = _set_up(settings, run), settings.time
-    duration = time.duration or 0.0
+    slab.thermal.is_reference, duration = settings.solver.reference, time.duration or 0.0
     recording = Recording(time.simulation(slab), settings, run, slab.snapshot)
     stops = [t for t in (_WARMING, _COOLING) if t < duration and settings.experiment == "A"]
     recording.run(
@@ -105,7 +110,11 @@ def _run(settings: Settings, run: Run) -> Outcome:
         found = {"refreezing_after_yr": _refreezing_after(rows, time.start)}
         binding &= (time.output_interval or np.inf) <= 100
         name, value = "time from the cooling to refreezing (yr)", found["refreezing_after_yr"]
-        checks = [Check(name, value, _REFREEZING_AFTER, _SOURCE, 0.02, binding, relative=True)]
+        checks = [
+            Check(
+                name, value, _REFREEZING_AFTER, _SOURCE, 0.02, binding, relative=True, kind="exact"
+            )
+        ]
     else:
         found = {"transition_height_m": (transition := _transition(heights, water))}
         checks = [
@@ -116,8 +125,17 @@ def _run(settings: Settings, run: Run) -> Outcome:
                 _SOURCE,
                 1,
                 binding,
+                kind="exact",
             ),
-            Check("water at the base (%)", 100 * water[0], _BASAL_WATER, _SOURCE, 0.1, binding),
+            Check(
+                "water at the base (%)",
+                100 * water[0],
+                _BASAL_WATER,
+                _SOURCE,
+                0.1,
+                binding,
+                kind="exact",
+            ),
         ]
 
     def draw(figure: "Figure") -> None:

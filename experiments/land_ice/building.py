@@ -8,6 +8,7 @@ import numpy as np
 
 from cryofem.base import BoolArray, FloatArray
 from cryofem.experiments.framework.cases import require_memory
+from cryofem.experiments.framework.settings import create_terms
 from cryofem.experiments.land_ice.settings import Flow, LandIce
 from cryofem.forms.laws import (
     FlowLaw,
@@ -54,7 +55,7 @@ def require_flow_memory(
     bytes_per_entry = 16
     if is_direct:
         bytes_per_entry = 100 if dimension == 1 else 8 * max(8, np.log2(footprint_cells + 1))
-    if not flow.registered.takes("solver"):
+    if not flow.registered.solves_a_system:
         bytes_per_entry, unknowns = 0, 0
     require_memory(
         comm,
@@ -102,6 +103,7 @@ def create_flow(
         "degree": flow.horizontal_degree,
         "degrees": flow.velocity_degrees,
         "solver": _solver_options(settings),
+        "extra_terms": create_terms(flow.extra_terms, "flow.extra_terms"),
         "coupling": Coupling(**dict(settings.coupling), within=physics.pop("within", True)),
     }
     law = _flow_law(flow, thermal, rate_factor)
@@ -126,6 +128,7 @@ def create_sheet(
     thermal, start = None, settings.time.start
     if settings.thermal.model != "none":
         is_cold = settings.thermal.model == "cold"
+        water: dict[str, Any] = {"max_basal_water": 0.0} if is_cold else {}
         thermal = Enthalpy(
             mesh,
             surface_temperature=surface_temperature,
@@ -134,7 +137,8 @@ def create_sheet(
             max_water_fraction=0 if is_cold else settings.thermal.max_water_fraction,
             constants=physics.get("constants"),
             start=start,
-            **({"max_basal_water": 0.0} if is_cold else {}),
+            extra_terms=create_terms(settings.thermal.extra_terms, "thermal.extra_terms"),
+            **water,
         )
     return IceSheet(
         create_flow(mesh, settings, thermal, **physics),
@@ -146,10 +150,13 @@ def create_sheet(
         remove_melt=remove_melt,
         calve=calve,
         fssa=settings.flow.fssa,
+        extra_terms=create_terms(settings.mass.extra_terms, "mass.extra_terms"),
     )
 
 
 def _solver_options(settings: LandIce) -> SolverOptions:
+    if not settings.flow.registered.solves_a_system:
+        return SolverOptions(reference=settings.solver.reference)
     return SolverOptions(**dict(settings.solver))
 
 

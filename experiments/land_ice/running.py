@@ -40,6 +40,8 @@ def solve_once(
     run.hand_over(None)
     if settings.processes:
         raise InputError("processes have no effect: this run does not go through time")
+    if settings.mass.extra_terms:
+        raise InputError("mass.extra_terms has no effect: this run does not go through time")
     if run.restart and on_root(run.comm, lambda: read_summary(run.folder).get("finished", True)):
         raise InputError("--restart: a run without a time.duration has nothing to continue")
     interval = settings.checkpoint.interval
@@ -110,6 +112,16 @@ def evolve(
 def _start(sheet: IceSheet, settings: LandIce, run: Run, time: float) -> None:
     if settings.processes and settings.time.duration is None:
         raise InputError("processes have no effect without a time.duration")
+    if settings.mass.extra_terms and settings.time.duration is None:
+        raise InputError("mass.extra_terms has no effect without a time.duration")
+    if (
+        settings.thermal.extra_terms
+        and settings.time.duration is None
+        and not settings.thermal.steady
+    ):
+        raise InputError(
+            "thermal.extra_terms has no effect without a time.duration or thermal.steady"
+        )
     if run.restart:
         run.keep(MISFIT_TABLE)
     else:

@@ -85,6 +85,9 @@ class Flow(Section):
     law: Plugin | None = Field(
         None, description='Your own flow law in the place of Glen\'s, as in "laws.py:Composite".'
     )
+    extra_terms: Plugin | None = Field(
+        None, description='Your own term of the momentum balance, as in "terms.py:side_drag".'
+    )
     enhancement: float = Field(1.0, gt=0, description="Multiplies the rate factor.")
     pressure_correction: bool = Field(
         True, description="Whether a law of temperature counts it from the local melting point."
@@ -164,6 +167,15 @@ class Thermal(Section):
         0.01, gt=0, le=1, description="Temperate ice drains the water beyond this."
     )
     steady: bool = Field(False, description="Start from the thermomechanical steady state.")
+    extra_terms: Plugin | None = Field(
+        None, description='Your own term of the enthalpy, as in "terms.py:warming".'
+    )
+
+
+class Mass(Section):
+    extra_terms: Plugin | None = Field(
+        None, description='Your own term of the thickness, as in "terms.py:avalanches".'
+    )
 
 
 class Solver(Section):
@@ -172,7 +184,7 @@ class Solver(Section):
     )
     max_iterations: int = Field(60, ge=1, description="Newton iterations before the solve fails.")
     reference: bool = Field(
-        False, description="Assemble with DOLFINx and solve with MUMPS, not on the tuned path."
+        False, description="Run every equation from its UFL form through DOLFINx, slowly."
     )
     petsc: Options = Field({}, description="Options for PETSc's linear solver.")
 
@@ -184,6 +196,7 @@ class LandIce(Section):
     flow: Flow = Flow()
     coupling: CouplingSettings = CouplingSettings()
     thermal: Thermal = Thermal()
+    mass: Mass = Mass()
     time: Time = Time()
     solver: Solver = Solver()
     checkpoint: Checkpoints = Checkpoints()
@@ -203,13 +216,13 @@ class LandIce(Section):
             v is not None for _, v in self.coupling
         ):
             raise ValueError("the coupling settings have no effect without flow.model=coupled")
-        if not self.flow.registered.takes("solver") and (
-            self.solver.petsc or self.solver.reference
+        if self.thermal.model == "none" and self.thermal.extra_terms:
+            raise ValueError("thermal.extra_terms needs a thermal.model: cold or polythermal")
+        if not self.flow.registered.solves_a_system and (
+            self.solver.petsc or self.flow.extra_terms
         ):
-            raise ValueError(
-                f"solver.petsc and solver.reference have no effect: "
-                f"{self.flow.model} solves no system"
-            )
+            name = "solver.petsc" if self.solver.petsc else "flow.extra_terms"
+            raise ValueError(f"{name} has no effect: {self.flow.model} solves no system")
         return self
 
     def require_isothermal(self) -> None:

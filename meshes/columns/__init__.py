@@ -10,7 +10,14 @@ if TYPE_CHECKING:
     from cryofem.meshes.columns.distribution import Distribution, number_by_rank
     from cryofem.meshes.columns.dual import DualMesh
     from cryofem.meshes.columns.extruded import ExtrudedMesh
-    from cryofem.meshes.columns.measures import ColumnMeasures, Measures, Regions, tensor_points
+    from cryofem.meshes.columns.measures import (
+        ColumnMeasures,
+        FaceMeasure,
+        Measures,
+        Regions,
+        over_ghosts_too,
+        tensor_points,
+    )
     from cryofem.meshes.columns.nodes import MapValues, Nodes
     from cryofem.meshes.columns.partition import Partition, incidence
     from cryofem.meshes.columns.prisms import EXTRUDED_CELL_TYPES, adjacency

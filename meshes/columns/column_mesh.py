@@ -115,7 +115,7 @@ class ColumnMesh:
 
     def measures(
         self,
-        horizontal: int = 4,
+        horizontal: int | None = 4,
         vertical: int = 5,
         parts: Parts = (),
         *,

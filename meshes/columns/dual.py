@@ -20,7 +20,8 @@ class DualMesh:
         scales: The map's, at the vertices.
         slopes: Gradients of the vertices' basis functions, shape (cells, corners, dimension).
         tail, head, span: For each edge, its vertices and the vector between them.
-        edge, cell, tail_corner, head_corner: For each half.
+        edge, cell, side, tail_corner, head_corner: For each half. Its side is its cell's edge.
+        map_span: For each half, the vector from tail to head on the map.
         normal: For each half, its area vector, pointing towards the head.
         conductance: For each half, the flux of −∇f per unit drop of f from tail to head, as
             linear finite elements have it.
@@ -37,9 +38,9 @@ class DualMesh:
         self.slopes: FloatArray = on_map * vertices.cell_scales[:, None, None]
 
         ends = cell_nodes[:, EDGE_CORNERS[dimension]]
-        self.cell, side = np.nonzero(ends.min(axis=2) < vertices.owned)
-        corners = EDGE_CORNERS[dimension][side]
-        is_reversed = np.diff(vertices.ids[ends[self.cell, side]])[:, 0] < 0
+        self.cell, self.side = np.nonzero(ends.min(axis=2) < vertices.owned)
+        corners = EDGE_CORNERS[dimension][self.side]
+        is_reversed = np.diff(vertices.ids[ends[self.cell, self.side]])[:, 0] < 0
         self.tail_corner, self.head_corner = np.where(is_reversed, corners.T[::-1], corners.T)
         tail, head = (
             cell_nodes[self.cell, self.tail_corner],
@@ -50,9 +51,9 @@ class DualMesh:
         self.tail, self.head = tail[first], head[first]
         footprint = vertices.partition.footprint
         points = footprint.points[footprint.cells[vertices.partition.cell_ids]]
-        spans = points[self.cell, self.head_corner] - points[self.cell, self.tail_corner]
+        self.map_span = points[self.cell, self.head_corner] - points[self.cell, self.tail_corner]
         self.span: FloatArray = (
-            2 * spans[first] / (self.scales[self.tail] + self.scales[self.head])[:, None]
+            2 * self.map_span[first] / (self.scales[self.tail] + self.scales[self.head])[:, None]
         )
 
         size = vertices.true_cell_sizes[self.cell]

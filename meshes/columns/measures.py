@@ -18,7 +18,7 @@ from ufl.corealg.multifunction import MultiFunction
 
 from cryofem.base import BoolArray, FloatArray, IntArray
 from cryofem.meshes.columns.partition import Partition
-from cryofem.meshes.footprints import CELL_TYPES, FACET_CORNERS
+from cryofem.meshes.footprints import CELL_TYPES, EDGE_CORNERS, FACET_CORNERS
 
 type Rule = tuple[FloatArray, FloatArray]
 type Parts = tuple[object, ...]
@@ -72,6 +72,13 @@ class Regions(list[tuple[int, IntArray]]):
         return id(self)
 
 
+def over_ghosts_too(form: ufl.Form) -> ufl.Form:
+    """For DOLFINx: the owned rows are then whole, with no sum over the ranks."""
+    regions = Regions(0)
+    regions.extend(enumerate(form.integrals()[0].subdomain_data().with_ghosts))
+    return ufl.Form([part.reconstruct(subdomain_data=regions) for part in form.integrals()])
+
+
 class _WithNormal(MultiFunction):
     def __init__(self, normal: Expr) -> None:
         super().__init__()
@@ -103,6 +110,7 @@ class Measures:
     """Measures whose rules are a horizontal rule times a vertical Gauss rule.
 
     With `lowest_share`, the lowest layer, which has that share of the thickness, stands for all.
+    A horizontal degree of None puts the points above the vertices, which lumps the integral.
 
     Attributes:
         volume, bed, surface: Over the ice, and over its lower and upper faces.
@@ -114,7 +122,7 @@ class Measures:
         partition: Partition,
         layers: int,
         regions: Regions,
-        degrees: tuple[int, int],
+        degrees: tuple[int | None, int],
         parts: Parts = (),
         lowest_share: float | None = None,
     ) -> None:
@@ -188,6 +196,14 @@ class ColumnMeasures(Measures):
         """Over facet i of the cells in part i."""
         return self._upright("fronts", lambda facet: (slice(None), (parts[facet],)))
 
+    def edge_middles(self) -> FaceMeasure:
+        """A plain sum over the middles of each footprint cell's edges."""
+        cell = CELL_TYPES[self._dimension]
+        middles = basix.geometry(cell)[EDGE_CORNERS[self._dimension]].mean(axis=1)
+        across, base = (middles, np.ones(len(middles))), (np.zeros((1, 1)), np.ones(1))
+        per_volume = ufl.as_vector([1 / ufl.JacobianDeterminant(self._domain)])
+        return FaceMeasure([(self._over("edges", self._cells[:, 0], across, base), per_volume)])
+
     def column(self, corner: int, heights: FloatArray) -> ufl.Measure:
         """Points above one corner of each cell, for sampling."""
         point = basix.geometry(CELL_TYPES[self._dimension])[[corner]]
@@ -200,6 +216,9 @@ def tensor_points(horizontal: FloatArray, vertical: FloatArray) -> FloatArray:
     return np.hstack([np.repeat(horizontal, len(vertical), axis=0), heights])
 
 
-def _gauss(dimension: int, degree: int) -> Rule:
+def _gauss(dimension: int, degree: int | None) -> Rule:
+    if degree is None:
+        corners = np.asarray(basix.geometry(CELL_TYPES[dimension]))
+        return corners, np.full(len(corners), 1 / len(corners) / dimension)
     points, weights = basix.make_quadrature(CELL_TYPES[dimension], degree)
     return np.asarray(points), np.asarray(weights)

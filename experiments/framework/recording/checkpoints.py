@@ -92,7 +92,7 @@ def _match_declarations(unmatched: set[str], ours: Collection[str], path: Path) 
         name, is_field = stored.partition("_")[2], stored.startswith(ADDED)
         if stored not in ours and not is_field:
             raise InputError(
-                f"{path}: its budget has the account {name}, which no process here declares"
+                f"{path}: its budget has the account {name}, which no process or term here declares"
             )
         if stored not in ours:
             _log.warning(

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         Plugin,
         Plugins,
         create_processes,
+        create_terms,
         plugins_in,
     )
     from cryofem.experiments.framework.settings.sections import (

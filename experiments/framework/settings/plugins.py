@@ -7,7 +7,7 @@ import json
 import sys
 import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any, Self
@@ -113,6 +113,16 @@ PROCESSES = Field(None, description='Your own, in their order, as in ["file.py:N
 
 def create_processes(plugins: list[Plugin] | None) -> list[Any]:
     return [plugin.create("processes") for plugin in plugins or []]
+
+
+def create_terms(plugin: Plugin | None, setting: str) -> Callable[..., Any] | None:
+    """A function is itself the term, and gets the `arguments` at each call. A class makes one."""
+    if plugin is None:
+        return None
+    found = plugin.find(setting)
+    if inspect.isclass(found):
+        return plugin.create(setting)
+    return partial(found, **plugin.arguments)
 
 
 def plugins_in(settings: Section, prefix: str = "") -> Iterator[tuple[str, Plugin]]:

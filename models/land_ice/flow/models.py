@@ -212,6 +212,7 @@ class ShallowIce(FlowModel):
     Args:
         sides: As for `Stokes`. Ice flows over a free side, and "no-slip" is the same wall as
             "free-slip". A given velocity sets the flux across its side.
+        solver: It takes only their `reference`.
 
     The other arguments are those of `Stokes`.
     """
@@ -225,6 +226,7 @@ class ShallowIce(FlowModel):
         frozen: MapValues | None = None,
         sides: Sides = "free",
         constants: Constants | None = None,
+        solver: SolverOptions | None = None,
     ) -> None:
         ice = self._ice(mesh, flow_law, friction, constants)
-        self._open(ShallowIceFlow(ice, frozen, sides))
+        self._open(ShallowIceFlow(ice, frozen, sides, solver))

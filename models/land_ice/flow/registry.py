@@ -35,6 +35,10 @@ class Registered:
     def takes(self, argument: str) -> bool:
         return argument in inspect.signature(self.with_shelves or self.on_land).parameters
 
+    @property
+    def solves_a_system(self) -> bool:
+        return self.takes("extra_terms")
+
     def can_be_inverted(self, *, floating: bool) -> bool:
         return self._class(floating=floating) in (Stokes, BlatterPattyn, ShallowShelf)
 

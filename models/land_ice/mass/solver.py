@@ -1,15 +1,15 @@
-"""∂H/∂t + div q = a by backward Euler, with H ≥ 0 as a bound (Bueler 2016)."""
+"""One step of the thickness's equation, with H ≥ 0 as a bound (Bueler 2016)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from cryofem.base import BoolArray, FloatArray, IntArray
-from cryofem.kernels import ColumnGraph
-from cryofem.meshes.columns import DualMesh
-from cryofem.models.land_ice.flow.common import MassFlux
+from cryofem.base import BoolArray, FloatArray
+from cryofem.models.land_ice.flow.common import Flow, MassFlux
+from cryofem.models.land_ice.mass.equation import Balance, Given, TunedEquation
+from cryofem.models.land_ice.mass.reference import ReferenceEquation
+from cryofem.models.land_ice.mass.terms import ThicknessTerms
 from cryofem.solvers import BoundedNewton
 
 _TOLERANCE = 1e-7  # m
@@ -23,80 +23,54 @@ class ThicknessStep:
         unmet: Ablation that found no ice.
         outflow: Ice that left through the sides.
         removed: Ice that arrived at a vertex held empty.
+        taken: Ice that the added terms took.
     """
 
     thickness: FloatArray
     unmet: FloatArray
     outflow: FloatArray
     removed: FloatArray
+    taken: FloatArray
 
 
 class ThicknessSolver:
-    def __init__(self, dual: DualMesh) -> None:
-        self._dual = dual
-        nodes = dual.vertices.distribution
-        ends = np.stack([dual.tail[dual.edge], dual.head[dual.edge]])
-        rows, corners = np.broadcast_arrays(ends[..., None], dual.vertices.cell_nodes[dual.cell])
-        is_owned = rows < nodes.owned
-        self._graph, links = ColumnGraph.from_pairs(nodes, nodes, rows[is_owned], corners[is_owned])
-        self._areas = dual.areas[: nodes.owned]
-        self._links, self._per_area = np.zeros(rows.shape, dtype=np.int32), np.zeros(rows.shape)
-        self._links[is_owned], self._per_area[is_owned] = links, 1 / self._areas[rows[is_owned]]
-        self._per_area[1] *= -1
-        self._scatter = np.full(1, -1), sparse.csc_array((0, 0))
-        self._newton = BoundedNewton(self._graph)
+    def __init__(self, flow: Flow, terms: ThicknessTerms | None) -> None:
+        self._equation = (ReferenceEquation if flow.options.reference else TunedEquation)(flow)
+        self._terms, self._newton = terms, BoundedNewton(self._equation.graph)
+        if terms is not None:
+            terms.prepare()
 
-    def _to_links(self, halves: IntArray) -> sparse.csc_array:
-        """From the derivatives of these halves' fluxes, corner by corner, to the divergence's."""
-        if not np.array_equal(halves, self._scatter[0]):
-            weights, links = (array[:, halves].T.ravel() for array in (self._per_area, self._links))
-            shape = len(self._graph.neighbours), len(links) // 2
-            starts = np.arange(0, len(links) + 1, 2)
-            self._scatter = halves, sparse.csc_array((weights, links, starts), shape=shape)
-        return self._scatter[1]
+    def loss(self, flux: MassFlux, thickness: FloatArray) -> FloatArray:
+        """By the flux and by the added terms, in m/yr at the owned vertices."""
+        spreading = self._equation.spreading(flux, thickness)
+        return spreading if self._terms is None else spreading + self._terms.loss(thickness)
 
-    def step(
-        self,
-        flux: MassFlux,
-        *,
-        previous: FloatArray,
-        guess: FloatArray,
-        ground: FloatArray,
-        gain: FloatArray,
-        inflow_thickness: FloatArray,
-        held: BoolArray,
-        step: float,
-    ) -> ThicknessStep:
-        """`gain` is a in m/yr. All arrays but `ground` are for the owned vertices."""
-        graph, owned = self._graph, len(self._areas)
-        per_area = step / self._areas
-        entering = per_area * np.maximum(-flux.leaving, 0) * inflow_thickness
-        supply = previous + step * gain + entering
-        last: list[FloatArray] = []
+    def step(self, given: Given, guess: FloatArray, held: BoolArray) -> ThicknessStep:
+        """`guess` and `held`, where no ice may stay, are for the owned vertices."""
+        at, terms, step = self._equation.balance(given), self._terms, given.step
+        last: list[tuple[Balance, FloatArray]] = []
 
         def equations(thickness: FloatArray) -> tuple[FloatArray, Callable[[], FloatArray]]:
-            fluxes = flux(thickness, ground)
-            leaving = per_area * np.maximum(flux.leaving, 0)
-            loss = step * self._dual.divergence(flux.on_edges(fluxes.halves, fluxes.values))
-            last[:] = supply - loss - leaving * thickness[:owned], leaving
+            balance = at(thickness)
+            residual = thickness[: len(held)] - balance.remaining
+            taken = np.zeros(len(held)) if terms is None else step * terms.loss(thickness)
+            last[:] = [(balance, taken)]
+            if terms is None:
+                return residual, balance.jacobian
+            return residual + taken, lambda: balance.jacobian() + step * terms.derivative()
 
-            def jacobian() -> FloatArray:
-                entries = step * (self._to_links(fluxes.halves) @ fluxes.derivatives().T.ravel())
-                entries[graph.diagonal] += 1 + leaving
-                entries[graph.diagonal] += per_area * flux.leaving_slope * thickness[:owned]
-                return entries
+        self._newton.solve(equations, guess, held, _TOLERANCE)
 
-            return thickness[:owned] - last[0], jacobian
-
-        solution = self._newton.solve(equations, guess, held, _TOLERANCE)[:owned]
-
-        # The converged fluxes, applied once more, conserve mass to round-off. Only ablation is
-        # allowed to explain a deficit, so any ice that the bound created would show in the budget.
-        balance, leaving = last
-        remaining = np.maximum(balance, 0)
+        # The converged fluxes, applied once more, conserve mass to round-off. Only ablation and
+        # the terms may explain a deficit, so any ice that the bound made would show in the budget.
+        ((balance, taken),) = last
+        remaining = np.maximum(balance.remaining - taken, 0)
+        deficit = remaining - (balance.remaining - taken)
+        not_taken = np.minimum(deficit, np.maximum(taken, 0))
         return ThicknessStep(
-            thickness=self._dual.vertices.distribution.with_ghosts(np.where(held, 0, remaining)),
-            unmet=np.minimum(remaining - balance, step * np.maximum(-gain, 0)),
-            outflow=leaving * solution - entering,
+            thickness=self._equation.graph.rows.with_ghosts(np.where(held, 0, remaining)),
+            unmet=np.minimum(deficit - not_taken, step * np.maximum(-given.gain, 0)),
+            outflow=balance.outflow(),
             removed=np.where(held, remaining, 0),
+            taken=taken - not_taken,
         )

@@ -1,6 +1,7 @@
 """The heart of a step: the flow is solved, and carries the ice."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -8,8 +9,10 @@ from cryofem.base import FloatArray, SolverError
 from cryofem.models.core import BuiltIn
 from cryofem.models.land_ice.flow.common import Flow, MassFlux, Step
 from cryofem.models.land_ice.geometry import Cover, place_of_greatest
+from cryofem.models.land_ice.mass.equation import Given
 from cryofem.models.land_ice.mass.margin_watch import MarginWatch
 from cryofem.models.land_ice.mass.solver import ThicknessSolver, ThicknessStep
+from cryofem.models.land_ice.mass.terms import ACCOUNT, ThicknessTerms
 from cryofem.models.land_ice.state import SheetStore
 from cryofem.solvers import Divergence
 
@@ -29,14 +32,19 @@ class Thickness(BuiltIn[SheetStore]):
     first_cover: Cover
     flux: MassFlux
 
-    def __init__(self, flow: Flow, *, anticipates: bool) -> None:
-        self._flow, self._anticipates = flow, anticipates
-        self._inflow_thickness = flow.inflow_thickness
-        self._solver = ThicknessSolver(flow.mesh.dual)
+    def __init__(self, flow: Flow, terms: ThicknessTerms | None, *, anticipates: bool) -> None:
+        self._flow, self._terms, self._anticipates = flow, terms, anticipates
+        _ = flow.inflow_thickness  # that of the ice as it is now
+
+    @cached_property
+    def _solver(self) -> ThicknessSolver:
+        return ThicknessSolver(self._flow, self._terms)
 
     def declare(self, state: SheetStore, /) -> None:
         state.kept.insert(0, self._flow.stored)  # the state's own thickness replaces the mesh's
         self._margins = MarginWatch(state.mesh, state.cover, state.on_a_free_side)
+        if self._terms is not None:
+            state.budget.add_account(ACCOUNT)
 
     def advance(self, state: SheetStore, _time: float, length: float, /) -> float:
         flow, vertices, own = self._flow, state.vertices, slice(state.vertices.owned)
@@ -44,22 +52,16 @@ class Thickness(BuiltIn[SheetStore]):
         previous = state.thickness.copy()
         held = np.zeros(vertices.size, dtype=bool) if state.emptied is None else state.emptied
         gain, melt = state.gain * ~held, vertices.distribution.with_ghosts(state.melt[own])
-        step = Step(length, gain - melt, melt, self._anticipates, state.emptied is not None)
+        empties = state.emptied is not None
+        step = Step(length, gain - melt, melt, self._solver.loss, self._anticipates, empties)
         flow.follow_cover()
         flow.start_step(step)
         self.flux = flow.mass_flux()
         anticipated = flow.anticipated_thickness(step, self.flux)
+        ground = np.where(held, state.survey.flotation.sea_surface, state.mesh.bed)
+        given = Given(self.flux, ground, previous[own], step.gain[own], length)
         try:
-            result = self._solver.step(
-                self.flux,
-                previous=previous[own],
-                guess=(previous + length * state.rate)[own],
-                ground=np.where(held, state.survey.flotation.sea_surface, state.mesh.bed),
-                gain=step.gain[own],
-                inflow_thickness=self._inflow_thickness[own],
-                held=held[own],
-                step=length,
-            )
+            result = self._solver.step(given, (previous + length * state.rate)[own], held[own])
         except Divergence as failure:
             place = place_of_greatest(state.mesh, cover, vertices, failure.sizes)
             raise SolverError(f"{failure}, worst at {place}") from None
@@ -72,6 +74,8 @@ class Thickness(BuiltIn[SheetStore]):
             # A load for ice that never came holds the flow back, however steady the rates look.
             error = max(error, _relative(state, cover, anticipated - state.thickness))
         state.rate[:] = rate
+        if self._terms is not None:
+            rate += vertices.distribution.with_ghosts(result.taken) / length
         self._margins.note_flow(cover, result.outflow, rate - gain + melt)
         return error
 
@@ -88,6 +92,7 @@ def _losses(result: ThicknessStep, gain: FloatArray, melt: FloatArray) -> dict[s
         "basal_melt": melt - result.unmet + unmet,
         "outflow": result.outflow,
         "calving": result.removed,
+        ACCOUNT: result.taken,
     }
 
 

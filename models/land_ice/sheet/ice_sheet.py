@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from cryofem.base import FloatArray, Front, InputError, behind
 from cryofem.meshes.footprints import crossings
-from cryofem.models.core import BuiltIn, Process, State
+from cryofem.models.core import BuiltIn, Process, State, TermFunction
 from cryofem.models.land_ice.calving import FlotationCalving, FrontAdvance, Icebergs
 from cryofem.models.land_ice.flow import FlowModel
 from cryofem.models.land_ice.forcing import Forcing
-from cryofem.models.land_ice.mass import Thickness
+from cryofem.models.land_ice.mass import Thickness, ThicknessTerms
 from cryofem.models.land_ice.ocean import SeaLevel, ShelfMelt
 from cryofem.models.land_ice.sheet.sheet import Sheet
 from cryofem.models.land_ice.state import SheetStore
@@ -35,6 +35,9 @@ class IceSheet(Front[Sheet]):
             sea. Icebergs are always lost.
         fssa: Whether Stokes and the shallow shelf anticipate the step's end, for longer steps.
         processes: Physics of your own. Each step calls them in this order, after the rest.
+        extra_terms: A function of the thickness, its test function v and the measures, whose form
+            in m³/yr is added to the thickness's residual: a loss L in m/yr is L v over
+            ``measures.area``. It may also have the parameter ``state``.
     """
 
     def __init__(
@@ -50,6 +53,7 @@ class IceSheet(Front[Sheet]):
         calve: bool = False,
         fssa: bool = True,
         processes: Iterable[Process] = (),
+        extra_terms: TermFunction | None = None,
     ) -> None:
         self.flow, self.thermal, self.mesh = flow, thermal, flow.mesh
         mover, heat = behind(flow), None if thermal is None else behind(thermal)
@@ -64,10 +68,11 @@ class IceSheet(Front[Sheet]):
             SeaLevel(mover.ice.geometry.sea_level, sea_level),
             remove_melt,
         )
-        calving, thickness = (
-            FlotationCalving if calve else Icebergs,
-            Thickness(mover, anticipates=fssa),
+        terms = (
+            None if extra_terms is None else ThicknessTerms(extra_terms, mover, lambda: self.state)
         )
+        calving = FlotationCalving if calve else Icebergs
+        thickness = Thickness(mover, terms, anticipates=fssa)
         leading = [
             self._sea_level,
             _Update(update) if update else None,
@@ -79,7 +84,9 @@ class IceSheet(Front[Sheet]):
             HeatBalance(heat, thickness) if heat else None,
             FrontAdvance(thickness),
         ]
-        self._inner = Sheet(mover, heat, [process for process in leading if process], [calving()])
+        self._inner = Sheet(
+            mover, heat, terms, [process for process in leading if process], [calving()]
+        )
         self._inner.add(processes)
 
     @cached_property

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from ufl.core.expr import Expr
 
 from cryofem.base import Field, Snapshot
 from cryofem.models.core import BuiltIn, Laws, Model, Process
 from cryofem.models.land_ice.flow.common import Flow
 from cryofem.models.land_ice.geometry import RATE, InColumns, bed_field, column_snapshot
+from cryofem.models.land_ice.mass import ThicknessTerms
 from cryofem.models.land_ice.state import SheetStore
 from cryofem.models.land_ice.thermal import EnthalpyColumns
 
@@ -23,12 +25,17 @@ class Sheet(Model[SheetStore]):
         self,
         flow: Flow,
         heat: EnthalpyColumns | None,
+        thickness_terms: ThicknessTerms | None,
         leading: Sequence[BuiltIn[SheetStore]],
         closing: Sequence[BuiltIn[SheetStore]],
     ) -> None:
         self.flow, self.heat = flow, heat
         super().__init__(SheetStore(flow.mesh, flow.survey, flow.boundary.free), leading, closing)
         flow.follow_state = self.settle
+        self._added_laws = {"thickness_terms": thickness_terms.law} if thickness_terms else {}
+        if heat is not None:
+            heat.is_reference, heat.state = flow.options.reference, self.state
+            self._added_laws |= {"enthalpy_terms": heat.terms.law} if heat.terms else {}
 
     def add(self, processes: Iterable[Process]) -> None:
         mirrors = len(self.store.mirrors)
@@ -36,6 +43,11 @@ class Sheet(Model[SheetStore]):
         super().add(processes)
         if len(self.store.mirrors) > mirrors:
             self.flow.read_laws()
+
+    def advance(self, time: float, step: float, /) -> float:
+        if self.heat is not None:
+            _ = self.heat.solver  # so that a faulty term is refused before the flow is solved
+        return super().advance(time, step)
 
     def diagnostics(self) -> dict[str, float]:
         self.settle()
@@ -57,7 +69,12 @@ class Sheet(Model[SheetStore]):
     def laws(self) -> Laws:
         """Without the fields that the state holds."""
         temperature = [] if self.heat is None else [self.heat.temperature]
-        return self.flow.laws(lambda: [*temperature, *self.store.mirrors.values()])
+
+        def held() -> list[Expr]:
+            return [*temperature, *self.flow.unknowns, *self.store.mirrors.values()]
+
+        added = {name: (law.kind, law.parameters(held)) for name, law in self._added_laws.items()}
+        return {**self.flow.laws(lambda: [*temperature, *self.store.mirrors.values()]), **added}
 
     def snapshot(self) -> Snapshot:
         store = self.store

@@ -1,6 +1,8 @@
 """The heat of cold and temperate ice, on elements of high vertical degree (Cuzzone et al. 2018)."""
 
 import math
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import ufl
@@ -8,16 +10,26 @@ from dolfinx import fem
 from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
-from cryofem.base import SECONDS_PER_YEAR, BoolArray, Field, FloatArray, InputError, Snapshot
+from cryofem.base import (
+    SECONDS_PER_YEAR,
+    BoolArray,
+    Field,
+    FloatArray,
+    InputError,
+    IntArray,
+    Snapshot,
+)
 from cryofem.forms import MELTING_POINT, Geometry, Thermodynamics
 from cryofem.forms.elements import ColumnSpace, Profile, columns
 from cryofem.forms.laws import Constants, require_positive
 from cryofem.kernels import ColumnHeat, HeatProblem, IceProperties
 from cryofem.meshes.columns import ColumnMesh, Nodes
-from cryofem.models.core import Stored
+from cryofem.models.core import State, Stored, TermFunction
 from cryofem.models.land_ice.flow.common import Heat, Transport, resample
 from cryofem.models.land_ice.forcing import Forcing, boundary_value, step_mean, without_seasons
 from cryofem.models.land_ice.geometry import RATE, Fields, column_snapshot
+from cryofem.models.land_ice.thermal.reference import ReferenceHeat
+from cryofem.models.land_ice.thermal.terms import HeatTerms
 
 _COLDEST_SURFACE = 150.0  # K; anything lower was meant in °C
 _STRONGEST_FLUX = 20.0  # W/m²; anything higher was meant in mW/m²
@@ -26,12 +38,19 @@ _UNLIMITED_HEAT = 1e30
 _TEMPERATURE_SCALE = 100.0  # K
 
 
+class _Solver(Protocol):
+    def solve(
+        self, problem: HeatProblem, enthalpy: FloatArray, order: IntArray, /
+    ) -> FloatArray: ...
+
+
 class EnthalpyColumns:
     """What an `Enthalpy` is the front of.
 
     Attributes:
         values: Of the enthalpy, shape (vertices, levels).
         rule: The heights at which it takes the flow and its heat.
+        is_reference, state: Its owner sets them before the first step.
     """
 
     def __init__(
@@ -46,6 +65,7 @@ class EnthalpyColumns:
         max_basal_water: float,
         constants: Constants,
         start: float,
+        extra_terms: TermFunction | None,
     ) -> None:
         mesh.require_flat_faces("the enthalpy")
         if not isinstance(degree, int | np.integer) or degree < 1:
@@ -64,14 +84,13 @@ class EnthalpyColumns:
         self._max_basal_water = max_basal_water
         self.space = ColumnSpace(mesh, 1, degree)
         self.rule = Profile.at_gauss_points(mesh.interfaces, degree + 2)
-        ice = IceProperties(
+        self._ice = IceProperties(
             diffusivity=laws.diffusivity,
             temperate_diffusivity=laws.diffusivity * temperate_diffusivity,
             melting=laws.cold_enthalpy(MELTING_POINT),
             melting_gradient=laws.melting_gradient * self.constants.heat_capacity,
             most_latent=max_water_fraction * self.constants.latent_heat,
         )
-        self._kernel = ColumnHeat(mesh.dual, self.space.profile, degree + 2, ice)
 
         self.enthalpy = fem.Function(self.space, name="enthalpy")
         self.values = columns(self.enthalpy)[..., 0]
@@ -87,6 +106,27 @@ class EnthalpyColumns:
         self.homologous_temperature: Expr = self.temperature + MELTING_POINT - melting_point
         latent = ufl.max_value(self.enthalpy - laws.cold_enthalpy(melting_point), 0)
         self.water_fraction: Expr = latent / self.constants.latent_heat
+
+        self.is_reference = False
+        self.state: State | None = None
+        inputs = {"temperature": self.temperature, "melting_point": melting_point}
+        self.terms = None
+        if extra_terms is not None:
+            self.terms = HeatTerms(
+                extra_terms,
+                self.enthalpy,
+                constants.ice_density,
+                lambda: inputs | {"state": self.state},
+            )
+
+    @cached_property
+    def solver(self) -> _Solver:
+        """Making it raises InputError if the added terms give no form."""
+        if self.terms is not None:
+            return self.terms.solver(self._ice, self.rule, reference=self.is_reference)
+        if self.is_reference:
+            return ReferenceHeat(self.enthalpy, self._ice)
+        return ColumnHeat(self.mesh.dual, self.space.profile, len(self.rule.heights), self._ice)
 
     def temperature_profile(self, point: ArrayLike, sigma: ArrayLike) -> FloatArray:
         position = self.mesh.map_points(point)
@@ -178,7 +218,7 @@ class EnthalpyColumns:
         self.values[~is_ice] = surface[~is_ice, None]
         solved = np.flatnonzero(is_ice[own])
         elevation = mesh.surface.array[solved] + nodes.points[solved] @ mesh.tilt
-        conducted = self._kernel.solve(problem, self.values, solved[np.argsort(-elevation)])
+        conducted = self.solver.solve(problem, self.values, solved[np.argsort(-elevation)])
 
         melt = np.where(
             is_ice[own] & ~is_shelf, (supplied - constants.ice_density * conducted) / latent, 0

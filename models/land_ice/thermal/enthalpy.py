@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from cryofem.base import FloatArray, Front, behind
 from cryofem.forms.laws import Constants
 from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.models.core import TermFunction
 from cryofem.models.land_ice.forcing import Forcing
 from cryofem.models.land_ice.thermal.columns import EnthalpyColumns
 
@@ -22,6 +23,9 @@ class Enthalpy(Front[EnthalpyColumns]):
         temperate_diffusivity: As a fraction of that of cold ice.
         max_basal_water: In m; the rest runs off. What is stored can refreeze.
         start: The ice starts at the temperature that the surface has at this time, without seasons.
+        extra_terms: A function of the enthalpy, its test function v and the measures, whose form
+            in J/yr is added to the residual: a heat source Q in J/(m³ yr) is −Q v over the volume.
+            It may also have the parameters ``temperature``, ``melting_point`` and ``state``.
 
     Attributes:
         enthalpy: In J/kg, counted from 223.15 K.
@@ -41,6 +45,7 @@ class Enthalpy(Front[EnthalpyColumns]):
         max_basal_water: float = 2.0,
         constants: Constants | None = None,
         start: float = 0.0,
+        extra_terms: TermFunction | None = None,
     ) -> None:
         self._inner = heat = EnthalpyColumns(
             behind(mesh),
@@ -52,6 +57,7 @@ class Enthalpy(Front[EnthalpyColumns]):
             max_basal_water=max_basal_water,
             constants=constants or Constants(),
             start=start,
+            extra_terms=extra_terms,
         )
         self.mesh, self.enthalpy, self.temperature = mesh, heat.enthalpy, heat.temperature
         self.homologous_temperature = heat.homologous_temperature

@@ -7,7 +7,13 @@ from cryofem.base import on_first_use
 if TYPE_CHECKING:
     from cryofem.models.land_ice.flow.common.boundary import Boundary, Side, Sides
     from cryofem.models.land_ice.flow.common.flow import Flow, Step
-    from cryofem.models.land_ice.flow.common.flux import HalfFluxes, Heat, MassFlux, Transport
+    from cryofem.models.land_ice.flow.common.flux import (
+        FluxForm,
+        HalfFluxes,
+        Heat,
+        MassFlux,
+        Transport,
+    )
     from cryofem.models.land_ice.flow.common.grounding import aground
     from cryofem.models.land_ice.flow.common.ice import Ice
     from cryofem.models.land_ice.flow.common.law_parameters import Law, LawParameter

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from mpi4py import MPI
 import numpy as np
@@ -17,7 +18,7 @@ from cryofem.forms.elements import ColumnSpace, Profile, columns
 from cryofem.meshes.columns import Nodes
 from cryofem.models.core import Laws, Stateful, Stored
 from cryofem.models.land_ice.flow.common.boundary import Boundary
-from cryofem.models.land_ice.flow.common.flux import MassFlux
+from cryofem.models.land_ice.flow.common.flux import FluxForm, MassFlux
 from cryofem.models.land_ice.flow.common.ice import Ice
 from cryofem.models.land_ice.flow.common.law_parameters import NOT_READY, laws_of
 from cryofem.models.land_ice.flow.common.nodal import resample
@@ -30,7 +31,7 @@ from cryofem.models.land_ice.geometry import (
     interpolated,
     place_of_greatest,
 )
-from cryofem.solvers import Convergence, Newton
+from cryofem.solvers import Convergence, Newton, SolverOptions
 
 _log = logging.getLogger("cryofem")
 _FASTEST_GLACIER = 5e4  # m/yr, in a surge
@@ -44,6 +45,8 @@ class Step:
     Attributes:
         length: In yr.
         gain, melt: The net gain of thickness, and the loss at the base, in m/yr at the vertices.
+        loss: Gives that by a flux and by any added terms for a thickness, in m/yr at the owned
+            vertices.
         anticipate: Whether the velocity may allow for the geometry at the step's end.
         empties: Whether the thickness is held at zero wherever the ocean is.
     """
@@ -51,6 +54,7 @@ class Step:
     length: float
     gain: FloatArray
     melt: FloatArray
+    loss: Callable[[MassFlux, FloatArray], FloatArray]
     anticipate: bool
     empties: bool = False
 
@@ -65,7 +69,10 @@ class Flow(Stateful, ABC):
         given_laws: By the names of their arguments.
         heating: Gives the strain heating that the enthalpy receives.
         follow_state: Brings the mesh up to date with the state of its ice sheet, if it has one.
+        options: Their `reference` holds for the thickness and the enthalpy too.
     """
+
+    options: SolverOptions
 
     def __init__(
         self, ice: Ice, unknowns: list[fem.Function], boundary: Boundary, survey: Survey
@@ -104,6 +111,10 @@ class Flow(Stateful, ABC):
 
     @abstractmethod
     def mass_flux(self) -> MassFlux: ...
+
+    @property
+    @abstractmethod
+    def flux_form(self) -> FluxForm[Any]: ...
 
     def anticipated_thickness(self, _step: Step, _flux: MassFlux, /) -> FloatArray | None:
         """At the step's end, if the velocity was found under the load of a guess at it."""
@@ -160,18 +171,11 @@ class Flow(Stateful, ABC):
         is_moved = self._has_ice() & self.body.nodes(self.space.nodes)
         return np.linalg.norm(horizontal, axis=1) * is_moved
 
-    def spreading(self, flux: MassFlux, thickness: FloatArray) -> FloatArray:
-        """The flux's divergence in m/yr at the owned vertices, with what crosses the sides."""
-        fluxes, own = flux(thickness, self.mesh.bed), slice(len(flux.leaving))
-        crossing = np.where(flux.leaving > 0, thickness[own], self.inflow_thickness[own])
-        inside = flux.dual.divergence(flux.on_edges(fluxes.halves, fluxes.values))
-        return inside + flux.leaving * crossing / flux.dual.areas[own]
-
     def present_flux(self) -> MassFlux:
         """Evaluated for the mesh as it stands."""
         self.follow_cover()
         mesh, flux = self.mesh, self.mass_flux()
-        flux(mesh.thickness, mesh.surface.array - mesh.thickness)
+        flux.settle(mesh.thickness, mesh.surface.array - mesh.thickness)
         return flux
 
     def settle(self) -> None:

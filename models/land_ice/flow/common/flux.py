@@ -5,10 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from dolfinx import fem
+from ufl.core.expr import Expr
 
 from cryofem.base import FloatArray, IntArray
-from cryofem.forms.elements import Profile
-from cryofem.meshes.columns import DualMesh
+from cryofem.forms import thickness as thickness_forms
+from cryofem.forms.elements import ControlVolumes, Profile
+from cryofem.meshes.columns import ColumnMesh, DualMesh
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,10 @@ class MassFlux(ABC):
     def __call__(self, thickness: FloatArray, ground: FloatArray, /) -> HalfFluxes:
         """`ground` is the elevation of the base above the mesh's tilted plane."""
 
+    def settle(self, thickness: FloatArray, ground: FloatArray, /) -> None:
+        """A call whose result is only what follows."""
+        self(thickness, ground)
+
     @abstractmethod
     def transport(self, rule: Profile) -> Transport:
         """The flux of the last call, resolved in the vertical."""
@@ -73,3 +80,30 @@ class MassFlux(ABC):
 
     def on_edges(self, halves: IntArray, values: FloatArray) -> FloatArray:
         return np.bincount(self.dual.edge[halves], values, len(self.dual.tail)).astype(float)
+
+
+class FluxForm[F: MassFlux](ABC):
+    """What a `MassFlux` evaluates, as UFL of `thickness`.
+
+    Attributes:
+        through_faces: In m³/yr, from the tail to the head.
+        outflow: Over the sides, in m/yr.
+    """
+
+    through_faces: Expr
+    outflow: Expr
+
+    def __init__(self, mesh: ColumnMesh, entering_thickness: FloatArray) -> None:
+        self.dual, self.volumes = mesh.dual, ControlVolumes(mesh)
+        self.thickness, self._leaving, entering = (fem.Function(self.volumes.space) for _ in "123")
+        entering.x.array[:] = entering_thickness
+        self.outflow = thickness_forms.outflow(
+            self.thickness, leaving=self._leaving, entering_thickness=entering
+        )
+
+    @abstractmethod
+    def follow(self, flux: F, ground: FloatArray, /) -> None:
+        """Take the coefficients of this flux."""
+
+    def _set_leaving(self, leaving: FloatArray) -> None:
+        self._leaving.x.array[: len(leaving)] = leaving / self.dual.areas[: len(leaving)]

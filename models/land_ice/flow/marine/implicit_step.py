@@ -112,8 +112,7 @@ class _System:
         self._mesh.set_extent(base + thickness, thickness)
         self._base.place_line(thickness)
         rate = ((unknown - self._start) / step.length - step.gain)[own]
-        spreading = self._flow.spreading(self._flux, thickness)
-        return [*terms, (rate + spreading) * self._mesh.dual.areas[own]]
+        return [*terms, (rate + step.loss(self._flux, thickness)) * self._mesh.dual.areas[own]]
 
     def linearise(self) -> None:
         self._derivative.update(self._flux, self._flow.inflow_thickness)

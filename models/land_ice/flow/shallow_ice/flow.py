@@ -8,7 +8,8 @@ import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
-from cryofem.base import BoolArray, FloatArray, IntArray, SolverError
+from cryofem.base import BoolArray, FloatArray, InputError, IntArray, SolverError
+from cryofem.forms import Mobility, shallow_ice
 from cryofem.forms.elements import ColumnSpace, columns
 from cryofem.forms.laws import Glen, constant, specific_weight
 from cryofem.kernels import ColumnSampler
@@ -22,12 +23,12 @@ from cryofem.models.land_ice.flow.shallow_ice.inverse_laws import (
 from cryofem.models.land_ice.flow.shallow_ice.power_laws import stress_exponent
 from cryofem.models.land_ice.flow.shallow_ice.shallow_flux import (
     IcyHalves,
-    Mobility,
     Rim,
     ShallowFlux,
 )
+from cryofem.models.land_ice.flow.shallow_ice.shallow_form import FluxOfForm, ShallowForm
 from cryofem.models.land_ice.geometry import Survey
-from cryofem.solvers import Convergence
+from cryofem.solvers import Convergence, SolverOptions
 
 _LEAST_STRESS = 100.0  # Pa: where the ice is level, laws are linearised about this
 
@@ -54,8 +55,12 @@ class _Response:
 class ShallowIceFlow(Flow):
     """Its flux follows from the surface's slope, and its velocity from the flux."""
 
-    def __init__(self, ice: Ice, frozen: MapValues | None, sides: Sides) -> None:
-        mesh = ice.mesh
+    def __init__(
+        self, ice: Ice, frozen: MapValues | None, sides: Sides, options: SolverOptions | None
+    ) -> None:
+        mesh, self.options = ice.mesh, options or SolverOptions()
+        if self.options != SolverOptions(reference=self.options.reference):
+            raise InputError(f"{ice.name} solves no system: of the solver it takes only reference")
         mesh.require_flat_faces("the shallow-ice model")
         space = ColumnSpace(mesh, 1, 2, mesh.dimension)
         velocity = fem.Function(space, name="velocity")
@@ -79,7 +84,7 @@ class ShallowIceFlow(Flow):
     def solve(self, _log_level: int = 0, /) -> Convergence:
         """Evaluate the velocity at the vertices; nothing is iterated."""
         mesh, flux = self.mesh, self.mass_flux()
-        flux(mesh.thickness, mesh.surface.array - mesh.thickness)
+        flux.settle(mesh.thickness, mesh.surface.array - mesh.thickness)
         velocity = flux.velocity(mesh.thickness, self.space.sigma)
         if mesh.comm.allreduce(self._unresisted_vertices):
             raise SolverError(
@@ -123,7 +128,7 @@ class ShallowIceFlow(Flow):
         if self._response.shear_rate is not None:
             self._response.shear_rate.require_solved(self.ice.flow_law)
         fluidity = self._response.sample_fluidity(mesh.thickness > 0)
-        shear = fluidity * (2 * (1 - self._column_rule.sigma) ** self._response.exponent)
+        shear = shallow_ice.shear(fluidity, self._column_rule.sigma, self._response.exponent)
         if self._response.sliding is None:
             return shear, np.zeros(len(shear))
         driving = self._response.driving_stress.x.array
@@ -136,14 +141,25 @@ class ShallowIceFlow(Flow):
 
     def mass_flux(self) -> ShallowFlux:
         shear, slipperiness = self._mobility()
-        n, m, profile = self._response.exponent, self._response.sliding_exponent, self._column_rule
+        profile = self._column_rule
+        per_stress = shear @ (profile.weights * (1 - profile.sigma)), slipperiness
         mobilities = [
-            Mobility(shear @ (profile.weights * (1 - profile.sigma)) * self._weight**n, n + 2, n)
+            Mobility(k * self._weight**n, p, n)
+            for k, (p, n) in zip(per_stress, self._powers(), strict=False)
         ]
-        if self.ice.friction is not None:
-            mobilities.append(Mobility(slipperiness * self._weight**m, m + 1, m))
-        rim = self._rim()
-        return ShallowFlux(self.mesh, mobilities, shear, profile, self._weight, rim, self._icy)
+        arguments = self.mesh, mobilities, shear, profile, self._weight, self._rim(), self._icy
+        if self.options.reference:
+            return FluxOfForm(self.flux_form, *arguments)
+        return ShallowFlux(*arguments)
+
+    @cached_property
+    def flux_form(self) -> ShallowForm:
+        return ShallowForm(self.mesh, self.inflow_thickness, self._powers())
+
+    def _powers(self) -> list[tuple[float, float]]:
+        """Of the thickness and of the slope, in the deformation and in any sliding."""
+        n, m = self._response.exponent, self._response.sliding_exponent
+        return [(n + 2, n)] if self.ice.friction is None else [(n + 2, n), (m + 1, m)]
 
     def _given_velocity(self) -> FloatArray:
         velocity = fem.Function(self.space)

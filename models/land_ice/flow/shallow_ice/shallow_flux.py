@@ -6,20 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from cryofem.base import BoolArray, FloatArray, IntArray
+from cryofem.forms import LEVEL, Mobility
 from cryofem.forms.elements import Profile
 from cryofem.meshes.columns import ColumnMesh, DualMesh
 from cryofem.models.land_ice.flow.common import HalfFluxes, Heat, MassFlux, Transport
 
 _TRACE_OF_ICE = 1e-3  # m
-
-
-@dataclass(frozen=True)
-class Mobility:
-    """A flux q = −k H^p |∇s|^(n−1) ∇s, with the coefficient k at each vertex."""
-
-    coefficient: FloatArray
-    thickness_power: float
-    slope_power: float
 
 
 @dataclass(frozen=True)
@@ -74,17 +66,15 @@ class IcyHalves:
 
 
 class ShallowFlux(MassFlux):
-    """Between two vertices the flux follows the drop of the surface, with |∇s| from each cell.
-
-    The thickness on a face is the mean of the two, or their harmonic mean where the upstream
-    one is the thinner. It thus vanishes with the upstream thickness, as above a cliff.
-
-    Ice crosses a free side as if bare ground lay one cell beyond it, and goes on down any slope.
+    """The `flux` and `outflow` of `forms.shallow_ice` where there is ice, with their derivatives.
 
     Args:
-        mobilities: Deformation and, if there is any, sliding.
+        mobilities: Deformation and, if there is any, sliding; with k at the vertices.
         shear: ∂u/∂σ at each vertex, up to a factor, at the points of `profile`.
         weight: ρ g.
+
+    Attributes:
+        coefficients: Each k on the edges.
     """
 
     def __init__(
@@ -99,13 +89,13 @@ class ShallowFlux(MassFlux):
     ) -> None:
         dual = mesh.dual
         super().__init__(dual, rim.given.copy())
-        self._rim = rim
-        self._mobilities, self._shear, self._profile = mobilities, shear, profile
+        self.rim = rim
+        self.mobilities, self._shear, self._profile = mobilities, shear, profile
         self._weight, self._tilt, self._icy = weight, mesh.tilt, icy
         self._plane_drop = -dual.span @ mesh.tilt
         at_tail, at_head = (mesh.thickness[end] + _TRACE_OF_ICE for end in (dual.tail, dual.head))
         self._tail_share = at_tail / (at_tail + at_head)
-        self._coefficients = [self._between(m.coefficient, slice(None)) for m in mobilities]
+        self.coefficients = [self._between(m.coefficient, slice(None)) for m in mobilities]
 
     def transport(self, rule: Profile) -> Transport:
         deformation, plug = self._edge_fluxes()
@@ -159,14 +149,17 @@ class ShallowFlux(MassFlux):
         at_tail, at_head = values[self.dual.tail[edges]], values[self.dual.head[edges]]
         return at_head + (self._tail_share[edges] * (at_tail - at_head).T).T
 
+    def _drops(self, surface: FloatArray) -> FloatArray:
+        return surface[self.dual.tail] - surface[self.dual.head] + self._plane_drop
+
     def _cross_the_rim(self, thickness: FloatArray) -> None:
-        rim, self._thickness = self._rim, thickness
+        rim, self._thickness = self.rim, thickness
         own, (outwards, steepness) = thickness[rim.vertices], rim.descent
         if not (own.any() or self.leaving[rim.vertices].any()):
             return
         cliff = own * rim.lengths / (2 * self.dual.areas[rim.vertices])
         speed, by_logarithm = np.zeros((2, len(own)))
-        for mobility in self._mobilities:
+        for mobility in self.mobilities:
             p, n = mobility.thickness_power, mobility.slope_power
             factor = rim.lengths * mobility.coefficient[rim.vertices] * own ** (p - 1)
             over, down = factor * cliff**n / 2**p, factor * outwards * steepness ** (n - 1)
@@ -177,24 +170,24 @@ class ShallowFlux(MassFlux):
 
     def __call__(self, thickness: FloatArray, ground: FloatArray, /) -> HalfFluxes:
         self._cross_the_rim(thickness)
-        dual, icy, surface = self.dual, self._icy, thickness + ground
+        icy, surface = self._icy, thickness + ground
         icy.follow(thickness)
         halves, edge, conductance = icy.halves, icy.edge, icy.conductance
         slopes, is_tail, is_head = icy.slopes, icy.is_tail, icy.is_head
         slope = (icy.gradient @ surface).reshape(len(slopes), len(halves)) + self._tilt[:, None]
-        steepness = np.sum(slope * slope, axis=0) + 1e-20
-        self._drop = surface[dual.tail] - surface[dual.head] + self._plane_drop
+        steepness = np.sum(slope * slope, axis=0) + LEVEL
+        self._drop = self._drops(surface)
         push = conductance * self._drop[edge]
         face, by_tail, by_head = _face_thickness(thickness[icy.tail], thickness[icy.head], push > 0)
         # Each is a diffusivity over the face's thickness.
         factors = [
             k[edge] * face ** (m.thickness_power - 1) * steepness ** ((m.slope_power - 1) / 2)
-            for k, m in zip(self._coefficients, self._mobilities, strict=True)
+            for k, m in zip(self.coefficients, self.mobilities, strict=True)
         ]
         parts = [factor * face * push for factor in factors]
 
         def derivatives() -> FloatArray:
-            terms = list(zip(self._mobilities, factors, parts, strict=True))
+            terms = list(zip(self.mobilities, factors, parts, strict=True))
             by_slope = sum((m.slope_power - 1) * part for m, _, part in terms) / steepness
             by_face = sum(m.thickness_power * factor for m, factor, _ in terms) * push
             by_drop = sum(factors) * face * conductance

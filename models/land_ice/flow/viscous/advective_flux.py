@@ -35,7 +35,8 @@ class AdvectiveFlux(MassFlux):
         self.shares = _shares(space, start, body)
         in_cells = np.einsum("cn,cnld->cld", self.shares, horizontal[space.nodes.cell_nodes])
         weights = self._profile.weights
-        self.normals = _normals(dual, body, weights @ in_cells)
+        self.mean_velocity = weights @ in_cells
+        self.normals = _normals(dual, body, self.mean_velocity)
         half_speeds = np.einsum("hld,hd->hl", in_cells[dual.cell], self.normals)
         self._edge_speeds = dual.sum_of_halves @ half_speeds
         at_vertices = vertices.interpolate(space.nodes, horizontal)

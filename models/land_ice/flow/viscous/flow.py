@@ -16,6 +16,7 @@ from cryofem.meshes.columns import Nodes
 from cryofem.models.core import Stored, UnaffectedByStep
 from cryofem.models.land_ice.flow.common import Flow, Heat, History, Law, MassFlux, Step, resample
 from cryofem.models.land_ice.flow.viscous.advective_flux import AdvectiveFlux
+from cryofem.models.land_ice.flow.viscous.advective_form import AdvectiveForm
 from cryofem.models.land_ice.flow.viscous.balance import Balance
 from cryofem.models.land_ice.flow.viscous.bases import Base
 from cryofem.models.land_ice.flow.viscous.equations import Equations
@@ -166,6 +167,10 @@ class ViscousFlow(Flow):
         thickness = self.mesh.thickness if start is None else start
         return AdvectiveFlux(self.velocity, self._heat, thickness, self.body)
 
+    @cached_property
+    def flux_form(self) -> AdvectiveForm:
+        return AdvectiveForm(self.mesh, self.inflow_thickness)
+
     def stored(self) -> dict[str, Stored]:
         return super().stored() | self.base.stored()
 
@@ -238,6 +243,11 @@ class ViscousFlow(Flow):
             )
             measures = self.mesh.measures(*self.equations.degrees, (self._ice_part,))
             self._heatings[len(rule.heights)] = ColumnHeating(
-                self.mesh, measures, self.heating(), friction, rule
+                self.mesh,
+                measures,
+                self.heating(),
+                friction,
+                rule,
+                reference=self.options.reference,
             )
         return self._heatings[len(rule.heights)]()

@@ -8,6 +8,7 @@ from cryofem.forms.elements import ColumnSpace, Profile
 from cryofem.kernels import VectorAssembler
 from cryofem.meshes.columns import ColumnMesh, Measures
 from cryofem.models.land_ice.flow.common import Heat
+from cryofem.solvers import ReferenceVector
 
 
 class ColumnHeating:
@@ -17,12 +18,20 @@ class ColumnHeating:
     """
 
     def __init__(
-        self, mesh: ColumnMesh, measures: Measures, strain: Expr, friction: Expr, rule: Profile
+        self,
+        mesh: ColumnMesh,
+        measures: Measures,
+        strain: Expr,
+        friction: Expr,
+        rule: Profile,
+        *,
+        reference: bool,
     ) -> None:
+        assembler = ReferenceVector if reference else VectorAssembler
         space = ColumnSpace(mesh, 1, len(rule.heights) - 2)
-        self._strain = VectorAssembler(strain * ufl.TestFunction(space) * measures.volume)
+        self._strain = assembler(strain * ufl.TestFunction(space) * measures.volume)
         on_bed = ufl.TestFunction(ColumnSpace(mesh, 1, 0))
-        self._friction = VectorAssembler(friction * on_bed * measures.bed)
+        self._friction = assembler(friction * on_bed * measures.bed)
         basis = space.profile.interpolation_to(rule)
         self._projection = np.linalg.solve((basis * rule.weights) @ basis.T, basis)
         self._areas = space.nodes.areas[: space.nodes.owned, None]

@@ -51,8 +51,8 @@ class SurfaceLoad(Stepping):
         return np.maximum(flow.mesh.thickness + step.length * self._rise(flow, step, flux), 0)
 
     def _rise(self, flow: ViscousFlow, step: Step, flux: MassFlux) -> FloatArray:
-        spreading = flow.spreading(flux, flow.mesh.thickness)
-        return step.gain - flow.mesh.nodes(1).distribution.with_ghosts(spreading)
+        loss = step.loss(flux, flow.mesh.thickness)
+        return step.gain - flow.mesh.nodes(1).distribution.with_ghosts(loss)
 
     def _term(self, at: Variables) -> list[ufl.Form]:
         change, rise = at.u - self._former_velocity, self._former_rise

@@ -1,0 +1,131 @@
+"""A user's terms in the enthalpy's equation, in J/yr."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from mpi4py import MPI
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl import classes
+from ufl.algorithms import expand_derivatives, extract_coefficients, extract_type
+from ufl.core.expr import Expr
+
+from cryofem.base import FloatArray, IntArray, SolverError
+from cryofem.forms.elements import ColumnSpace, Profile
+from cryofem.forms.laws import constant
+from cryofem.kernels import ColumnHeat, ColumnSampler, HeatProblem, IceProperties
+from cryofem.models.core import AddedTerms, TermFunction
+from cryofem.models.land_ice.flow.common import Law
+from cryofem.models.land_ice.thermal.reference import ReferenceHeat, lumped_measures
+
+OFFERED = "temperature", "melting_point", "state"
+_SETTLED, _MOST_ITERATIONS = 1e-3, 30  # J/kg
+
+
+class HeatTerms:
+    """The column kernel follows a heat source that takes no derivative. SUPG tests it too.
+
+    Args:
+        inputs: Gives those that are `OFFERED`.
+
+    Attributes:
+        law: Their fields and constants, for checkpoints.
+    """
+
+    def __init__(
+        self,
+        function: TermFunction,
+        enthalpy: fem.Function,
+        density: float,
+        inputs: Callable[[], Mapping[str, Any]],
+    ) -> None:
+        self._terms, self._inputs = AddedTerms(function, "Enthalpy", OFFERED), inputs
+        self._enthalpy, self._density, space = enthalpy, density, enthalpy.function_space
+        self._test, self._measures = ufl.TestFunction(space), lumped_measures(space)
+        self.law = Law(function, self._form, [enthalpy], space.extruded)
+
+    def solver(
+        self, ice: IceProperties, rule: Profile, *, reference: bool
+    ) -> "ReferenceHeat | _WithSource":
+        per_mass = constant(1 / self._density, self._enthalpy) * expand_derivatives(self._form())
+        parts = per_mass.integrals()
+        if not reference:
+            if not (obstacle := next(filter(None, map(self._obstacle, parts)), None)):
+                ones = {self._test: ufl.as_ufl(1.0)}
+                sink = sum(ufl.replace(part.integrand(), ones) for part in parts)
+                return _WithSource(self._terms.name, ufl.as_ufl(sink), self._enthalpy, ice, rule)
+            self._terms.announce_reference_path(obstacle)
+
+        def added(upwinded: Expr) -> ufl.Form:
+            return ufl.Form([self._stabilised(part, upwinded) for part in parts])
+
+        return ReferenceHeat(self._enthalpy, ice, added)
+
+    def _form(self) -> ufl.Form:
+        return self._terms.form(self._enthalpy, self._test, self._measures, self._inputs())
+
+    def _is_over_the_volume(self, part: ufl.Integral) -> bool:
+        return bool(part.subdomain_id() == self._measures.volume.subdomain_id())
+
+    def _stabilised(self, part: ufl.Integral, upwinded: Expr) -> ufl.Integral:
+        derived = (ufl.algorithms.extract_arguments(g) for g in extract_type(part, classes.Grad))
+        if any(derived) or not self._is_over_the_volume(part):
+            return part
+        return part.reconstruct(ufl.replace(part.integrand(), {self._test: upwinded}))
+
+    def _obstacle(self, part: ufl.Integral) -> str | None:
+        """Why the kernel cannot follow it."""
+        if not self._is_over_the_volume(part):
+            return "has an integral over a face"
+        if extract_type(part, classes.Grad):
+            return "takes a derivative"
+        shapes = {type(found) for found in extract_type(part, classes.GeometricQuantity)}
+        spaces = [field.function_space for field in extract_coefficients(part)]
+        if shapes - {classes.SpatialCoordinate} or not all(
+            isinstance(s, ColumnSpace) for s in spaces
+        ):
+            return "has a factor that may jump between cells"
+        return None
+
+
+class _WithSource:
+    """Newton's method around the column kernel, for a `sink` in J/(kg yr)."""
+
+    def __init__(
+        self, name: str, sink: Expr, enthalpy: fem.Function, ice: IceProperties, rule: Profile
+    ) -> None:
+        space, self._name = enthalpy.function_space, name
+        self._mesh, self._to_rule = space.extruded, space.profile.interpolation_to(rule)
+        self._kernel = ColumnHeat(
+            self._mesh.dual, space.profile, len(rule.heights), ice, damped=True
+        )
+        ones = fem.Function(space)
+        ones.x.array[:] = 1
+        sink = sink + constant(0.0, enthalpy) * enthalpy  # so that neither is an empty form
+        slope = expand_derivatives(ufl.derivative(sink, enthalpy, ones))
+        self._samplers = [ColumnSampler(each, self._mesh, rule.heights) for each in (sink, slope)]
+
+    def solve(self, problem: HeatProblem, enthalpy: FloatArray, order: IntArray) -> FloatArray:
+        nodes = self._mesh.nodes(1)
+        wanted, own = np.isin(np.arange(nodes.size), order), slice(nodes.owned)
+        linear = self._linearise(enthalpy, wanted)
+        for _ in range(_MOST_ITERATIONS):
+            sink, damping = (problem.thickness[:, None] * part for part in linear)
+            before, former = enthalpy.copy(), linear
+            step = replace(problem, heating=problem.heating - sink[own], damping=damping)
+            conducted = self._kernel.solve(step, enthalpy, order)
+            linear = self._linearise(enthalpy, wanted)
+            is_same = np.allclose(linear, former, rtol=1e-11, atol=0)
+            is_settled = is_same or np.abs(enthalpy - before).max(initial=0) < _SETTLED
+            if nodes.comm.allreduce(bool(is_settled), op=MPI.LAND):
+                return conducted
+        raise SolverError(f"{self._name}: no solution after {_MOST_ITERATIONS} iterations")
+
+    def _linearise(self, enthalpy: FloatArray, wanted: np.ndarray) -> FloatArray:
+        """The a and b of the sink a + b E, at the Gauss points."""
+        sink, slope = (sample(wanted) for sample in self._samplers)
+        if self._mesh.nodes(1).anywhere(~np.isfinite(sink + slope)):
+            raise SolverError(f"{self._name} is infinite or NaN")
+        return np.array([sink - slope * (enthalpy @ self._to_rule), slope])
