@@ -14,7 +14,7 @@ test: setup
 verify: setup
 	rm -rf build/verify
 	"$(BIN)/python" -m pytest tests -n 2 --ledger -m "verify or published"; status=$$?; \
-		"$(BIN)/python" tests/support/ledger.py && exit $$status
+		"$(BIN)/python" scripts/verification_page.py && exit $$status
 
 bench: setup
 	"$(BIN)/python" benchmarks/bench.py $(ARGS)

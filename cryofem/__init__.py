@@ -19,6 +19,7 @@ from cryofem.base import end_all_ranks_on_uncaught_errors  # noqa: E402
 end_all_ranks_on_uncaught_errors()
 
 if TYPE_CHECKING:
+    from cryofem import forms as forms
     from cryofem.base import InputError as InputError
     from cryofem.base import SolverError as SolverError
     from cryofem.experiments.framework.figures import plot as plot

@@ -1,4 +1,7 @@
-"""Physics as pure functions from fields to UFL, a file for each, with `laws` and `elements`."""
+"""The physics, as functions from fields to UFL: a module for each.
+
+The names in its `__all__`, and in that of each module, are stable.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -10,7 +13,9 @@ if TYPE_CHECKING:
         contact,
         enthalpy,
         momentum,
+        seaice,
         shallow_ice,
+        shallow_shelf,
         stokes,
         thickness,
     )
@@ -21,3 +26,16 @@ if TYPE_CHECKING:
     from cryofem.forms.stokes import nitsche_penalty
 else:
     __getattr__ = on_first_use(__name__)
+
+__all__ = [
+    "Geometry",
+    "blatter_pattyn",
+    "contact",
+    "enthalpy",
+    "momentum",
+    "seaice",
+    "shallow_ice",
+    "shallow_shelf",
+    "stokes",
+    "thickness",
+]

@@ -11,6 +11,8 @@ from ufl.core.expr import Expr
 
 from cryofem.forms.geometry import Geometry
 
+__all__ = ["sliding_velocity", "strain_rate", "stress_divergence"]
+
 
 def strain_rate(u: Expr) -> Expr:
     """ε(u) in 1/yr, with ε_zz = −div u and ε_xz = ½ ∂u/∂z."""

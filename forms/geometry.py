@@ -5,8 +5,9 @@ import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
+from cryofem.base import behind
 from cryofem.forms.elements import ColumnSpace
-from cryofem.meshes.columns import ColumnMesh
+from cryofem.meshes.columns import ColumnMesh, ExtrudedMesh
 
 
 def horizontal(vector: Expr) -> Expr:
@@ -15,7 +16,7 @@ def horizontal(vector: Expr) -> Expr:
 
 
 class Geometry:
-    """Elevations and lengths in m.
+    """The shape of the ice as UFL, which follows the mesh when it moves. Lengths are in m.
 
     Attributes:
         water_level: The `sea_level`, less its `drop` in the hollows that the sea cannot reach.
@@ -23,7 +24,8 @@ class Geometry:
             nodes. Ice held tangent to each flat face in turn would lock at the edges.
     """
 
-    def __init__(self, mesh: ColumnMesh, sea_level: float = 0.0) -> None:
+    def __init__(self, mesh: ExtrudedMesh | ColumnMesh, sea_level: float = 0.0) -> None:
+        mesh = behind(mesh) if isinstance(mesh, ExtrudedMesh) else mesh
         degree, dimension = mesh.geometry_nodes.degree, mesh.dimension
         scalars = ColumnSpace(mesh, degree, 0)
         base, surface = fem.Function(scalars, mesh.base), fem.Function(scalars, mesh.surface)

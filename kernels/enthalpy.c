@@ -11,7 +11,8 @@
 #define HEIGHTS (DEGREE + 1)
 #define BAND (2 * DEGREE + 1)
 #define AT(band, i, j) band[i][(j) - (i) + DEGREE]
-#define MOST_SWITCHES 8
+#define JOINT_SWITCHES 3  /* of a node; then those of its column take turns, the lowest first */
+#define MOST_SWITCHES 12
 #define FRESH_SOLVES 200  /* of a column; in further ones its switches add up */
 #define SLACK 1e-7        /* J/kg by which a node may overstep its state */
 #define SIGNIFICANT 1e-4  /* J/kg of change that makes the columns downstream solve again */
@@ -111,8 +112,9 @@ static enum state next_state(enum state state, int is_base, double excess, doubl
   }
 }
 
-/* An active-set iteration. Polynomials of high degree are not monotone, so a node at the edge of the
- * temperate ice may fit neither state. It is then held between the two, and the heat that this takes
+/* An active-set iteration. Polynomials of high degree are not monotone, so it may cycle, which
+ * Murty's rule ends if there is a solution. But a node at the edge of the temperate ice may fit
+ * neither state. It is then held between the two, and the heat that this takes
  * is counted in `conducted` like any drainage. So is one that columns which feed each other keep
  * switching. */
 static void solve_column(const struct problem *p, long layers, long node, double *x) {
@@ -158,7 +160,8 @@ static void solve_column(const struct problem *p, long layers, long node, double
     }
     solve_banded(levels, band, x);
 
-    switched = 0;
+    int is_cycling = switched = 0;
+    EACH(i, top) is_cycling |= switches[i] >= JOINT_SWITCHES;
     p->conducted[node] = 0;
     EACH(i, top) {
       double needed = 0;
@@ -170,7 +173,7 @@ static void solve_column(const struct problem *p, long layers, long node, double
       }
       enum state next =
           next_state(states[i], i == 0, x[i] - melting[i], needed, i ? 0 : least, most, most_latent);
-      if (next == states[i] || switches[i] == MOST_SWITCHES) continue;
+      if (next == states[i] || switches[i] == MOST_SWITCHES || (is_cycling && switched)) continue;
       if (++switches[i] == MOST_SWITCHES)
         next = next == SATURATED || states[i] == SATURATED ? SATURATED : MELTING;
       states[i] = next, switched = 1;

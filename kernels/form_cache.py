@@ -9,7 +9,7 @@ from dolfinx import jit
 
 
 @cache
-def jit_options() -> dict[str, int]:
+def jit_options() -> dict[str, object]:
     """For `fem.form`. Libraries that were cut short are removed first, to be compiled again."""
     folder = Path(jit.get_options()["cache_dir"])
     for mark in folder.glob("libffcx_*.c.cached"):
@@ -19,7 +19,8 @@ def jit_options() -> dict[str, int]:
             if not (libraries and all(map(_is_whole, libraries))):
                 for file in folder.glob(f"{name}.*"):
                     file.unlink(missing_ok=True)
-    return {"timeout": 600}
+    # The reference path serves small runs, whose time goes to compiling. -O1 halves that.
+    return {"timeout": 600, "cffi_extra_compile_args": ["-O1", "-g0"]}
 
 
 def _is_whole(library: Path) -> bool:

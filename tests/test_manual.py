@@ -98,3 +98,15 @@ def test_the_conda_environment_has_the_dependencies():
     listed = (ROOT / "containers/environment.yml").read_text()
     listed = listed.replace("python-gmsh", "gmsh").replace("-base", "").split()
     assert {name.lower() for name in needed if "dolfinx" not in name} <= set(listed)
+
+
+@pytest.mark.parametrize("page", ROOT.glob("docs/papers/*.md"), ids=lambda page: page.stem)
+def test_a_paper_links_to_forms_that_exist_and_gives_each_result_a_status(page):
+    links = re.findall(r"\[`[\w.]*?(\w+)`\]\((\.\./\.\./[\w/]+\.py)\)", page.read_text())
+    assert any("/forms/" in file for _, file in links)
+    for name, file in links:
+        assert re.search(rf"(def|class) {name}\b", (page.parent / file).read_text()), name
+    writer = runpy.run_path(str(ROOT / "scripts/verification_page.py"))
+    statuses = writer["statuses"](page.stem)
+    assert len(statuses) > 5
+    assert set(statuses) <= {*writer["STATUSES"], "illustration"}

@@ -32,9 +32,17 @@ def test_every_model(serial, ranks):
         for name, (values, _) in parallel.items()
     )
     counts = [
-        Check(f"Krylov iterations, {name}", count, serial[name][1], "1 rank", 0.25, relative=True)
+        Check(
+            f"Krylov iterations, {name}",
+            count,
+            serial[name][1],
+            "1 rank",
+            0.25,
+            relative=True,
+            kind="consistency",
+        )
         for name, (_, count) in parallel.items()
         if count
     ]
-    equal = Check("greatest relative difference", difference, 0, "1 rank", 1e-5)
+    equal = Check("greatest relative difference", difference, 0, "1 rank", 1e-5, kind="consistency")
     require(f"every model on {ranks} ranks", equal, *counts)

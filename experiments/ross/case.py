@@ -3,7 +3,7 @@
 import math
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -127,9 +127,18 @@ def _run(settings: Settings, run: Run) -> Outcome:
 def _checks(chi_squared: float, flow: FlowModel, settings: Settings) -> list[Check]:
     """The speed does not bind: it depends on the densities, which the source does not give."""
     worst, binding = _WORST_CHI_SQUARED, settings.is_published
+    theirs: dict[str, Any] = {"kind": "published", "limit_source": "the spread of those models"}
     return [
-        Check("χ² at the stations", chi_squared, (0.0, worst), _SOURCE, binding=binding),
-        Check("greatest speed (m/yr)", flow.max_surface_speed, _MAX_SPEEDS, _SOURCE, binding=False),
+        Check("χ² at the stations", chi_squared, (0.0, worst), _SOURCE, binding=binding, **theirs),
+        Check(
+            "greatest speed (m/yr)",
+            flow.max_surface_speed,
+            _MAX_SPEEDS,
+            _SOURCE,
+            binding=False,
+            caveat="It depends strongly on the density of the ice, which our source does not give.",
+            **theirs,
+        ),
     ]
 
 

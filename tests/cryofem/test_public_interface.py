@@ -16,6 +16,7 @@ from cryofem.command_line import _parser
 from cryofem.experiments.framework.cases.registry import CASES, load_case
 from cryofem.experiments.framework.settings.sections import every_setting
 from cryofem.files.reading.maps.map_grid import Grid
+from cryofem.forms.elements.control_volumes import MapMeasures
 from cryofem.meshes.columns.measures import Measures
 from cryofem.models.inversion.inversion import Fit
 from cryofem.solvers.newton import Convergence
@@ -34,11 +35,20 @@ def arguments(function):
     return re.sub(r"<mpi4py[^>]*>", "WORLD", text)
 
 
+def public_names(module, prefix=""):
+    for name in module.__all__:
+        offered = getattr(module, name)
+        if inspect.ismodule(offered):
+            yield from public_names(offered, f"{prefix}{name}.")
+        elif not prefix or name not in cryofem.__all__:
+            yield prefix + name, offered
+
+
 def python_names():
-    returned = {f"({kind.__name__})": kind for kind in (Convergence, Fit, Grid, Measures)}
-    for name, offered in ({n: getattr(cryofem, n) for n in cryofem.__all__} | returned).items():
+    returned = (Convergence, Fit, Grid, MapMeasures, Measures)
+    for name, offered in [*public_names(cryofem), *((f"({k.__name__})", k) for k in returned)]:
         is_abstract = getattr(offered, "_is_protocol", False) or name.endswith("Error")
-        is_given = offered in (Measures, cryofem.State)
+        is_given = offered in (MapMeasures, Measures, cryofem.State)
         yield name + ("" if is_abstract or is_given else arguments(offered))
         if inspect.isclass(offered) and not name.endswith("Error"):
             sources = [inspect.getsource(c) for c in offered.__mro__ if "cryofem" in c.__module__]

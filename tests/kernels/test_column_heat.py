@@ -16,7 +16,15 @@ pytestmark = pytest.mark.mpi
 STEP, LAYERS = 40.0, 3
 
 
-@pytest.mark.parametrize(("dimension", "degree"), [(1, 1), (1, 4), (1, 2), (2, 2)])
+@pytest.mark.parametrize(
+    ("dimension", "degree"),
+    [
+        (1, 4),
+        (1, 2),
+        (2, 2),
+        *(pytest.param(*p, marks=pytest.mark.verify) for p in [(1, 1), (2, 3)]),
+    ],
+)
 @pytest.mark.parametrize("most_latent", [0.0, 3e3, 1e9])
 def test_the_kernel_and_the_form_have_one_solution(dimension, degree, most_latent):
     ice = IceProperties(

@@ -15,6 +15,7 @@ from cryofem.models.land_ice.flow.viscous import (
     FirstOrder,
     FullStokes,
     Grounded,
+    Membrane,
     Momentum,
     Stepping,
     SurfaceLoad,
@@ -197,7 +198,7 @@ class ShallowShelf(FlowModel):
         solver: SolverOptions | None = None,
     ) -> None:
         ice = self._ice(mesh, flow_law, friction, constants)
-        balance = FirstOrder(ice, Momentum(), (degree, 0))
+        balance = FirstOrder(ice, Membrane(), (degree, 0))
         base = Floating(balance, frozen, sides, subgrid=subgrid)
         self._open(ViscousFlow(balance, base, ImplicitOnPlains(base), extra_terms, solver))
 

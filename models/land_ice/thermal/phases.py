@@ -11,7 +11,7 @@ from cryofem.kernels import IceProperties
 # SATURATED holds the most water allowed and drains the rest. MELTING is held at E_m.
 COLD, TEMPERATE, SATURATED, MELTING = range(4)
 SLACK = 1e-7  # J/kg by which a node may overstep its phase
-_MOST_SWITCHES = 8
+_JOINT_SWITCHES, _MOST_SWITCHES = 3, 12
 
 
 class Phases:
@@ -63,16 +63,15 @@ class Phases:
     def switch(self, enthalpy: FloatArray, needed: FloatArray, columns: BoolArray) -> bool:
         """In these columns, by the heat that each node needs. Returns whether any phase changed.
 
-        A node that keeps switching fits no phase, and is held between the two. Only the lowest is
-        held at a time, since those above it may have switched for its sake.
+        In a column that cycles, only the lowest node switches (Murty's rule). One that still keeps
+        switching fits no phase, and is held between the two.
         """
         now, following = self._phases, self._following(enthalpy - self._melting, needed)
         changes = (following != now) & (self._switches < _MOST_SWITCHES) & columns[:, None]
         changes[:, -1] = False
-        is_last = changes & (self._switches == _MOST_SWITCHES - 1)
+        is_cycling = (self._switches >= _JOINT_SWITCHES).any(axis=1, keepdims=True)
+        changes &= ~is_cycling | (changes.cumsum(axis=1) == 1)
         self._switches += changes
-        is_spared = (self._switches < _MOST_SWITCHES) | is_last & (is_last.cumsum(axis=1) > 1)
-        self._switches[is_spared & is_last.any(axis=1, keepdims=True)] = 0
         held = np.where((following == SATURATED) | (now == SATURATED), SATURATED, MELTING)
         following = np.where(self._switches == _MOST_SWITCHES, held, following)
         self._phases = np.where(changes, following, now)

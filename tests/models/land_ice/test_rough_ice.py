@@ -77,8 +77,14 @@ def test_no_seed_fails(name, count):
     speeds, errors = np.transpose([survive(name, seed) for seed in range(count)])
     require(
         f"rough ice, {name}, {count} seeds",
-        Check("greatest speed (m/yr)", speeds.max(), (0, FASTEST_ICE), source="the fastest surges"),
-        Check("greatest error of the budget", errors.max(), (0, 1e-10), source="conservation"),
+        Check(
+            "greatest speed (m/yr)",
+            speeds.max(),
+            (0, FASTEST_ICE),
+            "our bound, from the fastest surges",
+            kind="consistency",
+        ),
+        Check("greatest error of the budget", errors.max(), 0, "conservation", 1e-10, kind="exact"),
     )
 
 

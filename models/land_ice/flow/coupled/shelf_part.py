@@ -11,7 +11,7 @@ from cryofem.models.land_ice.flow.common import History
 from cryofem.models.land_ice.flow.viscous import (
     Equations,
     FirstOrder,
-    Momentum,
+    Membrane,
     Term,
     Variables,
     ViscousFlow,
@@ -30,7 +30,7 @@ class ShelfPart:
         self, whole: ViscousFlow, parts: tuple[object, ...], front_parts: tuple[object, ...]
     ) -> None:
         self._whole, self._parts = whole, parts
-        balance = FirstOrder(whole.ice, Momentum(), (whole.space.nodes.degree, 0))
+        balance = FirstOrder(whole.ice, Membrane(), (whole.space.nodes.degree, 0))
         self.velocity, history = balance.unknowns[0], History(balance.unknowns[0], whole.history)
         self.velocity.name = "shelf_velocity"
         terms: list[Term] = [friction, self._extra]

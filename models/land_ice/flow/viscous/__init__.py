@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from cryofem.models.land_ice.flow.viscous.balance import Balance
     from cryofem.models.land_ice.flow.viscous.bases import Base, Grounded
     from cryofem.models.land_ice.flow.viscous.equations import Equations
-    from cryofem.models.land_ice.flow.viscous.first_order import FirstOrder, Momentum
+    from cryofem.models.land_ice.flow.viscous.first_order import FirstOrder, Membrane, Momentum
     from cryofem.models.land_ice.flow.viscous.flow import Stepping, ViscousFlow
     from cryofem.models.land_ice.flow.viscous.stokes import VELOCITY_DEGREES, FullStokes
     from cryofem.models.land_ice.flow.viscous.surface_load import SurfaceLoad

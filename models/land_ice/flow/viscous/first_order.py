@@ -5,7 +5,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from cryofem.base import InputError
-from cryofem.forms import blatter_pattyn
+from cryofem.forms import blatter_pattyn, shallow_shelf
 from cryofem.forms.elements import ColumnSpace
 from cryofem.models.land_ice.flow.common import Ice
 from cryofem.models.land_ice.flow.viscous.balance import Balance
@@ -25,6 +25,16 @@ class Momentum:
     def stress(self, u: Expr, v: Expr, viscosity: Expr) -> Expr:
         """The weak form's integrand over the volume, with the test function v: 2 η ε(u) : ε(v)."""
         return blatter_pattyn.stress_divergence(u, v, viscosity, self.strain_rate)
+
+
+class Membrane(Momentum):
+    """That of the shallow shelf."""
+
+    def strain_rate(self, u: Expr) -> Expr:
+        return shallow_shelf.strain_rate(u)
+
+    def stress(self, u: Expr, v: Expr, viscosity: Expr) -> Expr:
+        return shallow_shelf.stress_divergence(u, v, viscosity)
 
 
 class FirstOrder(Balance):
