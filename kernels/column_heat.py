@@ -11,6 +11,7 @@ from cryofem.kernels.compiler import load_template, pointers
 from cryofem.meshes.columns import DualMesh
 
 _MOST_SWEEPS = 5000
+_FRESH_SOLVES = 200  # of a column; in further ones its switches add up
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +64,12 @@ class ColumnHeat:
         self._nodes = dual.vertices.distribution
         self._layers = len(element.interfaces) - 1
         self._library = load_template(
-            self._nodes.comm, "enthalpy.c", DEGREE=element.step, POINTS=points, DAMPED=int(damped)
+            self._nodes.comm,
+            "enthalpy.c",
+            DEGREE=element.step,
+            POINTS=points,
+            DAMPED=int(damped),
+            FRESH_SOLVES=_FRESH_SOLVES,
         )
         heights, weights = gauss(points)
         links = dual.incidence.tocoo()
@@ -79,15 +85,24 @@ class ColumnHeat:
             -links.data / dual.areas[links.row],
         ]
 
-    def solve(self, problem: HeatProblem, enthalpy: FloatArray, order: IntArray) -> FloatArray:
+    def solve(
+        self,
+        problem: HeatProblem,
+        enthalpy: FloatArray,
+        order: IntArray,
+        switches: IntArray | None = None,
+    ) -> FloatArray:
         """Update the columns in `order`, best from upstream down, until none changes.
 
         `enthalpy` holds a first guess, with ghosts. Returns the heat that each column took from
-        the bed, less what it drained, in the unit of `basal_heat`.
+        the bed, less what it drained, in the unit of `basal_heat`. With `switches`, an array of
+        bytes like `enthalpy`, the changes of each node's phase add up from call to call.
         """
         nodes = self._nodes
         conducted = np.zeros(nodes.owned)
         changed_at, solved_at, solves = np.zeros((3, nodes.size), dtype=np.int64)
+        if switches is not None:
+            solves[:] = _FRESH_SOLVES
         clock = np.zeros(1, dtype=np.int64)
         inputs = [np.ascontiguousarray(array, dtype=float) for array in vars(problem).values()]
         arrays = [
@@ -99,7 +114,7 @@ class ColumnHeat:
             solved_at,
             clock,
             solves,
-            np.zeros(enthalpy.shape, dtype=np.int8),
+            np.zeros(enthalpy.shape, dtype=np.int8) if switches is None else switches,
             self._ice,
         ]
         struct = pointers(arrays)

@@ -1,6 +1,6 @@
 /* The enthalpy balance of forms/enthalpy.py, solved one column at a time from upstream down.
  * Sizes: DEGREE of the vertical element, and POINTS of the Gauss rule in each layer. With DAMPED,
- * the heating falls with the enthalpy.
+ * the heating falls with the enthalpy. After FRESH_SOLVES of a column, its switches add up.
  */
 #include <math.h>
 #include <stdint.h>
@@ -13,7 +13,6 @@
 #define AT(band, i, j) band[i][(j) - (i) + DEGREE]
 #define JOINT_SWITCHES 3  /* of a node; then those of its column take turns, the lowest first */
 #define MOST_SWITCHES 12
-#define FRESH_SOLVES 200  /* of a column; in further ones its switches add up */
 #define SLACK 1e-7        /* J/kg by which a node may overstep its state */
 #define SIGNIFICANT 1e-4  /* J/kg of change that makes the columns downstream solve again */
 
@@ -114,9 +113,8 @@ static enum state next_state(enum state state, int is_base, double excess, doubl
 
 /* An active-set iteration. Polynomials of high degree are not monotone, so it may cycle, which
  * Murty's rule ends if there is a solution. But a node at the edge of the temperate ice may fit
- * neither state. It is then held between the two, and the heat that this takes
- * is counted in `conducted` like any drainage. So is one that columns which feed each other keep
- * switching. */
+ * neither state. It is then held between the two, and the heat that this takes is counted in
+ * `conducted` like any drainage. So is one that columns which feed each other keep switching. */
 static void solve_column(const struct problem *p, long layers, long node, double *x) {
   long levels = layers * DEGREE + 1, top = levels - 1;
   double advection[levels][BAND], diffusion[levels][BAND], band[levels][BAND];

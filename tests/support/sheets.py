@@ -15,7 +15,7 @@ FLOWS = {
 }
 
 
-def ice_cap(name, dimension=1, cells=20, comm=MPI.COMM_WORLD, start=0.0, **flow_options):
+def ice_cap(name, dimension=1, cells=20, comm=MPI.COMM_WORLD, start=0.0, heat=None, **flow_options):
     """A polythermal, sliding cap of radius 100 km that advances under a warming climate."""
     side = 300e3
     if dimension == 1:
@@ -38,6 +38,7 @@ def ice_cap(name, dimension=1, cells=20, comm=MPI.COMM_WORLD, start=0.0, **flow_
         surface_temperature=lambda x, t: 285 - 0.007 * x[-1] + 1e-3 * (t - start),
         geothermal_flux=0.06,
         start=start,
+        extra_terms=heat,
     )
     law = cryofem.Glen(cryofem.paterson_budd(thermal.homologous_temperature))
     flow = FLOWS[name](mesh, law, friction=cryofem.LinearFriction(2e4), **flow_options)

@@ -18,7 +18,7 @@ from cryofem.models.land_ice.thermal.phases import SLACK, Phases
 from cryofem.solvers import DirectSolver, OwnRows
 
 _SETTLED = 1e-4  # J/kg
-_FRESH_ROUNDS, _MOST_ROUNDS, _MOST_SWITCHES = 10, 60, 500
+_FRESH_ROUNDS, _MOST_ROUNDS, _MOST_SWITCHES = 8, 100, 500
 
 
 def lumped_measures(space: ColumnSpace) -> Measures:

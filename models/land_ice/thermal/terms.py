@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from mpi4py import MPI
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -12,7 +11,7 @@ from ufl import classes
 from ufl.algorithms import expand_derivatives, extract_coefficients, extract_type
 from ufl.core.expr import Expr
 
-from cryofem.base import FloatArray, IntArray, SolverError
+from cryofem.base import BoolArray, FloatArray, IntArray, SolverError
 from cryofem.forms.elements import ColumnSpace, Profile
 from cryofem.forms.laws import constant
 from cryofem.kernels import ColumnHeat, ColumnSampler, HeatProblem, IceProperties
@@ -21,7 +20,8 @@ from cryofem.models.land_ice.flow.common import Law
 from cryofem.models.land_ice.thermal.reference import ReferenceHeat, lumped_measures
 
 OFFERED = "temperature", "melting_point", "state"
-_SETTLED, _MOST_ITERATIONS = 1e-3, 30  # J/kg
+_TOLERANCE = 1e-7  # of the heat that the sink takes from all the ice
+_FRESH_ITERATIONS, _MOST_ITERATIONS = 8, 100
 
 
 class HeatTerms:
@@ -91,12 +91,16 @@ class HeatTerms:
 
 
 class _WithSource:
-    """Newton's method around the column kernel, for a `sink` in J/(kg yr)."""
+    """Newton's method around the column kernel, for a `sink` in J/(kg yr).
+
+    It ends once the linearised sink misses next to none of the true one's heat. A node whose phase
+    keeps changing from one iteration to the next is held, as within the kernel.
+    """
 
     def __init__(
         self, name: str, sink: Expr, enthalpy: fem.Function, ice: IceProperties, rule: Profile
     ) -> None:
-        space, self._name = enthalpy.function_space, name
+        space, self._name, self._weights = enthalpy.function_space, name, rule.weights
         self._mesh, self._to_rule = space.extruded, space.profile.interpolation_to(rule)
         self._kernel = ColumnHeat(
             self._mesh.dual, space.profile, len(rule.heights), ice, damped=True
@@ -110,22 +114,30 @@ class _WithSource:
     def solve(self, problem: HeatProblem, enthalpy: FloatArray, order: IntArray) -> FloatArray:
         nodes = self._mesh.nodes(1)
         wanted, own = np.isin(np.arange(nodes.size), order), slice(nodes.owned)
-        linear = self._linearise(enthalpy, wanted)
-        for _ in range(_MOST_ITERATIONS):
-            sink, damping = (problem.thickness[:, None] * part for part in linear)
-            before, former = enthalpy.copy(), linear
-            step = replace(problem, heating=problem.heating - sink[own], damping=damping)
-            conducted = self._kernel.solve(step, enthalpy, order)
-            linear = self._linearise(enthalpy, wanted)
-            is_same = np.allclose(linear, former, rtol=1e-11, atol=0)
-            is_settled = is_same or np.abs(enthalpy - before).max(initial=0) < _SETTLED
-            if nodes.comm.allreduce(bool(is_settled), op=MPI.LAND):
+        sink, slope = self._sample(wanted)
+        first, switches = sink, np.zeros(enthalpy.shape, dtype=np.int8)
+        for iteration in range(_MOST_ITERATIONS):
+            is_fresh = iteration < _FRESH_ITERATIONS
+            offset, thickness = (
+                sink - slope * (enthalpy @ self._to_rule),
+                problem.thickness[:, None],
+            )
+            heating = problem.heating - (thickness * offset)[own]
+            step = replace(problem, heating=heating, damping=thickness * slope)
+            conducted = self._kernel.solve(step, enthalpy, order, None if is_fresh else switches)
+            expected = offset + slope * (enthalpy @ self._to_rule)
+            sink, slope = self._sample(wanted)
+            missed, whole = (
+                nodes.integrate(problem.thickness * (np.abs(heat) @ self._weights))
+                for heat in (sink - expected, np.abs(sink) + np.abs(first))
+            )
+            if missed <= _TOLERANCE * whole:
                 return conducted
         raise SolverError(f"{self._name}: no solution after {_MOST_ITERATIONS} iterations")
 
-    def _linearise(self, enthalpy: FloatArray, wanted: np.ndarray) -> FloatArray:
-        """The a and b of the sink a + b E, at the Gauss points."""
+    def _sample(self, wanted: BoolArray) -> tuple[FloatArray, FloatArray]:
+        """The sink and its derivative by the enthalpy, at the Gauss points."""
         sink, slope = (sample(wanted) for sample in self._samplers)
         if self._mesh.nodes(1).anywhere(~np.isfinite(sink + slope)):
             raise SolverError(f"{self._name} is infinite or NaN")
-        return np.array([sink - slope * (enthalpy @ self._to_rule), slope])
+        return sink, slope

@@ -7,7 +7,7 @@ from dolfinx import fem
 
 import cryofem
 from support import marine
-from support.sheets import gathered_state
+from support.sheets import gathered_state, ice_cap
 from support.still import CONDUCTIVITY, HEIGHT, ICE, LENGTH, SURFACE, steady_profile, still_ice
 
 pytestmark = pytest.mark.mpi
@@ -122,6 +122,17 @@ def test_both_paths_follow_a_nonlinear_source_in_sinking_ice():
     tuned = run(False)
     assert np.ptp(tuned) > 1e3
     assert tuned == pytest.approx(run(True), abs=1e-2)
+
+
+def test_stiff_warming_to_the_melting_point_reaches_a_steady_state_in_flowing_ice():
+    def warming(_, v, measures, temperature, melting_point):
+        return -CONDUCTIVITY / 100**2 * (melting_point - temperature) * v * measures.volume
+
+    plain, warmed = ice_cap("sia", 2, 16), ice_cap("sia", 2, 16, heat=warming)
+    plain.equilibrate(tolerance=0.01)
+    warmed.equilibrate(tolerance=0.01)
+    cold, warm = (sheet.thermal.temperature_profile([150e3] * 2, 0.5) for sheet in (plain, warmed))
+    assert cold + 1 < warm <= 273.15
 
 
 def conduction(enthalpy, v, measures):
