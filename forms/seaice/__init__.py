@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
+    from cryofem.forms.seaice import elements, momentum, rheology, transport
+    from cryofem.forms.seaice.constants import SeaIceConstants, coriolis_parameter, follows_latitude
     from cryofem.forms.seaice.elements import (
         STABLE_STRESS_FUNCTIONS,
         TRACER_FUNCTIONS,
@@ -12,13 +14,7 @@ if TYPE_CHECKING:
         modal_basis,
         nodal_basis,
     )
-    from cryofem.forms.seaice.momentum import (
-        SeaIceConstants,
-        coriolis_parameter,
-        fixed_terms,
-        follows_latitude,
-        velocity_update,
-    )
+    from cryofem.forms.seaice.momentum import fixed_terms, velocity_update
     from cryofem.forms.seaice.rheology import Rheology, ViscousPlastic
 else:
     __getattr__ = on_first_use(__name__)

@@ -7,9 +7,11 @@ import basix.ufl
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from cryofem.base import FloatArray
+from cryofem.base import FloatArray, InputError
 from cryofem.forms.elements import gauss, interior_element, vertical_basis
 from cryofem.meshes.grids import tensor_grid
+
+__all__ = ["dg_element"]
 
 TRACER_FUNCTIONS = {0: 1, 1: 3, 2: 6}
 STABLE_STRESS_FUNCTIONS = {1: 3, 2: 8}
@@ -47,7 +49,14 @@ def nodal_basis(degree: int, points: FloatArray, along: int = 0, across: int = 0
 
 @cache
 def dg_element(functions: int) -> basix.ufl._ElementBase:
-    """With 1, 3, 6 or 8 functions, whose degrees of freedom are the modes' coefficients."""
+    """The space W⁽ˢ⁾ of (14), spanned by the first s = 1, 3, 6 or 8 `functions` of (11).
+
+    With ξ and η measured from the reference square's centre, they are 1, ξ, η, ξ η, ξ² − 1/12,
+    η² − 1/12, η (ξ² − 1/12) and ξ (η² − 1/12). The degrees of freedom are their coefficients.
+    Tracers take 1, 3 or 6, and the stress takes 3 with cG1 and 8 with cG2, by (22).
+    """
+    if functions not in (1, 3, 6, 8):
+        raise InputError(f"functions must be 1, 3, 6 or 8, not {functions!r}")
     degree = max(max(mode) for mode in _MODES[:functions])
     points, weights = gauss_square(degree + 1)
     values = modal_basis(functions, points).T

@@ -1,67 +1,30 @@
-"""The momentum of sea ice, and its mEVP iteration (Bouillon et al. 2013).
+"""The momentum of sea ice, and its mEVP iteration. Equations are those of Richter et al. (2023).
 
-ρ H ∂v/∂t = div σ + A (C_a ρ_a |v_a| v_a + C_o ρ_o |v_o − v| (v_o − v)) + ρ H f e_z × (v_o − v)
+ρ H ∂v/∂t = div σ + A τ(v) + ρ H f e_z × (v_o − v)                                       (2)
+τ(v) = C_o ρ_o |v_o − v| (v_o − v) + C_a ρ_a |v_a| v_a
 
-Each subcycle projects ε(v) onto the stress space, projects the rheology's stress at that strain
-rate, moves σ towards it by 1/α, and updates v node by node. Integrals use (degree + 1)² Gauss
-points.
+Each subcycle projects `strain_rate` onto the stress space, takes `stress_update`, and then
+`velocity_update` node by node. Integrals use (degree + 1)² Gauss points. Units are SI.
 
 On a conformal map of scale k, the velocity is the true one, along the map's axes, and an area on
 the ground is that on the map over k². The strain rate then takes the velocity on the map, which is
 w = k v at the nodes, and a node's force is k times that on its test function.
 """
 
-from dataclasses import asdict, dataclass
-
-import numpy as np
 import ufl
-from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
-from cryofem.base import FloatArray
-from cryofem.forms.laws import require_positive
+from cryofem.forms.seaice.constants import SeaIceConstants
 
-_EARTH_ROTATION = 7.292115e-5  # rad/s
-
-
-class _NorthPoles(float):
-    """The Coriolis parameter where none is given, and no latitude known."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class SeaIceConstants:
-    """Densities in kg/m³, drag coefficients, and the Coriolis parameter in 1/s.
-
-    Unless that is given, it follows the latitude on a grid with a `crs`.
-    """
-
-    ice_density: float = 900.0
-    air_density: float = 1.3
-    seawater_density: float = 1026.0
-    air_drag: float = 1.2e-3
-    water_drag: float = 5.5e-3
-    coriolis: float = _NorthPoles(1.46e-4)
-
-    def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
-            is_density = name.endswith("density")
-            require_positive(
-                **{name: abs(value) if name == "coriolis" else value}, or_zero=not is_density
-            )
-
-
-def follows_latitude(constants: SeaIceConstants) -> bool:
-    """Whether the Coriolis parameter was left to the map."""
-    return isinstance(constants.coriolis, _NorthPoles)
-
-
-def coriolis_parameter(latitude: ArrayLike) -> FloatArray:
-    """f = 2 Ω sin φ in 1/s, from degrees."""
-    return np.asarray(2 * _EARTH_ROTATION * np.sin(np.radians(latitude)))
+__all__ = ["air_stress", "coriolis_acceleration", "ocean_drag", "strain_rate", "stress_divergence"]
 
 
 def strain_rate(velocity: Expr, scale: Expr | None = None) -> Expr:
-    """sym ∇v or, on a map of scale k, sym ∇w − (w · ∇k/k) I. A rigid turn has none."""
+    """ε = (∇v + ∇vᵀ)/2 in 1/s.
+
+    On a map of `scale` k, give w = k v: then ε = sym ∇w − (w · ∇k/k) I, which is zero for a rigid
+    turn of the planet.
+    """
     if scale is None:
         return ufl.sym(ufl.grad(velocity))
     spreading = ufl.dot(velocity, ufl.grad(scale)) / scale
@@ -69,8 +32,32 @@ def strain_rate(velocity: Expr, scale: Expr | None = None) -> Expr:
 
 
 def stress_divergence(stress: Expr, test: Expr, scale: Expr | None = None) -> Expr:
-    """−σ : ε(φ). Over a node's lumped area, its integral is the `force` of `velocity_update`."""
+    """−σ : ε(φ) in Pa, for σ in N/m: the integrand of (div σ, φ) in (19)."""
     return -ufl.inner(stress, strain_rate(test, scale))
+
+
+def air_stress(wind: Expr, constants: SeaIceConstants) -> Expr:
+    """C_a ρ_a |v_a| v_a in Pa: the wind's part of τ in (2)."""
+    return constants.air_drag * constants.air_density * ufl.sqrt(ufl.dot(wind, wind)) * wind
+
+
+def ocean_drag(velocity: Expr, ocean: Expr, coefficient: Expr | float) -> Expr:
+    """c |v_o − v| in Pa s/m. With c = C_o ρ_o, and times v_o − v, the ocean's part of τ in (2)."""
+    relative = ocean - velocity
+    return coefficient * ufl.sqrt(ufl.dot(relative, relative))
+
+
+def coriolis_acceleration(velocity: Expr, ocean: Expr, coriolis: Expr | float) -> Expr:
+    """f e_z × (v_o − v) in m/s², as in (2). The part with v_o stands for the tilt of the sea."""
+    return coriolis * ufl.perp(ocean - velocity)
+
+
+def stress_update(stress: Expr, target: Expr, test: Expr, alpha: Expr) -> Expr:
+    """The integrand of (σ⁽ᵖ⁾, Ψ) in (19): σ moves towards the rheology's `target`, in N/m.
+
+    It moves by 1/α as in the authors' code, where the paper prints 1/(1 + α).
+    """
+    return ufl.inner(stress + (target - stress) / alpha, test)
 
 
 def fixed_terms(
@@ -82,12 +69,13 @@ def fixed_terms(
     step: Expr,
     constants: SeaIceConstants,
 ) -> tuple[Expr, Expr, Expr]:
-    """What `velocity_update` takes as its mass, drag and momentum, throughout a step."""
-    c = constants
-    mass = c.ice_density * thickness
-    air_stress = c.air_drag * c.air_density * ufl.sqrt(ufl.dot(wind, wind)) * wind
-    drag = step * concentration * (c.water_drag * c.seawater_density)
-    return mass, drag, mass * previous + step * concentration * air_stress
+    """The parts of (23) that hold throughout a step, as `velocity_update` takes them.
+
+    They are the mass ρ H, the drag Δt A C_o ρ_o, and the momentum ρ H vₙ₋₁ + Δt A τ_a.
+    """
+    mass = constants.ice_density * thickness
+    drag = step * concentration * (constants.water_drag * constants.seawater_density)
+    return mass, drag, mass * previous + step * concentration * air_stress(wind, constants)
 
 
 def velocity_update(
@@ -101,10 +89,25 @@ def velocity_update(
     step: Expr,
     beta: Expr,
     coriolis: Expr | float,
+    added: Expr | None = None,
+    stiffness: Expr | None = None,
 ) -> Expr:
-    """The next iterate at a node, with the ocean's drag implicit."""
-    relative = ocean - velocity
-    resistance = drag * ufl.sqrt(ufl.dot(relative, relative))
-    turning = step * coriolis * ufl.perp(relative)
+    """v⁽ᵖ⁾ at a node in m/s, by (23) with the forcing of (18). The ocean's drag is implicit.
+
+    Args:
+        velocity: v⁽ᵖ⁻¹⁾.
+        force: The integral of `stress_divergence` over the node's lumped area, in Pa.
+        mass, drag, momentum: From `fixed_terms`.
+        added: A user's part of the residual at v⁽ᵖ⁻¹⁾, in Pa.
+        stiffness: A 2 × 2 matrix S in Pa s/m. That part then gains S (v⁽ᵖ⁾ − v⁽ᵖ⁻¹⁾).
+    """
+    resistance = ocean_drag(velocity, ocean, drag)
+    turning = coriolis_acceleration(velocity, ocean, step * coriolis)
     impulse = mass * (beta * velocity + turning) + momentum + resistance * ocean + step * force
-    return impulse * (1 / ((1 + beta) * mass + resistance))
+    inertia = (1 + beta) * mass + resistance
+    if added is not None:
+        impulse -= step * added
+    if stiffness is None:
+        return impulse * (1 / inertia)
+    matrix = inertia * ufl.Identity(2) + step * stiffness
+    return velocity + ufl.inv(matrix) * (impulse - inertia * velocity)

@@ -1,4 +1,7 @@
-"""The stress in sea ice, integrated over its thickness, in N/m."""
+"""The stress in sea ice, integrated over its thickness, in N/m.
+
+Equations are those of Richter et al. (2023).
+"""
 
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -7,6 +10,8 @@ import ufl
 from ufl.core.expr import Expr
 
 from cryofem.forms.laws import require_positive
+
+__all__ = ["Rheology", "ViscousPlastic"]
 
 
 @runtime_checkable
@@ -52,10 +57,12 @@ class ViscousPlastic:
         )
 
     def strength(self, thickness: Expr, concentration: Expr) -> Expr:
+        """P = P* H exp(−C (1 − A)) in N/m, which is P₀ in (5)."""
         weakening = ufl.exp(-self.concentration_exponent * (1 - concentration))
         return self.strength_per_thickness * thickness * weakening
 
     def stress(self, strain_rate: Expr, strength: Expr) -> Expr:
+        """σ in N/m by (3), with the viscosities of (4), whose root covers the whole sum."""
         divergence, flatness = ufl.tr(strain_rate), self.ellipse_ratio**-2
         stretch, shear = strain_rate[0, 0] - strain_rate[1, 1], 2 * strain_rate[0, 1]
         squared = divergence**2 + flatness * (stretch**2 + shear**2)
@@ -66,3 +73,9 @@ class ViscousPlastic:
         deviator = ufl.as_matrix([[stretch, shear], [shear, -stretch]])
         isotropic = (bulk_viscosity * divergence - pressure) * ufl.Identity(2)
         return flatness * bulk_viscosity * deviator + isotropic
+
+
+def bounded_strength(rheology: Rheology, thickness: Expr, concentration: Expr) -> Expr:
+    """The strength with H ≥ 0 and 0 ≤ A ≤ 1, which the limiter keeps at its own points only."""
+    share = ufl.min_value(ufl.max_value(concentration, 0), 1)
+    return rheology.strength(ufl.max_value(thickness, 0), share)
