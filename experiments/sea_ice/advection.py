@@ -12,6 +12,7 @@ from cryofem.experiments.framework.recording import Recording, write_fields
 from cryofem.experiments.framework.settings import FRAMES, Checkpoints, Section
 from cryofem.experiments.sea_ice.benchmark import box_corners
 from cryofem.experiments.sea_ice.running import require_grid_memory
+from cryofem.experiments.sea_ice.settings import TransportSolver
 from cryofem.meshes.grids import GridNodes, SeaIceGrid
 from cryofem.models.core import Simulation
 from cryofem.models.sea_ice import UNBOUNDED, Advection
@@ -39,6 +40,7 @@ class Settings(Section):
     level: int = Field(2, ge=1, le=12, description="Each level halves the cells and the step.")
     tracer_degree: Literal[0, 1, 2] = Field(2, description="Of the discontinuous elements.")
     distorted: bool = Field(False, description="Bend the bump's grid.")
+    solver: TransportSolver = TransportSolver()
     frames: int = FRAMES
     checkpoint: Checkpoints = Checkpoints()
 
@@ -80,6 +82,7 @@ def _set_up(settings: Settings, run: Run) -> Advection:
             _bump,
             UNBOUNDED,
             lambda x, _: (np.pi * (2 * x[1] / _WIDTH - 1), np.pi * (1 - 2 * x[0] / _WIDTH)),
+            reference=settings.solver.reference,
         )
     turn, outwards = box_corners(4 * scale, 32 * scale, distorted=False)
     corners = (100e3 + 150e3 * outwards) * np.exp(-2j * np.pi * turn)
@@ -87,7 +90,14 @@ def _set_up(settings: Settings, run: Run) -> Advection:
         behind(SeaIceGrid(corners.real, corners.imag, periodic="x", comm=run.comm)), 1
     )
     rate = 2 * np.pi / _RING_PERIOD
-    return Advection(nodes, degree, _shapes, (0, 1), lambda x, _: (rate * x[1], -rate * x[0]))
+    return Advection(
+        nodes,
+        degree,
+        _shapes,
+        (0, 1),
+        lambda x, _: (rate * x[1], -rate * x[0]),
+        reference=settings.solver.reference,
+    )
 
 
 def _run(settings: Settings, run: Run) -> Outcome:

@@ -52,7 +52,13 @@ class Rheology(Section):
     law: Plugin | None = Field(None, description='Your own rheology, as in "laws.py:Teardrop".')
 
 
-class Solver(Section):
+class TransportSolver(Section):
+    reference: bool = Field(
+        False, description="Evaluate the forms with DOLFINx, slowly, and not on the tuned path."
+    )
+
+
+class Solver(TransportSolver):
     subcycles: int = Field(MevpOptions.subcycles, ge=1, description="mEVP iterations in a step.")
     alpha: float = Field(MevpOptions.alpha, ge=1, description="Their relaxation of the stress.")
     beta: float = Field(MevpOptions.beta, ge=0, description="Their relaxation of the velocity.")
@@ -69,3 +75,6 @@ class SeaIceSettings(Section):
     time: Time = Time()
     checkpoint: Checkpoints = Checkpoints()
     processes: Plugins | None = PROCESSES
+    extra_terms: Plugin | None = Field(
+        None, description='Your own term of the momentum, as in "terms.py:seabed_drag".'
+    )

@@ -94,12 +94,9 @@ def velocity_update(
 ) -> Expr:
     """v⁽ᵖ⁾ at a node in m/s, by (23) with the forcing of (18). The ocean's drag is implicit.
 
-    Args:
-        velocity: v⁽ᵖ⁻¹⁾.
-        force: The integral of `stress_divergence` over the node's lumped area, in Pa.
-        mass, drag, momentum: From `fixed_terms`.
-        added: A user's part of the residual at v⁽ᵖ⁻¹⁾, in Pa.
-        stiffness: A 2 × 2 matrix S in Pa s/m. That part then gains S (v⁽ᵖ⁾ − v⁽ᵖ⁻¹⁾).
+    The `velocity` is v⁽ᵖ⁻¹⁾, and the `force` is the integral of `stress_divergence` over the node's
+    lumped area, in Pa. `added` is a user's part of the residual at v⁽ᵖ⁻¹⁾, in Pa. With a 2 × 2
+    `stiffness` S in Pa s/m, that part gains S (v⁽ᵖ⁾ − v⁽ᵖ⁻¹⁾).
     """
     resistance = ocean_drag(velocity, ocean, drag)
     turning = coriolis_acceleration(velocity, ocean, step * coriolis)

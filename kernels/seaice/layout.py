@@ -37,6 +37,18 @@ def nodal_array(grid: QuadGrid, degree: int, *leading: int) -> FloatArray:
     return aligned_zeros(*leading, degree * grid.local_shape[0] + 1, degree, pitch(grid))
 
 
+def load_stress(grid: QuadGrid, stress: FloatArray) -> FloatArray:
+    """From (rows, blocks, 3, points, 8 cells) to (3, rows, columns, points)."""
+    by_cell = stress.transpose(2, 0, 1, 4, 3)
+    return by_cell.reshape(3, len(stress), -1, stress.shape[3])[:, :, : grid.shape[1]]
+
+
+def store_stress(stress: FloatArray, values: FloatArray) -> None:
+    """The inverse of `load_stress`."""
+    padded = np.pad(values, ((0, 0), (0, 0), (0, -values.shape[2] % BLOCK), (0, 0)))
+    stress[:] = padded.reshape(3, len(stress), -1, BLOCK, stress.shape[3]).transpose(1, 2, 0, 4, 3)
+
+
 def store_nodal(lines: FloatArray, values: FloatArray) -> None:
     """Fill a `nodal_array` from values of shape (..., node rows, node columns)."""
     degree = lines.shape[-2]

@@ -1,4 +1,4 @@
-/* The mEVP subcycle of forms/seaice/_momentum.py: stress and velocity in one sweep up the rows.
+/* The mEVP subcycle of forms/seaice/momentum.py: stress and velocity in one sweep up the rows.
  *
  * The stress is held by its values at the N x N Gauss points. Its space lacks MISSING of the modes
  * that these could hold, so a projection only takes those out, with no mass matrix to invert.
@@ -10,7 +10,8 @@
  * of `_scale_terms` follow. */
 #define SCALE_TERMS (6 + Q + MISSING * MISSING)
 #define CONSTANTS (SCALE_TERMS + SCALED * 4 * Q)
-/* FIXED at each node: mass, drag, momentum (2), ocean (2), 1/area, and perhaps the Coriolis parameter. */
+/* FIXED at each node: mass, drag, momentum (2), ocean (2), 1/area, and perhaps the Coriolis parameter.
+ * The last ADDED are the parameters of a user's term. */
 #define LINES (DEGREE * rows + 1) * DEGREE * PITCH
 
 struct problem {
@@ -193,9 +194,12 @@ INLINE void velocity_row(const struct problem *p, long rows, long columns, long 
       if (first) force[c] += AT(first + place);
     }
     long place = line * pitch + column;
-    lanes in[13] = {AT(u + place), AT(v + place), force[0] * fixed[6], force[1] * fixed[6], fixed[0],
-                    fixed[1], fixed[2], fixed[3], fixed[4], fixed[5], step, beta, fixed[FIXED - 1]};
+    lanes in[13 + ADDED] = {AT(u + place), AT(v + place), force[0] * fixed[6], force[1] * fixed[6],
+                            fixed[0], fixed[1], fixed[2], fixed[3], fixed[4], fixed[5], step, beta,
+                            fixed[FIXED - ADDED - 1]};
+    UNROLLED(n, ADDED) in[13 + n] = fixed[FIXED - ADDED + n];
     velocity_law(in, out);
+    if (HAS_TERM) UNROLLED(c, 2) out[c] = choose(fixed[6] > 0, out[c], all(0));
     AT(u + place) = out[0], AT(v + place) = out[1];
   }
   if (PERIODIC) u[columns] = u[0], v[columns] = v[0];
@@ -251,14 +255,13 @@ void set_strength(const struct problem *p, long rows, long columns, const double
       ADD(in[0], TRACER[q][m], AT(thickness + place));
       ADD(in[1], TRACER[q][m], AT(concentration + place));
     }
-    in[0] = most(in[0], all(0)), in[1] = least(most(in[1], all(0)), all(1));
     strength_law(in, out);
     AT(p->strength + ((row * BATCHES + batch) * Q + q) * LANES) = out[0];
   }
 }
 
 /* `given` holds nodal thickness, concentration, wind (2), ocean (2), 1/area, which is 0 at a node
- * that is held still, and perhaps the Coriolis parameter. */
+ * that is held still, perhaps the Coriolis parameter, and the ADDED. */
 void set_fixed(const struct problem *p, long rows, long columns, const double *given) {
   EACH(line, (DEGREE * rows + 1) * DEGREE) EACH(batch, BATCHES) {
     long place = line * PITCH + batch * LANES;

@@ -1,16 +1,16 @@
 """The compiled mEVP subcycles on a strip of the grid."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from cryofem.base import FloatArray, InputError
+from cryofem.base import FloatArray
 from cryofem.forms.elements import gauss, vertical_basis
 from cryofem.forms.seaice import (
-    Rheology,
-    SeaIceConstants,
+    NodalTerm,
     fixed_terms,
     gauss_square,
     modal_basis,
@@ -19,37 +19,29 @@ from cryofem.forms.seaice import (
 )
 from cryofem.kernels import LANES, aligned_zeros, c_table, defines, load, pointers
 from cryofem.kernels.seaice import layout
-from cryofem.kernels.seaice.laws import PLANE, inline_function
+from cryofem.kernels.seaice.laws import inline_function
+from cryofem.kernels.seaice.problem import MevpProblem
 from cryofem.meshes.grids import GridNodes, determinants, weighted_slopes
 
 _DEEPEST_SWEEP = 10  # subcycles
 
 
 class Mevp:
-    """Holds the velocity and the stress.
+    """Changes the problem's velocity and stress, with any `term` added to the residual."""
 
-    Args:
-        coriolis: At the nodes, in place of that of the `constants`.
-
-    Attributes:
-        velocity: A `nodal_array` for each component, in m/s.
-        stress: σ11, σ12, σ22 at the Gauss points in N/m, shape (rows, blocks, 3, points, 8 cells).
-    """
-
-    def __init__(
-        self,
-        nodes: GridNodes,
-        stress_functions: int,
-        tracer_functions: int,
-        rheology: Rheology,
-        constants: SeaIceConstants,
-        coriolis: FloatArray | None = None,
-    ) -> None:
+    def __init__(self, problem: MevpProblem, term: NodalTerm | None = None) -> None:
+        nodes, coriolis, tracer_functions = (
+            problem.nodes,
+            problem.coriolis,
+            problem.tracer_functions,
+        )
         grid, degree = nodes.grid, nodes.degree
+        self.velocity, self.stress = problem.velocity, problem.stress
+        self._parameters = term.parameters if term else []
         self._grid = grid
         self._depth = min(_DEEPEST_SWEEP, (grid.shape[0] // grid.comm.size + 1) // 2)
         points, weights = gauss_square(degree + 1)
-        absent = modal_basis(len(points), points)[:, stress_functions:]
+        absent = modal_basis(len(points), points)[:, problem.stress_functions :]
         values, slopes, _ = vertical_basis(degree, gauss(degree + 1)[0])
         tables = {
             "GAUSS": gauss(degree + 1)[0],
@@ -60,12 +52,15 @@ class Mevp:
             "TRACER": modal_basis(tracer_functions, points),
         }
         sizes = {"DEGREE": degree, "MISSING": absent.shape[1], "MODES": tracer_functions}
-        sizes |= {"SCALED": int(grid.is_scaled), "FIXED": (fixed := 7 + (coriolis is not None))}
+        own, added = 7 + (coriolis is not None), _size(self._parameters)
+        sizes |= {"SCALED": int(grid.is_scaled), "FIXED": (fixed := own + added), "ADDED": added}
+        sizes |= {"HAS_TERM": int(term is not None)}
         source = (
             defines(sizes | {"UNIFORM": int(grid.is_uniform), "PERIODIC": int(grid.periodic_x)})
             + '#include "seaice/grid.h"\n'
             + "".join(c_table(name, table) for name, table in tables.items())
-            + _laws(rheology, constants, has_latitudes=coriolis is not None)
+            + problem.rheology_code
+            + _laws(problem, term)
             + '#include "seaice/mevp.c"\n'
         )
         self._library = load(grid.comm, source, lambda: source)
@@ -79,8 +74,6 @@ class Mevp:
             part.reshape(*shapes.shape[:2], -1) for part in (shapes, inverse, np.linalg.inv(gram))
         ]
         rows, batches, pitch = grid.local_shape[0], layout.batches(grid), layout.pitch(grid)
-        self.velocity = layout.nodal_array(grid, degree, 2)
-        self.stress = aligned_zeros(rows, layout.blocks(grid), 3, len(points), layout.BLOCK)
         self._seams = aligned_zeros(2 * _DEEPEST_SWEEP + 2, 2, degree, pitch)
         self._numbers = np.zeros(3)
         self._arrays = [
@@ -96,6 +89,7 @@ class Mevp:
         self._problem = pointers(self._arrays), *grid.local_shape
 
         self._given = layout.nodal_array(grid, degree, fixed)
+        self._added = self._given[own:]
         densities = np.broadcast_to(densities, (*grid.local_shape, len(points)))
         areas = nodes.sum(densities * weights @ nodal_basis(degree, points))
         layout.store_nodal(self._given[6], nodes.is_free / areas)
@@ -118,6 +112,8 @@ class Mevp:
         self._numbers[:] = step, beta, 1 / alpha
         for lines, values in zip(self._given[:6], nodal, strict=True):
             layout.store_nodal(lines, values)
+        for lines, values in zip(self._added, self._parameter_values(), strict=True):
+            layout.store_nodal(lines, values)
         self._library("set_strength", *self._problem, tracers[0], tracers[1])
         self._library("set_fixed", *self._problem, self._given)
 
@@ -133,6 +129,23 @@ class Mevp:
                 self._grid.exchange(*seams)
                 close()
 
+    def _parameter_values(self) -> Iterator[FloatArray]:
+        shape = self.velocity.shape[1], self.velocity.shape[2] * self._grid.shape[1] + 1
+        for parameter in self._parameters:
+            if isinstance(parameter, ufl.Constant):
+                yield from (np.broadcast_to(value, shape) for value in np.ravel(parameter.value))
+            else:
+                yield from parameter.read().reshape(-1, *shape)
+
+
+def require_compilable(term: NodalTerm) -> None:
+    """Raises an InputError that names what the kernel cannot take."""
+
+    def law(*given: Expr) -> list[Expr]:
+        return list(_at_node(term, ufl.as_vector(given[:2]), given[2:])["added"])
+
+    inline_function("term", 2 + _size(term.parameters), law)
+
 
 def _scale_terms(nodes: GridNodes, points: FloatArray) -> list[FloatArray]:
     """At the points, 1/k² and J ∇k/k³; then the map's scale k at the cells' nodes."""
@@ -144,12 +157,24 @@ def _scale_terms(nodes: GridNodes, points: FloatArray) -> list[FloatArray]:
     return [scale**-2, by_x / scale**3, by_y / scale**3, scales]
 
 
-def _laws(rheology: Rheology, constants: SeaIceConstants, *, has_latitudes: bool) -> str:
-    def stress(xx: Expr, xy: Expr, yy: Expr, strength: Expr) -> list[Expr]:
-        tensor = rheology.stress(ufl.as_matrix([[xx, xy], [xy, yy]]), strength)
-        if getattr(tensor, "ufl_shape", None) != (2, 2):
-            raise InputError("the rheology's stress must be a 2 × 2 UFL tensor")
-        return [tensor[0, 0], tensor[0, 1], tensor[1, 1]]
+def _size(parameters: Sequence[Expr]) -> int:
+    return sum(math.prod(parameter.ufl_shape) for parameter in parameters)
+
+
+def _at_node(term: NodalTerm, velocity: Expr, given: Sequence[Expr]) -> dict[str, Expr]:
+    """Its arguments for `velocity_update`, with the `given` scalars for its parameters."""
+    scalars = iter(given)
+
+    def take(shape: Sequence[int]) -> Expr:
+        return ufl.as_tensor([take(shape[1:]) for _ in range(shape[0])]) if shape else next(scalars)
+
+    inputs = {term.velocity: velocity} | {p: take(p.ufl_shape) for p in term.parameters}
+    parts = {"added": term.residual, "stiffness": term.stiffness}
+    return {name: ufl.replace(part, inputs) for name, part in parts.items() if part is not None}
+
+
+def _laws(problem: MevpProblem, term: NodalTerm | None) -> str:
+    constants = problem.constants
 
     def fixed(*given: Expr) -> list[Expr]:
         mass, drag, momentum = fixed_terms(
@@ -164,7 +189,7 @@ def _laws(rheology: Rheology, constants: SeaIceConstants, *, has_latitudes: bool
 
     def velocity(*given: Expr) -> Expr:
         return velocity_update(
-            velocity=ufl.as_vector(given[0:2]),
+            velocity=(present := ufl.as_vector(given[0:2])),
             force=ufl.as_vector(given[2:4]),
             mass=given[4],
             drag=given[5],
@@ -172,27 +197,11 @@ def _laws(rheology: Rheology, constants: SeaIceConstants, *, has_latitudes: bool
             ocean=ufl.as_vector(given[8:10]),
             step=given[10],
             beta=given[11],
-            coriolis=given[12] if has_latitudes else float(constants.coriolis),
+            coriolis=float(constants.coriolis) if problem.coriolis is None else given[12],
+            **(_at_node(term, present, given[13:]) if term else {}),
         )
 
-    laws = (
-        inline_function("strength_law", 2, lambda *given: [rheology.strength(*given)])
-        + inline_function("stress_law", 4, stress)
-        + inline_function("fixed_law", 7, fixed)
-        + inline_function("velocity_law", 13, velocity)
+    inputs = 13 + _size(term.parameters if term else [])
+    return inline_function("fixed_law", 7, fixed) + inline_function(
+        "velocity_law", inputs, velocity
     )
-    _require_symmetry(rheology)
-    return laws
-
-
-def _require_symmetry(rheology: Rheology) -> None:
-    """The kernel keeps one shear stress, and would drop the other."""
-    given = ufl.Constant(PLANE, (4,))
-    tensor = rheology.stress(ufl.as_matrix([[given[0], given[1]], [given[1], given[2]]]), given[3])
-    values = {given: (2e-7, 3e-7, -5e-7, 1e4)}
-    try:
-        upper, lower = (shear((0.0, 0.0), values) for shear in (tensor[0, 1], tensor[1, 0]))
-    except (ArithmeticError, ValueError):  # Python raises in a branch that the law discards
-        return
-    if abs(upper - lower) > 1e-9 * (abs(upper) + abs(lower)):
-        raise InputError("the rheology's stress must be symmetric")

@@ -1,4 +1,4 @@
-/* Runge-Kutta stages of the upwind form in forms/seaice/_transport.py, and the limiter.
+/* Runge-Kutta stages of the upwind form in forms/seaice/transport.py, and the limiter.
  *
  * A tracer is (rows + 2, MODES, PITCH), with a neighbour around it. The tables cover POINTS places in a
  * cell: Q Gauss points inside, then N on each of its left, right, lower and upper sides.

@@ -96,14 +96,19 @@ class Transport:
                 for keep, source, target in zip(
                     _STAGES[self._degree], sources, targets, strict=True
                 ):
-                    self._stage(step / substeps, keep, bounds, tracer, source, target)
+                    self.stage(step / substeps, keep, bounds, tracer, source, target)
         return substeps
 
     def limit(self) -> None:
         """Bring tracers that were set from outside within their bounds."""
         for tracer, bounds in zip(self.storage, self._bounds, strict=True):
-            self._stage(0.0, 0.0, bounds, tracer, tracer, self._stages[0])
-            tracer[:] = self._stages[0]
+            self.limit_one(tracer, bounds)
+
+    def limit_one(self, tracer: FloatArray, bounds: Bounds) -> None:
+        """Of the shape of one in `storage`. It is a compiled stage that takes no time."""
+        limited = np.zeros_like(tracer)
+        Transport.stage(self, 0.0, 0.0, bounds, tracer, tracer, limited)
+        tracer[:] = limited
 
     def join_columns(self) -> None:
         """Call after writing to `modes`."""
@@ -111,7 +116,7 @@ class Transport:
             columns = self._grid.shape[1]
             self.storage[..., [0, columns + 1]] = self.storage[..., [columns, 1]]
 
-    def _stage(
+    def stage(
         self,
         step: float,
         keep: float,
@@ -120,6 +125,7 @@ class Transport:
         source: FloatArray,
         target: FloatArray,
     ) -> None:
+        """Set `target` to keep × start + (1 − keep) (source + step × its rate), limited."""
         self._grid.exchange(source[1], source[-2], source[0], source[-1])
         numbers = map(float, (step, keep, *bounds))
         given = *self._grid.local_shape, self._constants, self._fluxes

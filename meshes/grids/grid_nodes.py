@@ -53,6 +53,10 @@ class GridNodes:
         total = np.zeros(self.shape)
         for node, place in enumerate(self._places):
             total[place] += cell_values[..., node]
+        return self.join(total)
+
+    def join(self, total: FloatArray) -> FloatArray:
+        """Add to this strip's sums at the nodes, in place, those from across its seams."""
         if self.grid.periodic_x:
             total[:, 0] = total[:, -1] = total[:, 0] + total[:, -1]
         below, above = np.zeros((2, self.shape[1]))

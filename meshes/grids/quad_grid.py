@@ -1,13 +1,14 @@
 """A structured grid of quadrilaterals, split among ranks in strips of rows."""
 
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cryofem.base import BoolArray, FloatArray, InputError, together
+from cryofem.meshes.grids.strip_mesh import dolfinx_mesh
 from cryofem.meshes.projections import is_conformal, map_scale, require_projected
 
 type Periodic = bool | Literal["x", "y"]
@@ -93,12 +94,10 @@ class QuadGrid:
         """The ground's area for a unit of the reference cell's, as `determinants` is the map's."""
         if not self.is_scaled:
             return self.determinants(reference)
-        return (
-            self._linear_densities @ np.column_stack([np.ones(len(reference)), reference - 0.5]).T
-        )
+        return self.linear_densities @ np.column_stack([np.ones(len(reference)), reference - 0.5]).T
 
     @cached_property
-    def _linear_densities(self) -> FloatArray:
+    def linear_densities(self) -> FloatArray:
         """J/k², linear in each cell as J is: its mean and its two slopes."""
         offsets = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)]) / np.sqrt(12)
         values = self.determinants(0.5 + offsets) / self.scales(self.points(0.5 + offsets)) ** 2
@@ -108,6 +107,25 @@ class QuadGrid:
     def distinct_shapes(self) -> FloatArray:
         """On a uniform grid, the first cell stands for all."""
         return self.shapes[:1, :1] if self.is_uniform else self.shapes
+
+    @cached_property
+    def domain(self) -> Any:
+        """This rank's strip as a `dolfinx_mesh`."""
+        return dolfinx_mesh(self.corners[self.rows.start : self.rows.stop + 1])
+
+    def with_neighbours(self) -> tuple[FloatArray, list[tuple[int, int]]]:
+        """The corners of this rank's strip, and of a layer of cells on each side that is no wall.
+
+        Also gives the layers' widths, 0 or 1: below and above, then left and right.
+        """
+        corners, sides = self.corners, int(self.periodic_x)
+        below, above = (int(rank != MPI.PROC_NULL) for rank in (self._below, self._above))
+        corners = _continued(_continued(corners).swapaxes(0, 1)).swapaxes(0, 1)
+        rows = slice(self.rows.start + 1 - below, self.rows.stop + 2 + above)
+        return corners[rows, 1 - sides : self.shape[1] + 2 + sides], [
+            (below, above),
+            (sides, sides),
+        ]
 
     def exchange(
         self, first: FloatArray, last: FloatArray, below: FloatArray, above: FloatArray
@@ -147,6 +165,12 @@ def weighted_slopes(
         across[..., 1] * by_xi - along[..., 1] * by_eta,
         along[..., 0] * by_eta - across[..., 0] * by_xi,
     )
+
+
+def _continued(corners: FloatArray) -> FloatArray:
+    """With a further row at each end, for cells like those at the other end."""
+    before, after = corners[0] + corners[-2] - corners[-1], corners[-1] + corners[1] - corners[0]
+    return np.concatenate([before[None], corners, after[None]])
 
 
 def _bilinear_terms(corners: FloatArray) -> FloatArray:

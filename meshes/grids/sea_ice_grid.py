@@ -1,5 +1,7 @@
 """The grid of sea ice, as users know it."""
 
+from typing import Any
+
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
@@ -40,3 +42,8 @@ class SeaIceGrid(Front[QuadGrid]):
         )
         self.shape = self._inner.shape
         self.comm, self.crs = comm, self._inner.crs
+
+    @property
+    def domain(self) -> Any:
+        """This rank's cells as a DOLFINx mesh, for the `fem.Constant`s and fields of a term."""
+        return self._inner.domain

@@ -26,9 +26,11 @@ class Advection(Evolving):
         tracer: CellValues,
         bounds: Bounds,
         velocity: VectorForcing,
+        *,
+        reference: bool = False,
     ) -> None:
         self.nodes, grid = nodes, nodes.grid
-        self.tracers = Tracers(nodes, degree, {"tracer": (tracer, bounds)})
+        self.tracers = Tracers(nodes, degree, {"tracer": (tracer, bounds)}, reference=reference)
         lines = layout.nodal_array(grid, nodes.degree, 2)
         layout.store_nodal(lines, at_nodes(velocity, nodes, 0.0, "velocity", free_only=False))
         self.tracers.set_velocity(lines)

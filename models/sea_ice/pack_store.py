@@ -1,25 +1,30 @@
 """The fields of sea ice: its tracers, its velocity and its stress, and their means in the cells."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray, InputError, together
-from cryofem.forms.seaice import gauss_square, nodal_basis
+from cryofem.forms.seaice import GridFunction, gauss_square, nodal_basis
 from cryofem.kernels.seaice import Mevp, layout
 from cryofem.meshes.grids import GridNodes, weighted_slopes
 from cryofem.models.core import Points, Store, Stored
+from cryofem.models.sea_ice.reference import ReferenceMevp
 from cryofem.models.sea_ice.tracers import Tracers
 
 ICE_EDGE = 0.15  # the concentration below which the sea counts as open
+_TRACE_OF_ICE = 1e-4  # the least thickness (m) and concentration that a node's balance sees
 DERIVED = ("velocity_x", "velocity_y", "speed", "shear", "divergence")
 
 
 class PackStore(Store):
-    """Its points are the centres of this rank's cells, row by row."""
+    """Its points are the centres of this rank's cells, row by row.
 
-    def __init__(self, nodes: GridNodes, tracers: Tracers, mevp: Mevp) -> None:
+    Attributes:
+        mirrors: The fields that a term sees as UFL.
+    """
+
+    def __init__(self, nodes: GridNodes, tracers: Tracers, mevp: Mevp | ReferenceMevp) -> None:
         self.grid, self.nodes, self.tracers, self.mevp = (grid := nodes.grid), nodes, tracers, mevp
         ids = np.arange(grid.is_sea.size).reshape(grid.shape)[grid.rows].ravel()
         x = grid.points(np.full((1, 2), 0.5)).reshape(-1, 2).T
@@ -27,6 +32,7 @@ class PackStore(Store):
             Points(grid.comm, x, ids, tracers.areas.ravel(), lambda _: None), self._volume, ()
         )
         self._is_sea = grid.is_sea[grid.rows].ravel()
+        self.mirrors: dict[str, GridFunction] = {}
         self._lent: dict[str, FloatArray] = {}
         self.fields |= {
             "ice": lambda: self._lend("concentration") >= ICE_EDGE,
@@ -56,8 +62,38 @@ class PackStore(Store):
             finally:
                 self.refresh()
 
-    def as_ufl(self, name: str) -> Any:
-        raise InputError(f"sea ice has no {name} as UFL: its rheology may hold numbers only")
+    def as_ufl(self, name: str) -> GridFunction:
+        """It takes the values of `at_nodes` before each step's momentum."""
+        if name == "land":
+            raise InputError("land is no field for a term, which acts on the sea alone")
+        if name not in self.mirrors:
+            self.read(name)
+            grid = self.grid
+            self.mirrors[name] = GridFunction.nodal(
+                grid.domain, grid.local_shape, self.nodes.degree
+            )
+            self.mirrors[name].state = self
+            if not self._is_lent:
+                self.mirrors[name].write(self.at_nodes(name))
+        return self.mirrors[name]
+
+    def at_nodes(self, name: str) -> FloatArray:
+        """As the momentum sees a field: the average of the sea cells' values there. Collective.
+
+        For the thickness and the concentration, each value is at least half its cell's mean. At the
+        ice's edge, a cell would otherwise push with all its strength on a node of no mass.
+        """
+        nodes = self.nodes
+        if name in ("thickness", "concentration"):
+            values = self.tracers.at(name, nodes.reference)
+            np.maximum(values, self.tracers.means(name)[..., None] / 2, out=values)
+            average = np.maximum(nodes.average(values), _TRACE_OF_ICE)
+            return average if name == "thickness" else np.minimum(average, 1)
+        if name in (*self.tracers.modes, *DERIVED):
+            return nodes.average(self.at(name, nodes.reference))
+        is_ice = self.means("concentration") >= ICE_EDGE
+        means = is_ice if name == "ice" else self.read(name).reshape(is_ice.shape)
+        return nodes.average(means[..., None] * np.ones(len(nodes.reference)))
 
     @property
     def velocity(self) -> FloatArray:

@@ -16,14 +16,16 @@ from cryofem.forms.seaice import (
     coriolis_parameter,
     follows_latitude,
 )
-from cryofem.kernels.seaice import Mevp
+from cryofem.kernels.seaice import Mevp, MevpProblem
 from cryofem.meshes.grids import GridNodes, SeaIceGrid
 from cryofem.meshes.projections import degrees_at
 from cryofem.models.core import Process, State
 from cryofem.models.sea_ice.dynamics import MevpOptions, Subcycling
+from cryofem.models.sea_ice.extra_terms import ExtraTerms
 from cryofem.models.sea_ice.inputs import CellValues, VectorForcing
 from cryofem.models.sea_ice.pack import Pack
 from cryofem.models.sea_ice.pack_store import DERIVED, PackStore
+from cryofem.models.sea_ice.reference import ReferenceMevp
 from cryofem.models.sea_ice.tracers import UNBOUNDED, Tracers
 
 _log = logging.getLogger("cryofem")
@@ -46,6 +48,9 @@ class SeaIce(Front[Pack]):
         stress_functions: In each cell; by default the stable 3 for degree 1 and 8 for degree 2.
         rheology: By default `ViscousPlastic()`.
         processes: Physics of your own. Each step calls them in this order, after the dynamics.
+        extra_terms: A function of the velocity, its test function and the measures, whose form is
+            added to the momentum's residual, in N. A drag is ``c * dot(u, v) * measures.area``.
+            If it has a further parameter `state`, it can read ``state.field(name)``.
     """
 
     def __init__(
@@ -64,6 +69,7 @@ class SeaIce(Front[Pack]):
         constants: SeaIceConstants | None = None,
         solver: MevpOptions | None = None,
         processes: Iterable[Process] = (),
+        extra_terms: ExtraTerms | None = None,
     ) -> None:
         rheology = ViscousPlastic() if rheology is None else rheology
         if not isinstance(rheology, Rheology):
@@ -80,13 +86,17 @@ class SeaIce(Front[Pack]):
                 raise InputError(f"'{name}' cannot name a tracer: it is taken, or is not one word")
             given[name] = values, UNBOUNDED
         nodes, constants = GridNodes(behind(grid), velocity_degree), constants or SeaIceConstants()
-        carried = Tracers(nodes, tracer_degree, given)
+        solver = solver or MevpOptions()
+        carried = Tracers(nodes, tracer_degree, given, reference=solver.reference)
         coriolis = _coriolis(nodes) if grid.crs and follows_latitude(constants) else None
-        mevp = Mevp(nodes, functions, carried.functions, rheology, constants, coriolis)
-        momentum = Subcycling(wind, ocean, solver or MevpOptions())
+        problem = MevpProblem(nodes, functions, carried.functions, rheology, constants, coriolis)
+        mevp = ReferenceMevp(problem) if solver.reference else Mevp(problem)
+        momentum = Subcycling(problem, wind, ocean, solver)
         self._inner = Pack(PackStore(nodes, carried, mevp), momentum, constants)
         self.grid = grid
         self._inner.add(processes)
+        if extra_terms is not None:
+            momentum.expect_term(self._inner.store, extra_terms)
 
     @cached_property
     def state(self) -> State:

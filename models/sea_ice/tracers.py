@@ -12,6 +12,7 @@ from cryofem.kernels.seaice import Bounds, Transport, layout
 from cryofem.meshes.grids import GridNodes
 from cryofem.models.core import Stored
 from cryofem.models.sea_ice.inputs import CellValues, in_cells
+from cryofem.models.sea_ice.reference import ReferenceTransport
 
 UNBOUNDED = (-math.inf, math.inf)
 
@@ -20,13 +21,18 @@ class Tracers:
     """Each starts as the projection of its given values, limited to its bounds."""
 
     def __init__(
-        self, nodes: GridNodes, degree: int, given: Mapping[str, tuple[CellValues, Bounds]]
+        self,
+        nodes: GridNodes,
+        degree: int,
+        given: Mapping[str, tuple[CellValues, Bounds]],
+        *,
+        reference: bool = False,
     ) -> None:
         if degree not in TRACER_FUNCTIONS:
             raise InputError(f"tracer_degree must be 0, 1 or 2, not {degree!r}")
         grid = self._grid = nodes.grid
         self.functions = TRACER_FUNCTIONS[degree]
-        self.transport = Transport(
+        self.transport = (ReferenceTransport if reference else Transport)(
             grid, degree, nodes.degree, [bounds for _, bounds in given.values()]
         )
         self._scales = layout.nodal_array(grid, nodes.degree) + 1
