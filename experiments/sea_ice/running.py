@@ -47,7 +47,7 @@ def create_sea_ice(grid: SeaIceGrid, settings: SeaIceSettings, **inputs: Any) ->
         rheology=_rheology(settings),
         processes=create_processes(settings.processes),
         solver=MevpOptions(**dict(settings.solver)),
-        extra_terms=settings.extra_terms and _term(settings.extra_terms),
+        extra_terms=_term(settings.extra_terms) if settings.extra_terms else None,
         **inputs,
     )
 

@@ -12,6 +12,7 @@ from ufl import classes
 from ufl.algorithms import extract_arguments, extract_coefficients, extract_type
 from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 from ufl.core.expr import Expr
+from ufl.corealg.traversal import unique_pre_traversal
 
 from cryofem.base import InputError
 from cryofem.forms.seaice import GridFunction, plain
@@ -65,8 +66,7 @@ def read_term(terms: ExtraTerms, state: PackStore) -> AddedTerm:
             integrands = _integrands(terms, state, velocity, scale)
         except _NotReady as error:
             raise InputError(*error.args) from error.__cause__
-        signature = sum(part * ufl.dx(state.grid.domain) for part in integrands)
-    if len(set(state.comm.allgather((signature and signature.signature(), *state.mirrors)))) > 1:
+    if len(set(state.comm.allgather((*map(_makeup, integrands), *state.mirrors)))) > 1:
         raise InputError(
             f"extra_terms: {_name(terms)} must give the same form on every rank. Put numbers that "
             "differ into a field"
@@ -78,6 +78,14 @@ def _name(terms: object) -> str:
     if isinstance(terms, partial):
         return _name(terms.func)
     return getattr(terms, "__name__", type(terms).__name__)
+
+
+def _makeup(integrand: Expr) -> frozenset[object]:
+    """Its numbers and the kinds of its operations, however UFL has ordered them on this rank."""
+    return frozenset(
+        float(part) if isinstance(part, classes.ScalarValue) else type(part).__name__
+        for part in unique_pre_traversal(integrand)
+    )
 
 
 def _asked_for(terms: ExtraTerms, state: PackStore) -> dict[str, State]:

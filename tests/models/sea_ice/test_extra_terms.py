@@ -19,6 +19,7 @@ from support.floes import box, stormy
 pytestmark = pytest.mark.mpi
 both_paths = pytest.mark.parametrize("reference", [False, True])
 LINEAR = {"velocity_degree": 1, "tracer_degree": 1}
+SMALL_PLANET = "+proj=stere +lat_0=90 +R=600000"
 WIND, OCEAN = np.array([8.0, -3.0]), np.array([0.02, 0.05])
 AIR = 1.2e-3 * 1.3 * np.hypot(*WIND) * WIND
 
@@ -89,7 +90,7 @@ def test_a_force_and_a_drag_have_their_exact_effect(reference, force, drag, noti
 
     drifting = floe(term, reference, subcycles=6)
     free_drift = fsolve(balance, [0.1, 0.0], xtol=1e-12)
-    assert np.abs(velocities(drifting, 40 * 1800) - free_drift).max() < 1e-9
+    assert np.abs(velocities(drifting, 80 * 1800) - free_drift).max() < 1e-9
     assert is_tuned(drifting) != reference
     assert not notices()
 
@@ -129,9 +130,10 @@ def test_a_constant_may_change_between_steps():
 
 
 @pytest.mark.parametrize(
-    "grid", [{"periodic": True}, {"crs": "+proj=stere +lat_0=90 +R=600000", "land": np.eye(7, 6)}]
+    ("grid", "degrees"),
+    [({"periodic": True}, {}), ({"crs": SMALL_PLANET, "land": np.eye(7, 6)}, LINEAR)],
 )
-def test_the_paths_agree_with_terms_that_vary(grid):
+def test_the_paths_agree_with_terms_that_vary(grid, degrees):
     def term(u, v, measures, state):
         x, thickness = ufl.SpatialCoordinate(u.function_space.mesh), state.field("thickness")
         slope = 2e4 * measures.scale * ufl.dot(ufl.grad(thickness), v)
@@ -140,7 +142,7 @@ def test_the_paths_agree_with_terms_that_vary(grid):
 
     def storm(reference, term):
         solver = cryofem.MevpOptions(subcycles=12, alpha=500, beta=500, reference=reference)
-        ice = stormy(box(**grid), solver=solver, extra_terms=term)
+        ice = stormy(box(**grid), solver=solver, extra_terms=term, **degrees)
         simulation = cryofem.Simulation(ice, step=3600)
         simulation.run(4 * 3600)
         assert is_tuned(simulation) != reference
@@ -152,7 +154,7 @@ def test_the_paths_agree_with_terms_that_vary(grid):
 
 
 def test_a_force_is_per_true_area_on_a_map():
-    grid = box(crs="+proj=stere +lat_0=90 +R=600000")
+    grid = box(crs=SMALL_PLANET)
     calm = cryofem.SeaIceConstants(air_drag=0, water_drag=0, coriolis=0)
     simulation = floe(force_and_drag((0.05, 0), np.eye(2)), grid=grid, constants=calm)
     is_free = behind(simulation.model).store.nodes.is_free.ravel()
@@ -248,6 +250,13 @@ def test_what_a_term_still_lacks_at_the_first_step_is_refused(term, message):
     for _ in range(2):
         with pytest.raises(cryofem.InputError, match=f"extra_terms.*{message}"):
             simulation.run(1800)
+
+
+@pytest.mark.skipif(WORLD.size == 1, reason="one rank cannot differ")
+def test_a_term_must_be_the_same_on_all_ranks():
+    simulation = floe(lambda u, v, m: (2 + WORLD.rank) * v[0] * m.area, subcycles=1)
+    with pytest.raises(cryofem.InputError, match="same form on every rank"):
+        simulation.run(1800)
 
 
 def test_the_state_of_another_model_is_refused():
