@@ -6,6 +6,7 @@ import pytest
 import scipy.linalg
 import ufl
 from dolfinx import fem
+from dolfinx.fem import petsc
 
 import cryofem
 from cryofem.base.fronts import behind
@@ -92,7 +93,9 @@ def inf_sup_constant(degree, functions, cells):
     dx = ufl.dx(metadata={"quadrature_degree": 2 * degree + 1})
 
     def matrix(integrand):
-        return fem.assemble_matrix(fem.form(integrand * dx)).to_dense()
+        assembled = petsc.assemble_matrix(fem.form(integrand * dx))
+        assembled.assemble()
+        return assembled[:, :]
 
     free = is_free.x.array > 0
     mass = np.diag(matrix(ufl.TrialFunction(space) * ufl.TestFunction(space)))

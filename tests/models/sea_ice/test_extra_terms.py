@@ -17,6 +17,7 @@ from support.cases import run
 from support.floes import box, stormy
 
 pytestmark = pytest.mark.mpi
+slow = pytest.mark.verify
 both_paths = pytest.mark.parametrize("reference", [False, True])
 LINEAR = {"velocity_degree": 1, "tracer_degree": 1}
 SMALL_PLANET = "+proj=stere +lat_0=90 +R=600000"
@@ -95,7 +96,7 @@ def test_a_force_and_a_drag_have_their_exact_effect(reference, force, drag, noti
     assert not notices()
 
 
-@both_paths
+@pytest.mark.parametrize("reference", [False, pytest.param(True, marks=slow)])
 def test_ice_on_a_shoal_creeps_at_its_exact_speed(reference):
     """The drag levels off at 11.25 Pa, 90 times the wind's stress."""
 
@@ -131,7 +132,10 @@ def test_a_constant_may_change_between_steps():
 
 @pytest.mark.parametrize(
     ("grid", "degrees"),
-    [({"periodic": True}, {}), ({"crs": SMALL_PLANET, "land": np.eye(7, 6)}, LINEAR)],
+    [
+        pytest.param({"periodic": True}, {}, marks=slow),
+        ({"crs": SMALL_PLANET, "land": np.eye(7, 6)}, LINEAR),
+    ],
 )
 def test_the_paths_agree_with_terms_that_vary(grid, degrees):
     def term(u, v, measures, state):
@@ -153,6 +157,7 @@ def test_the_paths_agree_with_terms_that_vary(grid, degrees):
     assert np.abs(tuned - storm(False, None)).max() > 1e-4
 
 
+@slow
 def test_a_force_is_per_true_area_on_a_map():
     grid = box(crs=SMALL_PLANET)
     calm = cryofem.SeaIceConstants(air_drag=0, water_drag=0, coriolis=0)
@@ -189,6 +194,7 @@ def test_a_term_with_derivatives_runs_on_the_reference_path(viscosity, is_stiff,
     assert ["syrup is stiff" in notice for notice in others] == [True] * is_stiff
 
 
+@slow
 def test_a_drag_with_a_field_of_ones_own_runs_on_the_reference_path(notices):
     grid = box(periodic=True)
     own = fem.Function(fem.functionspace(grid.domain, ("DG", 0)))

@@ -17,6 +17,7 @@ from support.floes import box, stormy
 from support.processes import Thaw
 
 pytestmark = pytest.mark.mpi
+slow = pytest.mark.verify
 WORLD = MPI.COMM_WORLD
 LAND = np.arange(42).reshape(7, 6) % 19 == 1
 SMALL_PLANET = "+proj=stere +lat_0=90 +R=600000"
@@ -67,6 +68,7 @@ def test_the_paths_agree_through_several_steps(grid, degrees):
     assert distance(reference, tuned) < ROUND_OFF
 
 
+@slow
 def test_they_agree_with_a_users_rheology_and_process():
     class Syrup:
         def strength(self, thickness, concentration):
@@ -100,8 +102,11 @@ def test_a_run_restarts_on_the_other_path_and_other_ranks(shared_tmp_path, first
 
 @pytest.mark.parametrize(
     ("module", "name"),
-    [(module, name) for module in (momentum, transport) for name in module.__all__]
-    + [(momentum, "stress_update"), (momentum, "velocity_update")],
+    [
+        pytest.param(module, name, marks=[] if name in ("stress_divergence", "tendency") else slow)
+        for module, more in ((momentum, ["stress_update", "velocity_update"]), (transport, []))
+        for name in (*module.__all__, *more)
+    ],
 )
 def test_a_changed_form_changes_the_reference_run(monkeypatch, module, name):
     spaces = {"velocity_degree": 1, "tracer_degree": 1}
@@ -114,7 +119,9 @@ def test_a_changed_form_changes_the_reference_run(monkeypatch, module, name):
     "settings",
     [
         ["seaice-advection", "level=1", "tracer_degree=0", "distorted=true"],
-        ["seaice-advection", "level=1", "tracer_degree=1", "experiment=ring"],
+        pytest.param(
+            ["seaice-advection", "level=1", "tracer_degree=1", "experiment=ring"], marks=slow
+        ),
     ],
 )
 def test_the_transport_case_runs_from_the_form(shared_tmp_path, monkeypatch, settings):
@@ -135,7 +142,7 @@ SEA = "mesh.x=[0, 6e4]", "mesh.y=[0, 5e4]", "inputs.thickness=1", "inputs.concen
 @pytest.mark.parametrize(
     "settings",
     [
-        ["seaice-benchmark", "mesh.resolution=64km"],
+        pytest.param(["seaice-benchmark", "mesh.resolution=64km"], marks=slow),
         ["seaice", *SEA, "mesh.resolution=1e4", "inputs.wind_x=10"],
     ],
 )
