@@ -1,7 +1,5 @@
 """From sea-ice settings to a model, and from that to results, files and the report."""
 
-import inspect
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
@@ -11,7 +9,7 @@ from cryofem.base import FloatArray, behind, on_root
 from cryofem.experiments.framework.cases import Run, require_memory
 from cryofem.experiments.framework.figures import save_figure
 from cryofem.experiments.framework.recording import Recording, Row, write_fields
-from cryofem.experiments.framework.settings import Plugin, create_processes
+from cryofem.experiments.framework.settings import create_processes, create_terms
 from cryofem.experiments.sea_ice.settings import SeaIceSettings
 from cryofem.files.writing import write_cell_grid
 from cryofem.forms.seaice import Rheology, ViscousPlastic
@@ -47,19 +45,9 @@ def create_sea_ice(grid: SeaIceGrid, settings: SeaIceSettings, **inputs: Any) ->
         rheology=_rheology(settings),
         processes=create_processes(settings.processes),
         solver=MevpOptions(**dict(settings.solver)),
-        extra_terms=_term(settings.extra_terms) if settings.extra_terms else None,
+        extra_terms=create_terms(settings.extra_terms, "extra_terms"),
         **inputs,
     )
-
-
-def _term(plugin: Plugin) -> Any:
-    """It names the term itself, or a class or a function that makes the term."""
-    found = plugin.find("extra_terms")
-    parameters = inspect.signature(found).parameters.values()
-    open_ones = [p for p in parameters if p.default is p.empty and p.name not in plugin.arguments]
-    if inspect.isclass(found) or not open_ones:
-        return plugin.create("extra_terms")
-    return partial(found, **plugin.arguments)
 
 
 def _rheology(settings: SeaIceSettings) -> Rheology:

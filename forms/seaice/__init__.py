@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
-    from cryofem.forms.seaice import momentum, transport
+    from cryofem.forms.seaice import elements, momentum, rheology, transport
     from cryofem.forms.seaice.constants import SeaIceConstants, coriolis_parameter, follows_latitude
     from cryofem.forms.seaice.elements import (
         STABLE_STRESS_FUNCTIONS,
@@ -20,3 +20,5 @@ if TYPE_CHECKING:
     from cryofem.forms.seaice.rheology import Rheology, ViscousPlastic, bounded_strength
 else:
     __getattr__ = on_first_use(__name__)
+
+__all__ = ["elements", "momentum", "rheology", "transport"]

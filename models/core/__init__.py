@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
-    from cryofem.models.core.added_terms import AddedTerms, TermFunction
+    from cryofem.models.core.added_terms import AddedTerms, TermFunction, is_linear
     from cryofem.models.core.budget import GAIN
     from cryofem.models.core.model import Model
     from cryofem.models.core.process import BuiltIn, Process

@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import ufl
-from ufl.algorithms import check_arities
+from ufl.algorithms import expand_derivatives, extract_arguments
+from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 from ufl.core.expr import Expr
 
 from cryofem.base import InputError
@@ -23,12 +24,15 @@ class AddedTerms:
     Args:
         owner: The class that was given it, for messages.
         offered: The names of the inputs that it may ask for.
+
+    Attributes:
+        title, name: The function's name; and that with its owner's, to begin a message.
     """
 
     def __init__(self, function: TermFunction, owner: str, offered: tuple[str, ...] = ()) -> None:
-        self.function = function
-        named = getattr(function, "func", function)
-        self.name = f"{owner}: extra_terms ({getattr(named, '__name__', type(named).__name__)})"
+        self._function, named = function, getattr(function, "func", function)
+        self.title: str = getattr(named, "__name__", type(named).__name__)
+        self.name = f"{owner}: extra_terms ({self.title})"
         if not callable(function) or isinstance(function, type):
             raise InputError(f"{self.name} must be a function f(unknown, test, measures)")
         signature = inspect.signature(function)
@@ -42,12 +46,15 @@ class AddedTerms:
                 f"{further}: {error}"
             ) from None
 
+    def call(self, unknown: Expr, test: Expr, measures: Any, inputs: Mapping[str, Any]) -> Any:
+        return self._function(unknown, test, measures, **{n: inputs[n] for n in self._wanted})
+
     def form(
-        self, unknown: Expr, test: ufl.Argument, measures: Any, inputs: Mapping[str, Any] = {}
+        self, unknown: Expr, test: ufl.Argument, measures: Any, inputs: Mapping[str, Any]
     ) -> ufl.Form:
         """Raises InputError unless it is linear in the test function, and uses the `measures`."""
         try:
-            form = self.function(unknown, test, measures, **{n: inputs[n] for n in self._wanted})
+            form = self.call(unknown, test, measures, inputs)
         except Exception as error:
             raise InputError(f"{self.name} failed: {type(error).__name__}: {error}") from error
         advice = "a scalar times the test function, times one of the measures that it is given"
@@ -55,7 +62,9 @@ class AddedTerms:
             part.subdomain_data() is None for part in form.integrals()
         ):
             raise InputError(f"{self.name} must return a form: {advice}")
-        if not (form.empty() or _is_linear(form, test)):
+        if not all(
+            is_linear(part.integrand(), test) for part in expand_derivatives(form).integrals()
+        ):
             raise InputError(f"{self.name} must be linear in the test function: {advice}")
         return form
 
@@ -63,12 +72,9 @@ class AddedTerms:
         _log.warning("%s %s, so that equation runs on the slow reference path", self.name, reason)
 
 
-def _is_linear(form: ufl.Form, test: ufl.Argument) -> bool:
-    if form.arguments() != (test,):
-        return False
-    expanded = ufl.algorithms.expand_derivatives(form)
+def is_linear(integrand: Expr, test: ufl.Argument) -> bool:
     try:
-        check_arities.check_form_arity(expanded, (test,))
-    except check_arities.ArityMismatch:
+        check_integrand_arity(integrand, (test,))
+        return list(extract_arguments(integrand)) == [test]
+    except (ArityMismatch, ValueError):
         return False
-    return all(ufl.algorithms.extract_arguments(part.integrand()) for part in expanded.integrals())

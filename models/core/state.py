@@ -47,7 +47,7 @@ class State(Front[Store]):
         self._inner.add(name, values, units, meaning)
 
     def field(self, name: str) -> Any:
-        """The same values as UFL, for a law of land ice. Call it on every rank."""
+        """The same values as UFL, for a law or an added term. Call it on every rank."""
         return self._inner.as_ufl(name)
 
     def remove_ice(self, metres: ArrayLike, account: str = "calving") -> None:

@@ -13,6 +13,7 @@ from cryofem.models.core.stored import Laws, Stateful, Stored
 
 _log = logging.getLogger("cryofem")
 _MOST_RETRIES = 16
+_HOPELESS = 1e-6  # of the first step; a runaway would have ever shorter ones without end
 _MOST_STEPS = 1e10
 _REJECTED_ERROR = 4.0
 _UNSTABLE_ERROR = 0.03
@@ -151,6 +152,8 @@ class TimeLoop(Stateful):
                 cause = f"its error is {100 * error:.2g} %"
                 planned = step / 2 if self._fixed_step else self._following_step(step, error)
             undo()
+            if step < _HOPELESS * self.model.first_step:
+                break
             self._warn_once(f"{now} the fixed step is shortened, as it may be again: {cause}")
         raise SolverError(f"{now}, even with a step of {step:.2g} {self.model.time_unit}: {cause}")
 

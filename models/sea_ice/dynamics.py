@@ -10,8 +10,8 @@ import numpy as np
 
 from cryofem.base import FloatArray, InputError, SolverError
 from cryofem.kernels.seaice import Mevp, MevpProblem
-from cryofem.models.core import BuiltIn, UnaffectedByStep
-from cryofem.models.sea_ice.extra_terms import ExtraTerms, read_term, try_term
+from cryofem.models.core import AddedTerms, BuiltIn, UnaffectedByStep
+from cryofem.models.sea_ice.extra_terms import read_term, try_term
 from cryofem.models.sea_ice.inputs import VectorForcing, at_nodes
 from cryofem.models.sea_ice.pack_store import PackStore
 from cryofem.models.sea_ice.reference import AddedTerm, ReferenceMevp
@@ -65,16 +65,16 @@ class Subcycling(BuiltIn[PackStore]):
         self, problem: MevpProblem, wind: VectorForcing, ocean: VectorForcing, options: MevpOptions
     ) -> None:
         self._problem, self._wind, self._ocean, self._options = problem, wind, ocean, options
-        self._unread: ExtraTerms | None = None
+        self._unread: AddedTerms | None = None
         self._term: AddedTerm | None = None
         self.seconds, self.subcycles = 0.0, 0
 
-    def expect_term(self, state: PackStore, terms: ExtraTerms) -> None:
+    def expect_term(self, state: PackStore, terms: AddedTerms) -> None:
         """For the first step to add, since it may use the model that is still being built."""
         try_term(terms, state)
         self._unread = terms
 
-    def add_term(self, state: PackStore, terms: ExtraTerms) -> None:
+    def add_term(self, state: PackStore, terms: AddedTerms) -> None:
         """On the tuned path if that can follow."""
         term, is_chosen = read_term(terms, state), self._options.reference
         if is_chosen or term.obstacle:

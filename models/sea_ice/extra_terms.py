@@ -1,22 +1,18 @@
 """Calling a user's `extra_terms`, and refusing what is no term of the momentum."""
 
-import inspect
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 
 import ufl
 from dolfinx import fem
 from ufl import classes
-from ufl.algorithms import extract_arguments, extract_coefficients, extract_type
-from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
+from ufl.algorithms import extract_coefficients, extract_type
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_pre_traversal
 
 from cryofem.base import InputError
 from cryofem.forms.seaice import GridFunction, plain
-from cryofem.models.core import State
+from cryofem.models.core import AddedTerms, State, is_linear
 from cryofem.models.sea_ice.pack_store import PackStore
 from cryofem.models.sea_ice.reference import AddedTerm, nodal_function
 
@@ -34,50 +30,31 @@ class SeaIceMeasures:
     scale: Expr
 
 
-type ExtraTerms = Callable[..., ufl.Form]
-"""Takes the velocity, its test function and the measures, and may ask for `state` by name."""
-
-
 class _NotReady(InputError):
     """It may use what the program defines only after the model, or an older model of that name."""
 
 
-def try_term(terms: ExtraTerms, state: PackStore) -> None:
+def try_term(terms: AddedTerms, state: PackStore) -> None:
     """Refuse what is wrong with it already. Collective."""
-    if isinstance(terms, type) or not callable(terms):
-        raise InputError(f"extra_terms must be a function of (u, v, measures), not {terms!r:.80}")
-    try:
-        inspect.signature(terms).bind(None, None, None, **_asked_for(terms, state))
-    except TypeError as error:
-        raise InputError(
-            f"extra_terms: {_name(terms)} must take (u, v, measures), and may ask for state by "
-            f"name: {error}"
-        ) from None
-    with state.lending(f"extra_terms: {_name(terms)}"), suppress(_NotReady):
+    with state.lending(terms.name), suppress(_NotReady):
         _integrands(terms, state, nodal_function(state.nodes, 2), nodal_function(state.nodes))
 
 
-def read_term(terms: ExtraTerms, state: PackStore) -> AddedTerm:
+def read_term(terms: AddedTerms, state: PackStore) -> AddedTerm:
     """Collective."""
     nodes = state.nodes
     velocity, scale = nodal_function(nodes, 2), nodal_function(nodes, values=nodes.scales)
-    with state.lending(f"extra_terms: {_name(terms)}"):
+    with state.lending(terms.name):
         try:
             integrands = _integrands(terms, state, velocity, scale)
         except _NotReady as error:
             raise InputError(*error.args) from error.__cause__
     if len(set(state.comm.allgather((*map(_makeup, integrands), *state.mirrors)))) > 1:
         raise InputError(
-            f"extra_terms: {_name(terms)} must give the same form on every rank. Put numbers that "
+            f"{terms.name} must give the same form on every rank. Put numbers that "
             "differ into a field"
         )
-    return AddedTerm(_name(terms), integrands, nodes, velocity, scale)
-
-
-def _name(terms: object) -> str:
-    if isinstance(terms, partial):
-        return _name(terms.func)
-    return getattr(terms, "__name__", type(terms).__name__)
+    return AddedTerm(terms.title, integrands, nodes, velocity, scale)
 
 
 def _makeup(integrand: Expr) -> frozenset[object]:
@@ -88,17 +65,13 @@ def _makeup(integrand: Expr) -> frozenset[object]:
     )
 
 
-def _asked_for(terms: ExtraTerms, state: PackStore) -> dict[str, State]:
-    return {"state": State(state)} if "state" in [*inspect.signature(terms).parameters][3:] else {}
-
-
 def _integrands(
-    terms: ExtraTerms, state: PackStore, velocity: GridFunction, scale: GridFunction
+    terms: AddedTerms, state: PackStore, velocity: GridFunction, scale: GridFunction
 ) -> list[Expr]:
     test = ufl.TestFunction(velocity.function_space)
     measures = SeaIceMeasures(ufl.dx(state.grid.domain), scale)
     try:
-        form = terms(velocity, test, measures, **_asked_for(terms, state))
+        form = terms.call(velocity, test, measures, {"state": State(state)})
     except Exception as error:
         advice = ". Use measures.area" if "SeaIceMeasures" in str(error) else ""
         raise _NotReady(f"{type(error).__name__}: {error}{advice}") from error
@@ -117,7 +90,7 @@ def _integrands(
             )
     integrands = [plain(integral.integrand()) for integral in form.integrals()]
     integrands = [part for part in integrands if not isinstance(part, classes.Zero)]
-    if not all(_is_linear(part, test) for part in integrands):
+    if not all(is_linear(part, test) for part in integrands):
         raise InputError("it must be linear in v, with v once in each of its terms")
     return integrands
 
@@ -133,11 +106,3 @@ def _require_this_model(form: ufl.Form, state: PackStore) -> None:
     meshes = {mesh for part in parts for mesh in ufl.domain.extract_domains(part)}
     if meshes.union(integral.ufl_domain() for integral in form.integrals()) - {domain}:
         raise _NotReady("its constants and fields must be on this grid's domain")
-
-
-def _is_linear(integrand: Expr, test: ufl.Argument) -> bool:
-    try:
-        check_integrand_arity(integrand, (test,))
-        return list(extract_arguments(integrand)) == [test]
-    except (ArityMismatch, ValueError):
-        return False

@@ -19,9 +19,8 @@ from cryofem.forms.seaice import (
 from cryofem.kernels.seaice import Mevp, MevpProblem
 from cryofem.meshes.grids import GridNodes, SeaIceGrid
 from cryofem.meshes.projections import degrees_at
-from cryofem.models.core import Process, State
+from cryofem.models.core import AddedTerms, Process, State, TermFunction
 from cryofem.models.sea_ice.dynamics import MevpOptions, Subcycling
-from cryofem.models.sea_ice.extra_terms import ExtraTerms
 from cryofem.models.sea_ice.inputs import CellValues, VectorForcing
 from cryofem.models.sea_ice.pack import Pack
 from cryofem.models.sea_ice.pack_store import DERIVED, PackStore
@@ -69,7 +68,7 @@ class SeaIce(Front[Pack]):
         constants: SeaIceConstants | None = None,
         solver: MevpOptions | None = None,
         processes: Iterable[Process] = (),
-        extra_terms: ExtraTerms | None = None,
+        extra_terms: TermFunction | None = None,
     ) -> None:
         rheology = ViscousPlastic() if rheology is None else rheology
         if not isinstance(rheology, Rheology):
@@ -96,7 +95,7 @@ class SeaIce(Front[Pack]):
         self.grid = grid
         self._inner.add(processes)
         if extra_terms is not None:
-            momentum.expect_term(self._inner.store, extra_terms)
+            momentum.expect_term(self._inner.store, AddedTerms(extra_terms, "SeaIce", ("state",)))
 
     @cached_property
     def state(self) -> State:

@@ -116,11 +116,13 @@ def create_processes(plugins: list[Plugin] | None) -> list[Any]:
 
 
 def create_terms(plugin: Plugin | None, setting: str) -> Callable[..., Any] | None:
-    """A function is itself the term, and gets the `arguments` at each call. A class makes one."""
+    """It names the term, which then gets the `arguments` at each call, or what makes the term."""
     if plugin is None:
         return None
     found = plugin.find(setting)
-    if inspect.isclass(found):
+    parameters = inspect.signature(found).parameters.values()
+    unfilled = [p for p in parameters if p.default is p.empty and p.name not in plugin.arguments]
+    if inspect.isclass(found) or not unfilled:
         return plugin.create(setting)
     return partial(found, **plugin.arguments)
 

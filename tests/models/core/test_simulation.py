@@ -51,6 +51,18 @@ def test_a_failed_step_is_undone_and_taken_in_halves():
     assert model.y == pytest.approx(1.25**-4)
 
 
+def test_steps_that_shrink_towards_a_singularity_end():
+    class Runaway(Decay):
+        def advance(self, time, step):
+            self.longest = (0.7 - time) / 2
+            return super().advance(time, step)
+
+    model = Runaway()
+    with pytest.raises(cryofem.SolverError, match=r"at 0\.7 s, even with a step of"):
+        cryofem.Simulation(model, step=0.1).run(1)
+    assert min(model.steps) > 1e-10
+
+
 def test_a_step_that_never_succeeds_fails_the_run():
     model = Decay(longest=0)
     with pytest.raises(cryofem.SolverError, match=r"at 7 s, even with a step of .*too long"):

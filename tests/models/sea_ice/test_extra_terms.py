@@ -222,7 +222,7 @@ def test_a_term_that_blows_up_is_named(drag):
     ("term", "message"),
     [
         (3.0, "must be a function"),
-        (lambda u, v: 0, r"must take \(u, v, measures\)"),
+        (lambda u, v: 0, "must take the unknown"),
         (lambda u, v, m: ufl.dot(u, v), "must return a UFL form"),
         (lambda u, v, m: ufl.dot(u, u) * m.area, "linear in v"),
         (lambda u, v, m: ufl.dot(v, v) * m.area, "linear in v"),
