@@ -7,9 +7,10 @@ import numpy as np
 from cryofem.base import on_root
 from cryofem.experiments.framework.cases import Case, Outcome, Run
 from cryofem.experiments.greenland.cuzzone import run_cuzzone
-from cryofem.experiments.greenland.data import PROJECTION, Greenland, read_greenland
+from cryofem.experiments.greenland.data import Greenland, projection, read_greenland
 from cryofem.experiments.greenland.settings import Settings
 from cryofem.experiments.greenland.zhang import run_zhang
+from cryofem.experiments.greenland.zhang_published import run_as_published
 from cryofem.experiments.land_ice import require_flow_memory
 from cryofem.meshes.footprints import Footprint, trace
 from cryofem.meshes.remeshing import adapted, centroidal
@@ -28,12 +29,11 @@ def _footprint(maps: Greenland, settings: Settings, run: Run) -> Footprint:
     ice = trace(grid.x, grid.y, grid.values * is_sheet, settings.spacing, comm=run.comm)
     if settings.study == "cuzzone":
         return adapted(ice, [maps.surface, maps["speed"]], triangles=count, comm=run.comm)
-    return centroidal(
-        ice,
-        lambda x: maps["thickness"](x).clip(*_THICKNESS_RANGE) ** -4.0,
-        triangles=count,
-        comm=run.comm,
-    )
+    densities = {
+        "thickness": lambda x: maps["thickness"](x).clip(*_THICKNESS_RANGE) ** -4.0,
+        "inverse-thickness": lambda x: maps["thickness"](x).clip(min=_FRINGE) ** 4.0,
+    }
+    return centroidal(ice, densities[settings.grading], triangles=count, comm=run.comm)
 
 
 def _run(settings: Settings, run: Run) -> Outcome:
@@ -43,12 +43,13 @@ def _run(settings: Settings, run: Run) -> Outcome:
         update={"mesh": settings.mesh.model_copy(update={"layers": layers})}
     )
     require_flow_memory(run.comm, largest, settings.triangles, 2)
-    run.place.crs = PROJECTION
+    run.place.crs = projection(settings)
     with run.timed("read"):
         maps = on_root(run.comm, lambda: read_greenland(settings))
     with run.timed("mesh"):
         footprint = _footprint(maps, settings, run)
-    study = run_cuzzone if settings.study == "cuzzone" else run_zhang
+    zhang = run_as_published if settings.published else run_zhang
+    study = run_cuzzone if settings.study == "cuzzone" else zhang
     outcome = study(footprint, maps, settings, run)
     quality = {f"mesh_{name}": value for name, value in footprint.quality().items()}
     return replace(outcome, results={**quality, **outcome.results})

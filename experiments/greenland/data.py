@@ -1,4 +1,4 @@
-"""Greenland's maps, on the polar stereographic projection EPSG:3413."""
+"""Greenland's maps, on the polar stereographic projection EPSG:3413 or on that of CISM."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,6 +23,14 @@ _SOURCES = {
     "speed": ("VEL-J18", "uxy_srf", "m/yr", None),
     "surface_temperature": ("MARv3.11-ERA_annmean_1961-1990", "T_srf", "K", (150, 330)),
     "geothermal_flux": ("GHF-S04", "ghf", "W m^-2", (0, 20)),
+}
+# CISM's 10 km file names no projection and no units, and its bed is raised so as to be positive.
+_CISM_FILE, _CISM_RAISE, _CISM_WINDOW = "gis_10km.051011.crop.nc", 810.44, (0, 0, 1490e3, 2790e3)
+_CISM_PROJECTION = "+proj=stere +lat_0=90 +lat_ts=71 +lon_0=-39 +x_0=8e5 +y_0=3.4e6 +datum=WGS84"
+_CISM_SOURCES = {
+    "thickness": ("thk", "m"),
+    "bed": ("topg", "m"),
+    "surface_temperature": ("artm", "degC"),
 }
 _CORRECTED_FLUX = {GRIP: 0.060, DYE_3: 0.020}  # W/m²
 _CORRECTION_RADIUS = 250e3
@@ -51,6 +59,25 @@ class Greenland:
         return np.maximum(flux, 0)
 
 
+def projection(settings: Settings) -> str:
+    """CISM's thickness stays on its own plane, since regridding would smooth its margin."""
+    return _CISM_PROJECTION if settings.published and not settings.maps.thickness else PROJECTION
+
+
+def _in_the_folder(name: str, settings: Settings) -> MapFile:
+    if settings.published:
+        variable, units = _CISM_SOURCES[name]
+        return MapFile(
+            file=settings.data / _CISM_FILE,
+            variable=variable,
+            units=units,
+            crs=_CISM_PROJECTION,
+            coordinate_units="m",
+        )
+    product, variable, *_ = _SOURCES[name]
+    return MapFile(file=settings.data / f"GRL-16KM_{product}.nc", variable=variable)
+
+
 def read_greenland(settings: Settings) -> Greenland:
     """What the study needs. Not collective."""
     needed = (
@@ -58,19 +85,22 @@ def read_greenland(settings: Settings) -> Greenland:
         if settings.study == "cuzzone"
         else ["thickness", "bed", "surface_temperature"]
     )
-    grids = {}
+    grids, crs = {}, projection(settings)
+    window = _WINDOW if crs == PROJECTION else _CISM_WINDOW
     for name in needed:
-        product, variable, units, limits = _SOURCES[name]
+        *_, units, limits = _SOURCES[name]
         given = getattr(settings.maps, name)
-        source = given or MapFile(file=settings.data / f"GRL-16KM_{product}.nc", variable=variable)
+        source = given or _in_the_folder(name, settings)
         with blaming(f"maps.{name}" if given else "data"):
-            area = Area(PROJECTION, _WINDOW, settings.spacing / 8)
+            area = Area(crs, window, settings.spacing / 8)
             screen = missing_as(0.0) if name == "thickness" else None
             grid = read_map(source.source, area, units, screen=screen)
             if not isinstance(grid, Grid):
                 raise InputError(f"{source.source.origin} is one number, not a map")
         if name == "thickness":
             grid = changed(grid, lambda values: np.nan_to_num(values).clip(min=0))
+        if name == "bed" and settings.published and not given:
+            grid = changed(grid, lambda values: values - _CISM_RAISE)
         complete = grid if limits is None else filled(grid, limits)
         assert isinstance(complete, Grid)
         grids[name] = complete

@@ -1,11 +1,12 @@
 """The settings of the case `greenland`."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
-from cryofem.experiments.framework.settings import MapFile, Section, Unit
+from cryofem.experiments.framework.settings import MapFile, Section, Time, Unit
 from cryofem.experiments.land_ice import Inversion, LandIce
 
 _AREA = 1.8e12  # m²
@@ -33,10 +34,28 @@ _DEFAULTS: dict[str, dict[str, dict[str, Any]]] = {
         "time": {"duration": 1.0, "step": 0.5},
     },
 }
+_ZHANGS_SET_UP: dict[str, Any] = {
+    "triangles": 64_125,
+    "shifts": [-2.0, -1.5, -1.0, 1.0],
+    "mesh": {"layers": 25},
+    "flow": _DEFAULTS["zhang"]["flow"] | {"pressure_correction": False},
+    "thermal": _DEFAULTS["zhang"]["thermal"],
+}
+_UNUSED = {
+    "cuzzone": ["shifts", "published", "grading"],
+    "zhang": ["inversion", "compare", "borehole"],
+}
+
+
+def _is_true(given: object) -> bool:
+    """As the setting will be read. What is no truth value is refused there."""
+    with suppress(ValidationError):
+        return TypeAdapter(bool).validate_python(given)
+    return False
 
 
 class Maps(Section):
-    """Each takes the place of a 16 km file in `data`."""
+    """Each takes the place of a map in `data`."""
 
     thickness: MapFile | None = Field(None, description="Ice thickness.")
     bed: MapFile | None = Field(None, description="Elevation of the bed.")
@@ -46,13 +65,21 @@ class Maps(Section):
 
 
 class Settings(LandIce):
-    data: Path = Field(description="The folder with the GRL-16KM files.")
+    data: Path = Field(description="The folder with the GRL-16KM files, or with CISM's 10 km file.")
     study: Literal["cuzzone", "zhang"] = Field(
         "cuzzone",
         description="cuzzone: inverted drag and thermal steady states by vertical degree; zhang: a "
         "year of Stokes flow at several temperatures. Each has its own defaults below.",
     )
+    published: bool = Field(
+        False,
+        description="For zhang, follow the paper's section 7 in place of the coupled year: 64 125 "
+        "triangles, 25 layers, 10 km maps and a fixed geometry, with its numbers as checks.",
+    )
     triangles: int = Field(10_000, ge=100, description="In the footprint, roughly.")
+    grading: Literal["thickness", "inverse-thickness"] = Field(
+        "thickness", description="For zhang, what the edges of the triangles go with."
+    )
     maps: Maps = Maps()
     borehole: Path | None = Field(
         None,
@@ -83,12 +110,14 @@ class Settings(LandIce):
             return given
         study = given.get("study", "cuzzone")
         defaults = _DEFAULTS.get(study, {}) if isinstance(study, str) else {}
+        if study == "zhang" and _is_true(given.get("published")):
+            defaults = _ZHANGS_SET_UP
         sections = {
             n: v | given.get(n, {})
             for n, v in defaults.items()
-            if isinstance(given.get(n, {}), dict)
+            if isinstance(v, dict) and isinstance(given.get(n, {}), dict)
         }
-        return given | sections
+        return defaults | given | sections
 
     @model_validator(mode="after")
     def _require_what_the_study_needs(self) -> Self:
@@ -98,10 +127,13 @@ class Settings(LandIce):
             raise ValueError("thermal.model: both studies need a temperature")
         if self.study == "cuzzone" and not self.flow.registered.can_be_inverted(floating=False):
             raise ValueError("flow.model: sia cannot be inverted")
-        unused = ["shifts"] if self.study == "cuzzone" else ["inversion", "compare", "borehole"]
-        for name in unused:
+        for name in _UNUSED[self.study]:
             if getattr(self, name) != Settings.model_fields[name].default:
                 raise ValueError(f"{name} has no effect with study={self.study}")
+        if self.published and (self.time != Time() or self.processes):
+            raise ValueError("time and processes have no effect with published=true")
+        if self.published and not self.flow.depends_on_temperature:
+            raise ValueError("flow.rate_factor: published=true needs a law of temperature")
         is_steady = self.study == "cuzzone"
         if self.initial or self.thermal.steady != is_steady or (is_steady and self.duration):
             raise ValueError(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cryofem.base import Field, Snapshot, behind
+from cryofem.base import Field, FloatArray, Snapshot, behind
 from cryofem.experiments.framework.cases import Outcome, Run
 from cryofem.experiments.framework.figures import draw_map, gather, save_figure
 from cryofem.experiments.framework.recording import comparing
@@ -17,13 +17,14 @@ from cryofem.files.writing import write_table
 from cryofem.forms.laws import Constants
 from cryofem.meshes.footprints import Footprint
 from cryofem.models.land_ice.sheet import IceSheet
+from cryofem.models.land_ice.thermal import EnthalpyColumns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CONSTANTS = Constants(ice_density=918, heat_capacity=2093, conductivity=2.2)
-_FIRST_BASAL_TEMPERATURE, _GEOTHERMAL_FLUX = 273.15 - 36, 0.055
-_CONSTANT_RATE = 1e-16
+CONSTANTS = Constants(ice_density=918, heat_capacity=2093, conductivity=2.2)
+_FIRST_BASAL_TEMPERATURE, GEOTHERMAL_FLUX = 273.15 - 36, 0.055
+CONSTANT_RATE = 1e-16
 
 
 def _sheet(
@@ -42,17 +43,21 @@ def _sheet(
         mesh,
         settings,
         surface_temperature=lambda x, _: maps["surface_temperature"](x) + (shift or 0),
-        geothermal_flux=_GEOTHERMAL_FLUX,
-        rate_factor=_CONSTANT_RATE if shift is None else None,
+        geothermal_flux=GEOTHERMAL_FLUX,
+        rate_factor=CONSTANT_RATE if shift is None else None,
         sides="no-slip",
-        constants=_CONSTANTS,
+        constants=CONSTANTS,
     )
     thermal = behind(sheet).heat
     assert thermal is not None
-    base = thermal.laws.cold_enthalpy(_FIRST_BASAL_TEMPERATURE + (shift or 0))
-    sigma = thermal.space.sigma
-    thermal.values[:] = np.outer(thermal.surface_enthalpy(0), sigma) + base * (1 - sigma)
+    thermal.values[:] = linear_start(thermal, shift or 0)
     return sheet
+
+
+def linear_start(heat: EnthalpyColumns, shift: float = 0.0) -> FloatArray:
+    """The paper's first enthalpy: linear from −36 °C and `shift` at the bed to the surface's."""
+    base, sigma = heat.laws.cold_enthalpy(_FIRST_BASAL_TEMPERATURE + shift), heat.space.sigma
+    return np.asarray(np.outer(heat.surface_enthalpy(0), sigma) + base * (1 - sigma))
 
 
 def _row(name: str, sheet: IceSheet, steps: int) -> dict[str, object]:
@@ -74,7 +79,6 @@ def _row(name: str, sheet: IceSheet, steps: int) -> dict[str, object]:
 
 
 def run_zhang(footprint: Footprint, maps: Greenland, settings: Settings, run: Run) -> Outcome:
-    """The ice starts with the paper's temperature: linear from −36 °C at the bed."""
     main = _sheet(footprint, maps, settings, run, 0.0)
     finished = evolve(main, settings, run)
     rows, others = [_row("+0 K", main, int(finished.rows[-1]["steps"]))], {}
