@@ -3,6 +3,8 @@
 import gc
 import logging
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -35,10 +37,15 @@ from cryofem.meshes.footprints import Footprint
 from cryofem.models.land_ice.flow import FlowModel
 from cryofem.models.land_ice.flow.common import Heat, Transport
 from cryofem.models.land_ice.sheet import IceSheet
-from cryofem.models.land_ice.thermal import Enthalpy, EnthalpyColumns
+from cryofem.models.land_ice.thermal import EnthalpyColumns
 
 _THINNEST = 5.0  # m
 _SMOOTHING, _ONE_YEAR = (20, 0.5), (6, 1 / 6)  # the number of steps, and their length in yr
+
+
+@dataclass
+class _Bed:
+    flux: float = 0.0  # W/m²
 
 
 def run_as_published(
@@ -61,14 +68,14 @@ def run_as_published(
             comm=run.comm,
         )
 
-    physics = {"sides": "no-slip", "constants": CONSTANTS}
-    mesh = columns()
+    physics: dict[str, Any] = {"sides": "no-slip", "constants": CONSTANTS}
+    mesh, bed = columns(), _Bed()
     sheet = create_sheet(
         mesh,
         settings,
         surface_temperature=lambda x, _: maps["surface_temperature"](x),
-        geothermal_flux=0.0,
-        **physics,  # type: ignore[arg-type]
+        geothermal_flux=lambda _x, _time: bed.flux,
+        **physics,
     )
     finished = evolve(sheet, settings, run)
     members = {STEADY: _member(sheet.flow)}
@@ -81,11 +88,11 @@ def run_as_published(
             members[name] = _member(flow)
 
         with run.timed("a year of heat"):
-            warming = _warming(sheet, maps, settings)
+            warming = _warming(sheet, bed)
         _at_other_temperatures(sheet, settings, solve)
         del sheet
         gc.collect()
-        solve(CONSTANT, create_flow(columns(), settings, None, CONSTANT_RATE, **physics))  # type: ignore[arg-type]
+        solve(CONSTANT, create_flow(columns(), settings, None, CONSTANT_RATE, **physics))
 
     inner, points = behind(mesh), footprint.points.T
     findings = Findings(
@@ -120,25 +127,18 @@ def _at_other_temperatures(
     solve(DIFFUSED, sheet.flow)
 
 
-def _warming(sheet: IceSheet, maps: Greenland, settings: Settings) -> Warming:
-    """A year in the sheet's present velocity, without and with the heat from the bed."""
-    flux, ends = behind(sheet.flow).present_flux(), []
-    for geothermal_flux in 0.0, GEOTHERMAL_FLUX:
-        heat = behind(
-            Enthalpy(
-                sheet.mesh,
-                surface_temperature=lambda x, _: maps["surface_temperature"](x),
-                geothermal_flux=geothermal_flux,
-                degree=settings.thermal.degree,
-                max_water_fraction=0,
-                max_basal_water=0,
-                constants=CONSTANTS,
-            )
-        )
-        start = heat.phases()[0]
-        _advance(heat, flux.transport(heat.rule), *_ONE_YEAR)
-        ends.append(heat.phases()[0])
-    by_flow, by_bed = ends[0] - start, ends[1] - ends[0]
+def _warming(sheet: IceSheet, bed: _Bed) -> Warming:
+    """A year in the sheet's present velocity, with and without the heat from the bed."""
+    heat = behind(sheet).heat
+    assert heat is not None
+    transport = behind(sheet.flow).present_flux().transport(heat.rule)
+    first, start, ends = heat.values.copy(), heat.phases()[0], {}
+    for flux in GEOTHERMAL_FLUX, 0.0:
+        bed.flux = flux
+        _advance(heat, transport, *_ONE_YEAR)
+        ends[flux] = heat.phases()[0]
+        heat.values[:] = first
+    by_flow, by_bed = ends[0] - start, ends[GEOTHERMAL_FLUX] - ends[0]
     return Warming(
         by_flow=_at_points(heat.mesh, np.abs(by_flow).max(axis=1)),
         by_bed=_at_points(heat.mesh, by_bed.max(axis=1)),

@@ -31,21 +31,36 @@ def ensemble(settings: Settings, quantity: str = "speed") -> Ensemble | None:
     return Ensemble(**rows) if rows and settings.has_published_physics else None
 
 
+def source(model: str, statistic: str = "median") -> str:
+    """The paper prints none of these: they are computed from the output in its supplement."""
+    kind = {"stokes": "Stokes", "blatter-pattyn": "Blatter-Pattyn"}[model]
+    return f"{statistic} of the {kind} output submitted to {SOURCE}"
+
+
 def speed_checks(settings: Settings, x_hat: FloatArray, speed: FloatArray) -> list[Check]:
     published = ensemble(settings)
     if published is None:
         return []
-    ours = np.interp(POSITIONS, x_hat, speed)
-    source = f"{SOURCE}, {settings.flow.model} models"
+    ours, model = np.interp(POSITIONS, x_hat, speed), settings.flow.model
     if settings.experiment == "E2":
-        # The ends of the slip zone are singular, and the participants are far apart.
-        limits = float(published.min.max()), float(published.max.max())
         return [
-            Check("peak surface speed (m/yr)", ours.max(), limits, source, 0, settings.is_resolved)
+            Check(
+                "peak surface speed (m/yr)",
+                ours.max(),
+                (float(published.min.max()), float(published.max.max())),
+                source(model, "range"),
+                binding=settings.is_resolved,
+                kind="code",
+                caveat="Only the peak is compared: the ends of the slip zone are singular, and "
+                "the participants are far apart.",
+            )
         ]
     misfit = 100 * np.abs(ours - published.median).max() / published.median.max()
-    name = "greatest distance from the median surface speed (% of its peak)"
-    return [Check(name, misfit, 0.0, source, _tolerance(settings), settings.is_resolved)]
+    name, limit = (
+        "greatest distance from the median surface speed (% of its peak)",
+        _tolerance(settings),
+    )
+    return [Check(name, misfit, 0.0, source(model), limit, settings.is_resolved, kind="code")]
 
 
 def elevation_checks(settings: Settings, x_hat: FloatArray, elevation: FloatArray) -> list[Check]:
@@ -53,15 +68,12 @@ def elevation_checks(settings: Settings, x_hat: FloatArray, elevation: FloatArra
     if published is None:
         return []
     misfit = np.abs(np.interp(POSITIONS, x_hat, elevation) - published.median).max()
-    name, source = (
-        "greatest distance from the median surface (m)",
-        f"{SOURCE}, {settings.flow.model} models",
-    )
-    return [Check(name, misfit, 0.0, source, 3.0, settings.is_resolved)]
+    name, origin = "greatest distance from the median surface (m)", source(settings.flow.model)
+    return [Check(name, misfit, 0.0, origin, 3.0, settings.is_resolved, kind="code")]
 
 
 def _tolerance(settings: Settings) -> float:
-    """In percent; wider where the participants differ more."""
+    """Our limit in percent; wider where the participants differ more."""
     if settings.is_bump:
         return 3.0
     if settings.flow.model == "stokes":

@@ -5,21 +5,14 @@ import pytest
 from cryofem import InputError
 from cryofem.experiments.framework.cases.case import Check
 from cryofem.experiments.framework.runner.runner import prepare
-from support.cases import require, require_passes, run
+from support.cases import require, run
+
+PUBLISHED = "study=zhang", "published=true"
 
 
 @pytest.fixture
 def data(shared_data):
     return f"data={shared_data / 'greenland'}"
-
-
-@pytest.mark.mpi
-def test_cuzzones_study_in_small(shared_tmp_path, data):
-    small = "greenland", data, "triangles=600", "compare=[[1, 13], [1, 5]]"
-    results = run(shared_tmp_path / "a", *small, "inversion.max_iterations=10").results
-    assert results["inverted_rms_misfit_m_per_yr"] < 0.6 * results["uniform_rms_misfit_m_per_yr"]
-    assert results["P2_5_rms_difference_K"] < results["P1_5_rms_difference_K"]
-    assert results["P2_5_rms_borehole_misfit_K"] < 5
 
 
 def test_zhangs_study_in_small(tmp_path, data):
@@ -30,13 +23,47 @@ def test_zhangs_study_in_small(tmp_path, data):
     assert rows["mass_budget_error"].max() < 1e-8
 
 
+@pytest.mark.mpi
+def test_the_published_study_in_small(shared_tmp_path, data):
+    small = "triangles=400", "shifts=[-1]", "mesh.layers=3"
+    outcome = run(shared_tmp_path / "run", "greenland", data, *PUBLISHED, *small)
+    assert not any(check.binding for check in outcome.checks)
+    (energy,) = (check for check in outcome.checks if check.source == "conservation of energy")
+    assert energy.verdict == "pass"
+    assert outcome.results["max_surface_m"] == pytest.approx(3230, rel=0.03)
+    table = shared_tmp_path / "run" / "study.csv"
+    rows = np.genfromtxt(table, delimiter=",", names=True, dtype=None)
+    speeds = dict(zip(rows["run"], rows["mean_surface_speed_m_per_yr"], strict=True))
+    steady = speeds["A(T) when steady"]
+    least, most = (np.exp(q / 8.314 / kelvin**2) for q, kelvin in [(60e3, 263), (139e3, 262)])
+    assert least < steady / speeds["-1 K"] < most
+    assert speeds["A(T) after 10 years"] < steady / 2 < speeds["constant A"] / 10
+
+
+def test_the_published_set_up_yields_to_what_is_given():
+    def settings(*given):
+        return prepare(MPI.COMM_WORLD, "greenland", ["data=.", *given])[1]
+
+    paper, coarse = settings(*PUBLISHED), settings(*PUBLISHED, "triangles=900", "mesh.exponent=2")
+    assert (paper.triangles, paper.duration, paper.flow.pressure_correction) == (64_125, 0, False)
+    assert (coarse.triangles, coarse.mesh.layers) == (900, 25)
+    assert settings("study=zhang", "published=false") == settings("study=zhang")
+
+
 @pytest.mark.parametrize(
-    ("setting", "message"),
-    [("mesh.resolution=5km", "set triangles"), ("flow.model=sia", "cannot be inverted")],
+    ("settings", "message"),
+    [
+        (["mesh.resolution=5km"], "set triangles"),
+        (["flow.model=sia"], "cannot be inverted"),
+        (["published=true"], "published has no effect"),
+        (["grading=inverse-thickness"], "grading has no effect"),
+        ([*PUBLISHED, "time.duration=2yr"], "time and processes have no effect"),
+        ([*PUBLISHED, "flow.rate_factor=1e-16"], "needs a law of temperature"),
+    ],
 )
-def test_a_setting_that_cannot_work_is_refused(setting, message):
+def test_a_setting_that_cannot_work_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
-        prepare(MPI.COMM_WORLD, "greenland", ["data=.", setting])
+        prepare(MPI.COMM_WORLD, "greenland", ["data=.", *settings])
 
 
 def test_a_folder_without_the_data_is_refused(tmp_path):
@@ -45,24 +72,21 @@ def test_a_folder_without_the_data_is_refused(tmp_path):
 
 
 @pytest.mark.verify
-def test_the_study_of_cuzzone(tmp_path, data):
-    results = require_passes(tmp_path, "greenland", data, count=2).results
-    ratio = results["inverted_rms_misfit_m_per_yr"] / results["uniform_rms_misfit_m_per_yr"]
-    borehole = results["P2_5_max_borehole_misfit_K"]
+def test_the_coupled_year(tmp_path, data):
+    results = run(tmp_path, "greenland", data, "study=zhang").results
+    speeds = [results[f"mean surface speed, {shift:+d} K (m/yr)"] for shift in range(-2, 3)]
+    faster, quality = np.count_nonzero(np.diff(speeds) > 0), results["mesh_mean_quality"]
+    name = "steps of 1 K that converge and speed the ice up"
     require(
-        "greenland",
-        Check("speed misfit over the best uniform drag's", ratio, 0, "Joughin et al. (2018)", 0.25),
-        Check("greatest misfit to GRIP's borehole (K)", borehole, 0, "Cuzzone et al. (2018)", 5),
+        "greenland study=zhang",
+        Check(name, faster, 4, "warmer ice is softer", kind="consistency"),
+        Check("mean quality of the triangles", quality, (0.95, 1), "our aim", kind="consistency"),
     )
 
 
 @pytest.mark.verify
-def test_the_study_of_zhang(tmp_path, data):
-    results = run(tmp_path, "greenland", data, "study=zhang").results
-    speeds = [results[f"mean surface speed, {shift:+d} K (m/yr)"] for shift in range(-2, 3)]
-    faster = np.count_nonzero(np.diff(speeds) > 0)
-    require(
-        "greenland study=zhang",
-        Check("steps of 1 K that converge and speed the ice up", faster, 4, "Glen's law"),
-        Check("mean quality of the triangles", results["mesh_mean_quality"], (0.95, 1), "CVDT"),
-    )
+def test_the_published_study_on_fewer_layers(tmp_path, data):
+    checks = run(tmp_path, "greenland", data, *PUBLISHED, "mesh.layers=5").checks
+    assert len(checks) == 16
+    assert [check for check in checks if not check.binding and not check.caveat] == []
+    assert [check for check in checks if check.verdict == "fail"] == []
