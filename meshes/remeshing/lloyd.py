@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from cryofem.base import FloatArray, IntArray
 from cryofem.meshes.footprints import (
@@ -51,8 +52,18 @@ def _moments(
     apex, centre = np.zeros_like(corners), centres - corners
     pieces = np.stack([np.stack([apex, ahead, centre], 2), np.stack([apex, centre, behind], 2)], 2)
     offsets = _QUADRATURE @ pieces
-    places = (corners[:, :, None, None] + offsets).reshape(-1, 2)
-    masses = (areas(pieces)[..., None] / 3 * density(places).reshape(offsets.shape[:-1])).ravel()
+    places = corners[:, :, None, None] + offsets
+    masses = (areas(pieces)[..., None] / 3 * _by_neighbourhood(density, places)).ravel()
     owners, offsets = np.repeat(cells.ravel(), 6), offsets.reshape(-1, 2)
     moments = np.column_stack([np.bincount(owners, masses * along) for along in offsets.T])
     return moments / np.bincount(owners, masses)[:, None], float(masses @ np.sum(offsets**2, 1))
+
+
+def _by_neighbourhood(
+    density: Callable[[FloatArray], FloatArray], places: FloatArray
+) -> FloatArray:
+    """At the `places` in each cell. The search for a point is short if the last one was near."""
+    order = KDTree(places[:, 0, 0, 0]).indices
+    values = np.empty(places.shape[:-1])
+    values[order] = density(places[order].reshape(-1, 2)).reshape(values.shape)
+    return values

@@ -88,5 +88,5 @@ def test_the_coupled_year(tmp_path, data):
 def test_the_published_study_on_fewer_layers(tmp_path, data):
     checks = run(tmp_path, "greenland", data, *PUBLISHED, "mesh.layers=5").checks
     assert len(checks) == 16
-    assert [check for check in checks if not check.binding and not check.caveat] == []
+    assert [check for check in checks if check.verdict == "outside" and not check.caveat] == []
     assert [check for check in checks if check.verdict == "fail"] == []
