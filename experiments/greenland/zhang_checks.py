@@ -20,19 +20,14 @@ from cryofem.experiments.greenland.zhang_findings import (
 _NODES, _TRIANGLES = 33_343, 64_125
 _MARGIN_NODES = 2 * _NODES - _TRIANGLES - 2  # by Euler's formula, for one piece without holes
 _OTHER_DATA = 0.25  # the relative limit for what depends on the maps
+_TOO_COLD = "Our ice is colder than the paper's, and A(T) reaches the constant A only at −2.2 °C."
 _GREATEST_SPEEDS = {
     CONSTANT: (
         6600,
         "Fig. 8",
-        "The peak is a small spot at the margin, which depends on the maps: the paper's are of "
-        "5 km, and ours are coarser.",
+        "The peak is one spot at the ice's edge, which the maps and the mesh decide.",
     ),
-    STEADY: (
-        9617,
-        "Fig. 9",
-        "Our maps are coarser and colder: A(T) exceeds the constant A only above −2.2 °C, which "
-        "the paper's margin reaches.",
-    ),
+    STEADY: (9617, "Fig. 9", _TOO_COLD),
     DIFFUSED: (9617, "Fig. 9", "Ten years of diffusion leave the deep ice near −36 °C."),
 }
 _GREATEST_WARMING = "The paper's value is under a third of the exact one, and ours is near that."
