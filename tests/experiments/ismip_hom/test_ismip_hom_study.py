@@ -8,12 +8,12 @@ import ufl
 from dolfinx import fem
 
 import cryofem
-from cryofem.base import behind
+from cryofem.base.fronts import behind
 from cryofem.experiments.framework.cases.case import Check
 from cryofem.experiments.framework.runner.runner import run_case
 from cryofem.experiments.ismip_hom.study import CASE, Settings
 from cryofem.forms import stokes
-from cryofem.forms.elements import ColumnSpace
+from cryofem.forms.elements.spaces import ColumnSpace
 from support import WORLD
 from support.cases import require, require_passes
 
