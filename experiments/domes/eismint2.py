@@ -1,14 +1,16 @@
 """The cases `eismint2` (Payne et al. 2000) and `dome`, its variant in Cuzzone et al. (2018)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from cryofem.base import FloatArray
+from cryofem.experiments.domes.climates import CLIMATES, GEOTHERMAL_FLUX, Climate
+from cryofem.experiments.domes.cuzzone_published import DURATION, RESOLUTION, value_checks
 from cryofem.experiments.domes.eismint2_published import eismint2_checks
 from cryofem.experiments.domes.shared import DIVIDE, at_the_divide, centred, report
+from cryofem.experiments.domes.steady import steady_checks
 from cryofem.experiments.framework.cases import Case, Outcome, Run
 from cryofem.experiments.framework.settings import Years
 from cryofem.experiments.land_ice import (
@@ -25,6 +27,7 @@ from cryofem.experiments.land_ice import (
 from cryofem.files.writing import write_table
 from cryofem.forms.laws import Constants, LinearFriction
 from cryofem.meshes.footprints import Footprint, polygon, rectangle
+from cryofem.models.land_ice.sheet import IceSheet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,30 +36,6 @@ _SIDE = 1500e3
 _DOME_RADIUS = 660e3
 _EISMINT_DURATION = 200e3
 _SIGMA = np.linspace(0, 1, 101)
-
-
-@dataclass(frozen=True)
-class _Climate:
-    most_accumulation: float = 0.5
-    equilibrium_radius: float = 450e3
-    coldest: float = 238.15
-
-    def mass_balance(self, x: FloatArray) -> FloatArray:
-        margin = 1e-5 * (self.equilibrium_radius - np.hypot(x[0], x[1]))
-        return np.minimum(self.most_accumulation, margin)
-
-    def temperature(self, x: FloatArray) -> FloatArray:
-        return self.coldest + 1.67e-5 * np.hypot(x[0], x[1])
-
-
-_CLIMATES = {
-    "A": _Climate(),
-    "B": _Climate(coldest=243.15),
-    "C": _Climate(0.25, 425e3),
-    "D": _Climate(0.5, 425e3),
-    "F": _Climate(coldest=223.15),
-    "G": _Climate(),
-}
 
 
 class Eismint2(LandIce):
@@ -95,7 +74,7 @@ class Eismint2(LandIce):
 
 
 class Dome(LandIce):
-    mesh: Mesh = Mesh(resolution=20e3, layers=4, exponent=1.2)
+    mesh: Mesh = Mesh(resolution=RESOLUTION, layers=4, exponent=1.2)
     flow: Flow = Flow(
         model="sia",
         rate_factor="cuffey-paterson",
@@ -107,8 +86,21 @@ class Dome(LandIce):
 
     @model_validator(mode="after")
     def _fill_defaults(self) -> Self:
-        self.fill("time.duration", 100e3)
+        self.fill("time.duration", DURATION)
         return self
+
+    @property
+    def is_published(self) -> bool:
+        """The paper's set-up, with any vertical element."""
+        default = Dome()
+        return (
+            self.mesh.cell_size <= default.mesh.cell_size
+            and (self.mesh.exponent, self.mesh.minimum_thickness) == (1.2, 1.0)
+            and self.flow == default.flow
+            and self.thermal.model_copy(update={"degree": 2}) == default.thermal
+            and self.initial is None
+            and self.has_default_steps
+        )
 
 
 def _run_eismint2(settings: Eismint2, run: Run) -> Outcome:
@@ -116,7 +108,7 @@ def _run_eismint2(settings: Eismint2, run: Run) -> Outcome:
     require_flow_memory(run.comm, settings, 2 * (_SIDE / resolution) * (_SIDE / resolution), 2)
     footprint = centred(rectangle(_SIDE, _SIDE, resolution, comm=run.comm))
     title = f"EISMINT2 {settings.experiment}"
-    finished = _grow(footprint, settings, run, title, settings.experiment, Constants(), spin_up)
+    _, finished = _grow(footprint, settings, run, title, settings.experiment, Constants(), spin_up)
     before = min(finished.rows, key=lambda row: abs(row["time_yr"] - settings.time.start))
     checks = eismint2_checks(settings.experiment, before, finished.rows[-1], settings.is_published)
     if spin_up and settings.experiment in "BCD":
@@ -132,9 +124,16 @@ def _run_dome(settings: Dome, run: Run) -> Outcome:
     outline = _DOME_RADIUS * np.column_stack([np.cos(angles), np.sin(angles)])
     footprint = polygon(outline, resolution, comm=run.comm)
     title = f"Dome: {settings.mesh.layers} layers of degree {settings.thermal.degree}"
-    finished = _grow(footprint, settings, run, title, "A", Constants(heat_capacity=2093.0))
-    last = finished.rows[-1]
-    checks = eismint2_checks("A", last, last, binding=False)
+    constants = Constants(heat_capacity=2093.0)
+    sheet, finished = _grow(footprint, settings, run, title, "A", constants)
+    last, checks = finished.rows[-1], []
+    if settings.duration >= DURATION and sheet.thermal is not None:
+        degree, levels = settings.thermal.degree, settings.mesh.layer_count + 1
+        is_resolved = degree >= 2 and levels >= 5
+        checks = steady_checks(
+            sheet.thermal, last, constants, settings.is_published and is_resolved
+        )
+        checks += value_checks((degree, levels), last)
     return Outcome(finished.results, checks, finished.rows)
 
 
@@ -146,9 +145,9 @@ def _grow(
     experiment: str,
     constants: Constants,
     spin_up: float = 0.0,
-) -> Finished:
-    def climate(time: float) -> _Climate:
-        return _CLIMATES["A" if spin_up and time < settings.time.start + 1e-6 else experiment]
+) -> tuple[IceSheet, Finished]:
+    def climate(time: float) -> Climate:
+        return CLIMATES["A" if spin_up and time < settings.time.start + 1e-6 else experiment]
 
     with run.timed("mesh"):
         sheet = create_sheet(
@@ -156,7 +155,7 @@ def _grow(
             settings,
             mass_balance=lambda x, time: climate(time).mass_balance(x),
             surface_temperature=lambda x, time: climate(time).temperature(x),
-            geothermal_flux=0.042,
+            geothermal_flux=GEOTHERMAL_FLUX,
             remove_melt=False,
             friction=LinearFriction(1000.0) if experiment == "G" else None,
             constants=constants,
@@ -176,7 +175,7 @@ def _grow(
             axes.set(xlabel="temperature at the divide (K)", ylabel="height (m)")
 
     report(run, finished, title, draw)
-    return finished
+    return sheet, finished
 
 
 EISMINT2 = Case(

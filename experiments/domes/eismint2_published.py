@@ -1,9 +1,12 @@
 """The ranges of the EISMINT2 participants (Payne et al. 2000)."""
 
+from dataclasses import replace
+
 from cryofem.experiments.framework.cases import Check
 from cryofem.experiments.framework.recording import Row
 
-_SOURCE = "Payne et al. (2000)"
+_PAPER = "Payne et al. (2000)"
+_SOURCE = f"{_PAPER}, the participants' range as MPAS-Dev/compass lists it"
 _TEMPERATURE = "divide_basal_temperature_K"
 _QUANTITIES = ("volume_km3", "area_km2", "melt_fraction", "divide_thickness_m", _TEMPERATURE)
 _VALUES = {
@@ -46,21 +49,38 @@ def eismint2_checks(experiment: str, first: Row, last: Row, binding: bool) -> li
     """Changes bind only if `first` is a valid end of A. F has no published numbers."""
     if experiment in _VALUES:
         ranges = zip(_QUANTITIES, _VALUES[experiment], strict=True)
-        return [
-            Check(name, last[name], span, _SOURCE, 0, binding)
-            for name, span in ranges
-            if name in last
-        ]
+        return [_in_range(name, last[name], span, binding) for name, span in ranges if name in last]
     if experiment not in _CHANGES:
         return []
     binding &= all(check.verdict == "pass" for check in eismint2_checks("A", first, first, False))
-    # The published changes are those of areas rounded to 1000 km²: -10.184 % is 1031 to 926.
-    first, last = (row | {"area_km2": round(row["area_km2"], -3)} for row in (first, last))
     checks = []
     for name, span in zip(_QUANTITIES, _CHANGES[experiment], strict=True):
         if first.get(name):
-            change = last[name] - first[name]
             unit, scale = ("K", 1) if name == _TEMPERATURE else ("%", 100 / first[name])
-            value = round(change * scale, 3)  # as published
-            checks.append(Check(f"change of {name} ({unit})", value, span, _SOURCE, 0, binding))
+            change = (last[name] - first[name]) * scale
+            check = _in_range(f"change of {name} ({unit})", change, span, binding)
+            is_area = name == "area_km2"
+            checks += _with_rounding(check, first[name], last[name]) if is_area else [check]
     return checks
+
+
+def _in_range(name: str, value: float, span: tuple[float, float], binding: bool) -> Check:
+    return Check(name, value, span, _SOURCE, 0, binding, kind="published", limit_source=_PAPER)
+
+
+def _with_rounding(check: Check, before: float, after: float) -> list[Check]:
+    """A change of area that passes only once rounded is a miss, beside a binding rounded row.
+
+    The published changes fit areas rounded to 1000 km²: −10.184 % is 1031 to 926.
+    """
+    before, after = round(before, -3), round(after, -3)
+    rounded = replace(
+        check,
+        name=f"{check.name}, rounded",
+        value=round(100 * (after / before - 1), 3) if before else check.value,
+        caveat="It passes only with both areas rounded to 1000 km², and the change to 0.001 %.",
+    )
+    if check.verdict == "pass" or rounded.verdict != "pass":
+        return [check]
+    reason = "It misses by less than the rounding of the published areas to 1000 km²."
+    return [replace(check, binding=False, caveat=reason), rounded]

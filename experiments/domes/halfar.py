@@ -105,7 +105,14 @@ def _run(settings: Settings, run: Run) -> Outcome:
     binding = is_default and flow.model == "sia" and settings.initial is None
     binding &= side > 2.1 * settings.dome_radius * exact.spread(duration)
     check = Check(
-        "dome height (m)", ours[0], truth[0], "Halfar (1983)", 0.01, binding, relative=True
+        "dome height (m)",
+        ours[0],
+        truth[0],
+        "Halfar (1983)",
+        0.01,
+        binding,
+        relative=True,
+        kind="exact",
     )
     return Outcome(finished.results, [check], finished.rows)
 
