@@ -6,13 +6,14 @@ The coupled problem has no exact solution, but each half has one for a given oth
 from collections.abc import Callable
 
 import numpy as np
+import ufl
 
 from cryofem.base import FloatArray
 from cryofem.experiments.domes.climates import CLIMATES, GEOTHERMAL_FLUX, Climate
 from cryofem.experiments.domes.cuzzone_published import RESOLUTION
 from cryofem.experiments.framework.cases import Check
 from cryofem.experiments.framework.recording import Row
-from cryofem.forms.enthalpy import Thermodynamics
+from cryofem.forms import Thermodynamics
 from cryofem.forms.laws import Constants, cuffey_paterson, specific_weight
 from cryofem.models.land_ice.thermal import Enthalpy
 
@@ -60,7 +61,7 @@ def divide_warming(thickness: float, climate: Climate, law: Law, constants: Cons
 
 def _tabulated_rate_factor() -> Law:
     kelvin = np.linspace(223.15, 273.15, 51)
-    logarithms = np.log([cuffey_paterson(float(value))(()) for value in kelvin])
+    logarithms = np.log([ufl.as_ufl(cuffey_paterson(value))(()) for value in kelvin.tolist()])
     return lambda temperature: np.exp(np.interp(temperature, kelvin, logarithms))
 
 

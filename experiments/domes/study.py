@@ -1,24 +1,25 @@
 """The case `dome-study`: vertical degree against layer count (Cuzzone et al. 2018)."""
 
 import json
-from typing import TYPE_CHECKING, Annotated, Any, Self
+import math
+from typing import Annotated, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
+from cryofem.experiments.domes.cuzzone_published import (
+    DURATION,
+    REFERENCE,
+    RESOLUTION,
+    VOLUME,
+    Element,
+)
 from cryofem.experiments.domes.eismint2 import DOME
-from cryofem.experiments.framework.cases import Case, Check, Outcome, Run
-from cryofem.experiments.framework.figures import save_figure
+from cryofem.experiments.domes.study_checks import Members, comparison, fewest_levels, study_checks
+from cryofem.experiments.domes.study_figures import draw_study, folder_name
+from cryofem.experiments.framework.cases import Case, Outcome, Run
 from cryofem.experiments.framework.runner import finish_member
 from cryofem.experiments.framework.settings import Section, Unit, Years
 from cryofem.files.writing import write_table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-type Member = dict[str, Any]
-
-_ACCURATE = 1.0  # % of the reference's volume
 
 
 class Settings(Section):
@@ -31,8 +32,8 @@ class Settings(Section):
         description="The paper's layer counts, each one more than mesh.layers.",
     )
     reference_levels: int = Field(25, ge=2, le=200, description="Of the linear reference.")
-    resolution: Annotated[float, Unit("m")] = Field(20e3, gt=0, description="Size of a cell.")
-    duration: Years = Field(100e3, gt=0, description="Of each shallow-ice run.")
+    resolution: Annotated[float, Unit("m")] = Field(RESOLUTION, gt=0, description="Size of a cell.")
+    duration: Years = Field(DURATION, gt=0, description="Of each shallow-ice run.")
     relaxation: Years = Field(
         100.0, ge=0, description="Of Blatter-Pattyn flow from the end of each; 0 leaves it out."
     )
@@ -49,34 +50,19 @@ class Settings(Section):
 
 def _run(settings: Settings, run: Run) -> Outcome:
     run.publish(Outcome({}))
-    pairs = [(1, settings.reference_levels)]
-    pairs += [(k, n) for k in settings.degrees for n in settings.levels if (k, n) != pairs[0]]
-    members = [_member(degree, levels, settings, run) for degree, levels in pairs]
-    reference = members[0]
-    for member in members:
-        member["volume_error_percent"] = 100 * (member["volume_km3"] / reference["volume_km3"] - 1)
-    table = {name: [member[name] for member in members] for name in reference}
-    write_table(run.comm, run.directory / "study.csv", table)
-    save_figure(run.comm, run.directory / "report.png", (14, 4.5), lambda f: _draw(f, members, run))
-
-    is_published = (settings.reference_levels, settings.duration) == (25, 100e3)
-    checks = [
-        Check(
-            f"volume error of 5 levels of degree {member['degree']} (%)",
-            member["volume_error_percent"],
-            0.0,
-            "Cuzzone et al. (2018)",
-            _ACCURATE,
-            is_published and settings.resolution <= 20e3,
-        )
-        for member in members
-        if member["levels"] == 5 and member["degree"] in (2, 3)
-    ]
-    return Outcome(_savings(members), checks)
+    first = 1, settings.reference_levels
+    others = [(k, n) for k in settings.degrees for n in settings.levels if (k, n) != first]
+    members = {element: _member(element, settings, run) for element in [first, *others]}
+    rows = [row | comparison(element, members) for element, row in members.items()]
+    write_table(run.comm, run.directory / "study.csv", {n: [r[n] for r in rows] for n in rows[0]})
+    draw_study(members, run)
+    is_published = (first, settings.duration) == (REFERENCE, DURATION)
+    binding = is_published and settings.resolution <= RESOLUTION
+    return Outcome(_savings(members), study_checks(members, binding))
 
 
-def _member(degree: int, levels: int, settings: Settings, run: Run) -> Member:
-    name = f"P{degree}-{levels}"
+def _member(element: Element, settings: Settings, run: Run) -> dict[str, float]:
+    name, (degree, levels) = folder_name(element), element
     mesh = [f"mesh.resolution={settings.resolution}", f"mesh.layers={levels - 1}"]
     mesh.append(f"thermal.degree={degree}")
     grown = finish_member(DOME, name, [*mesh, f"time.duration={settings.duration}"], run)
@@ -91,55 +77,20 @@ def _member(degree: int, levels: int, settings: Settings, run: Run) -> Member:
     return member
 
 
-def _savings(members: list[Member]) -> dict[str, object]:
+def _savings(members: Members) -> dict[str, float]:
     """For each degree, the fewest levels from which on the volume is accurate, and their cost."""
-    results: dict[str, Any] = {"reference_volume_km3": members[0]["volume_km3"]}
-    for degree in sorted({member["degree"] for member in members}):
-        runs = sorted((m for m in members if m["degree"] == degree), key=lambda m: m["levels"])
-        missed = [m["levels"] for m in runs if abs(m["volume_error_percent"]) > _ACCURATE]
-        for member in [m for m in runs if m["levels"] > max(missed, default=0)][:1]:
-            results[f"P{degree}_levels_within_1_percent"] = member["levels"]
-            if "blatter_pattyn_seconds" in member:
-                seconds = results[f"P{degree}_blatter_pattyn_s"] = member["blatter_pattyn_seconds"]
-                if degree > 1 and "P1_blatter_pattyn_s" in results:
-                    results[f"P{degree}_saving"] = results["P1_blatter_pattyn_s"] / seconds
+    reference = next(iter(members.values()))
+    errors = {element: VOLUME.percent(row, reference) for element, row in members.items()}
+    results = {"reference_volume_km3": reference["volume_km3"]}
+    for degree in sorted({degree for degree, _ in members}):
+        if math.isnan(levels := fewest_levels(errors, degree)):
+            continue
+        results[f"P{degree}_levels_within_1_percent"] = levels
+        if (seconds := members[degree, int(levels)].get("blatter_pattyn_seconds")) is not None:
+            results[f"P{degree}_blatter_pattyn_s"] = seconds
+            if degree > 1 and "P1_blatter_pattyn_s" in results:
+                results[f"P{degree}_saving"] = results["P1_blatter_pattyn_s"] / seconds
     return results
-
-
-def _draw(figure: "Figure", members: list[Member], run: Run) -> None:
-    figure.set_layout_engine("constrained")
-    error, profile, cost = figure.subplots(1, 3)
-    reference, *others = members
-
-    def draw_divide(member: Member, **style: Any) -> None:
-        name = f"P{member['degree']}-{member['levels']}"
-        sigma, kelvin = np.loadtxt(run.folder / name / "divide.csv", delimiter=",", skiprows=1).T
-        profile.plot(
-            kelvin, sigma, label=f"P{member['degree']}, {member['levels']} levels", **style
-        )
-
-    draw_divide(reference, color="0.75", linewidth=5)
-    for degree in sorted({member["degree"] for member in others}):
-        runs = sorted((m for m in others if m["degree"] == degree), key=lambda m: m["levels"])
-        levels, colour = [m["levels"] for m in runs], f"C{degree - 1}"
-        error.plot(
-            levels, [m["volume_error_percent"] for m in runs], "o-", c=colour, label=f"P{degree}"
-        )
-        draw_divide(min(runs, key=lambda m: abs(m["levels"] - 5)), color=colour)
-        if "blatter_pattyn_seconds" in reference:
-            shares = [
-                m["blatter_pattyn_seconds"] / reference["blatter_pattyn_seconds"] for m in runs
-            ]
-            cost.plot(levels, shares, "o-", color=colour)
-    error.axhspan(-_ACCURATE, _ACCURATE, color="0.9")
-    against = f"{reference['levels']} levels of P1"
-    error.set(xlabel="levels (the paper's layers)", ylabel=f"volume, against {against} (%)")
-    profile.set(xlabel="temperature at the divide (K)", ylabel="height / thickness")
-    cost.set(xlabel="levels", ylabel=f"time for Blatter-Pattyn, over that of {against}", ylim=0)
-    cost.set_visible("blatter_pattyn_seconds" in reference)
-    for axes in (error, profile):
-        axes.legend()
-    figure.suptitle("The dome of Cuzzone et al. (2018): vertical degree against layer count")
 
 
 CASE = Case(

@@ -2,16 +2,15 @@
 
 import logging
 import time
-from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cryofem.base import FloatArray, Snapshot, behind
+from cryofem.base import FloatArray, Snapshot, behind, on_root
 from cryofem.experiments.framework.cases import Check, Outcome, Run
-from cryofem.experiments.framework.figures import draw_map, save_figure
+from cryofem.experiments.framework.figures import gather
 from cryofem.experiments.framework.recording import Keeper, comparing
+from cryofem.experiments.greenland.cuzzone_figures import Member, draw_members
 from cryofem.experiments.greenland.data import AS_PUBLISHED, GRIP, Greenland
 from cryofem.experiments.greenland.settings import Settings
 from cryofem.experiments.land_ice import calibrate_parameter, create_sheet, evolve, extrude
@@ -21,25 +20,9 @@ from cryofem.forms.laws import LinearFriction
 from cryofem.meshes.footprints import Footprint
 from cryofem.models.land_ice.sheet import IceSheet
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _DRAG, _FIRST_DRAG = "friction_coefficient", 3e3
 _SIGMA = np.linspace(0, 1, 101)
-_SOURCE = "Cuzzone et al. (2018)"
 _log = logging.getLogger("cryofem")
-
-
-@dataclass(frozen=True)
-class _Member:
-    degree: int
-    levels: int
-    profile: FloatArray
-    seconds: float
-
-    @property
-    def name(self) -> str:
-        return f"P{self.degree}_{self.levels}"
 
 
 def _sheet(footprint: Footprint, maps: Greenland, settings: Settings, run: Run) -> IceSheet:
@@ -63,12 +46,12 @@ def _sheet(footprint: Footprint, maps: Greenland, settings: Settings, run: Run) 
     return sheet
 
 
-def _member(sheet: IceSheet, seconds: float) -> _Member:
+def _member(sheet: IceSheet, seconds: float) -> Member:
     assert sheet.thermal is not None
     profile = sheet.thermal.temperature_profile(GRIP, _SIGMA)
-    return _Member(
-        behind(sheet.thermal).space.vertical_degree, sheet.mesh.layers + 1, profile, seconds
-    )
+    basal = gather(behind(sheet).snapshot()).map_fields["basal_temperature"].values
+    degree = behind(sheet.thermal).space.vertical_degree
+    return Member(degree, sheet.mesh.layers + 1, profile, basal, seconds)
 
 
 def run_cuzzone(footprint: Footprint, maps: Greenland, settings: Settings, run: Run) -> Outcome:
@@ -100,13 +83,13 @@ def run_cuzzone(footprint: Footprint, maps: Greenland, settings: Settings, run: 
     depth = main.thickness([GRIP])[0] * (1 - _SIGMA)
     table = {"depth_m": depth, **{f"{m.name}_K": m.profile for m in members}}
     write_table(run.comm, run.directory / "grip.csv", table)
-    draw = partial(_draw, whole=finished.whole, members=members, depth=depth, maps=maps)
-    save_figure(run.comm, run.directory / "report.png", (17, 6.5), draw)
+    draw_members(members, finished.whole, depth, maps.borehole, run)
     results = finished.results | _comparisons(members, depth, maps)
+    results |= on_root(run.comm, lambda: _basal_differences(members, finished.whole))
     return Outcome(results, _checks(results, settings), finished.rows)
 
 
-def _comparisons(members: list[_Member], depth: FloatArray, maps: Greenland) -> dict[str, object]:
+def _comparisons(members: list[Member], depth: FloatArray, maps: Greenland) -> dict[str, object]:
     results: dict[str, object] = {}
     for member in members:
         difference, name = member.profile - members[0].profile, member.name
@@ -123,46 +106,33 @@ def _comparisons(members: list[_Member], depth: FloatArray, maps: Greenland) -> 
     return results
 
 
+def _basal_differences(members: list[Member], whole: Snapshot) -> dict[str, object]:
+    """The mean over the area of their magnitude."""
+    areas = np.abs(np.linalg.det(np.diff(whole.points[whole.cells], axis=1)))
+    return {
+        f"{member.name}_mean_basal_difference_K": float(
+            np.average(np.abs(member.basal - members[0].basal)[whole.cells].mean(1), weights=areas)
+        )
+        for member in members[1:]
+    }
+
+
 def _checks(results: dict[str, object], settings: Settings) -> list[Check]:
+    """The paper says in words that the differences are small; the numbers are ours."""
     values = {name: value for name, value in results.items() if isinstance(value, float)}
     binding = settings.triangles >= 10_000 and settings.compare[:1] == [(1, 25)]
     binding &= settings.flow.model == "blatter-pattyn"
-    checks = []
+    check = partial(Check, binding=binding, kind="consistency")
+    reference, checks = "our own run on 25 levels of P1", []
     if (basal := values.get("P2_5_basal_difference_K")) is not None:
-        checks.append(
-            Check(
-                "5 levels of P2 less the reference at GRIP's bed (K)", basal, 0, _SOURCE, 1, binding
-            )
-        )
+        name = "5 levels of P2 less the reference at GRIP's bed (K)"
+        checks.append(check(name, basal, 0, reference, 1))
         if linear := values.get("P1_5_rms_difference_K"):
             ratio = values["P2_5_rms_difference_K"] / linear
-            checks.append(
-                Check(
-                    "its error along the profile, over that of P1",
-                    ratio,
-                    (0, 1),
-                    _SOURCE,
-                    0,
-                    binding,
-                )
-            )
+            name = "its error along the profile, over that of P1"
+            checks.append(check(name, ratio, (0, 1), "our own run on 5 levels of P1"))
+    for member, words in {"P2_5": "5 levels of P2", "P3_4": "4 levels of P3"}.items():
+        if (mean := values.get(f"{member}_mean_basal_difference_K")) is not None:
+            name = f"mean difference of {words} from the reference over the bed (K)"
+            checks.append(check(name, mean, 0, reference, 1))
     return checks
-
-
-def _draw(
-    figure: "Figure", whole: Snapshot, members: list[_Member], depth: FloatArray, maps: Greenland
-) -> None:
-    figure.set_layout_engine("constrained")
-    *panels, profiles = figure.subplots(1, 4)
-    for axes, name in zip(panels, ("surface_speed", _DRAG, "basal_temperature"), strict=True):
-        draw_map(axes, whole, name)
-    panels[2].plot(*np.array(GRIP) / 1e3, "k^")
-    if maps.borehole is not None:
-        profiles.plot(maps.borehole[1] - 273.15, maps.borehole[0], "k:", label="GRIP borehole")
-    for member in members:
-        style = {"color": "0.75", "linewidth": 5} if member is members[0] else {}
-        label = f"P{member.degree}, {member.levels} levels"
-        profiles.plot(member.profile - 273.15, depth, label=label, **style)
-    profiles.set(xlabel="temperature at GRIP (°C)", ylabel="depth (m)", ylim=(depth.max(), 0))
-    profiles.legend()
-    figure.suptitle("Greenland in thermal steady state, with inverted drag")
