@@ -18,8 +18,16 @@ from cryofem.base import behind
 from cryofem.solvers import Convergence
 
 STEP = 0.2  # yr
-ELEMENTS = (2, 5), (1, 7), (1, 10), (1, 25)  # degree and levels
-PUBLISHED = 1, 2, 5, 57  # their times over that of the first
+# By degree and levels, the paper's time over that of the first, from the ratios that it prints.
+PUBLISHED = {
+    (2, 5): 1,
+    (1, 3): 57 / 241,
+    (3, 4): 5 / 7,
+    (1, 7): 2,
+    (1, 10): 5,
+    (3, 10): 57 / 9,
+    (1, 25): 57,
+}
 
 
 class Dome:
@@ -55,12 +63,12 @@ class Dome:
 
 def run(study: Path, turns: int, steps: int, overrides: dict[str, str]) -> str:
     """The domes are grown in `study`, unless `dome-study` has left them there."""
-    domes = [Dome(*element, study, overrides) for element in ELEMENTS]
+    domes = [Dome(*element, study, overrides) for element in PUBLISHED]
     for _ in range(turns):
         for dome in domes:
             dome.take_turn(steps)
     rows = []
-    for dome, published in zip(domes, PUBLISHED, strict=True):
+    for dome, published in zip(domes, PUBLISHED.values(), strict=True):
         ratios, seconds = np.divide(dome.seconds, domes[0].seconds), sum(dome.seconds)
         rows.append(
             [

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,7 +47,6 @@ def draw_members(
     reference, *others = members
     others.sort(key=lambda member: (member.degree, member.levels))
     degrees = sorted({member.degree for member in others})
-    rows = math.ceil(len(others) / _MAPS_IN_A_ROW)
 
     def profiles(axes: "Axes", shown: list[Member]) -> None:
         if borehole is not None:
@@ -73,22 +73,26 @@ def draw_members(
         for axes, degree in zip(panels, degrees, strict=True):
             profiles(axes, [member for member in others if member.degree == degree])
 
-    def at_the_bed(figure: "Figure") -> None:
-        """The paper's Fig. S2."""
-        figure.set_layout_engine("constrained")
-        panels = figure.subplots(rows, math.ceil(len(others) / rows), squeeze=False)
-        colours = {"cmap": "RdBu_r", "vmin": -_DIFFERENCE_RANGE, "vmax": _DIFFERENCE_RANGE}
-        for axes in panels.flat:
-            axes.set_axis_off()
-        for axes, member in zip(panels.flat, others, strict=False):
-            difference = member.basal - reference.basal
-            shading = axes.tripcolor(*whole.points.T, whole.cells, difference, **colours)
-            axes.set(title=member.label, aspect="equal")
-        label = f"basal temperature less that of {reference.label} (K)"
-        figure.colorbar(shading, ax=panels, label=label, extend="both", aspect=25 * rows)
-
     save_figure(run.comm, run.directory / "report.png", (17, 6.5), report)
     if others:
         save_figure(run.comm, run.directory / "grip.png", (4 * len(degrees), 4.5), by_degree)
-        size = 1.7 * math.ceil(len(others) / rows) + 1.2, 3 * rows + 1
-        save_figure(run.comm, run.directory / "basal.png", size, at_the_bed)
+        draw = partial(_at_the_bed, whole=whole, reference=reference, others=others)
+        save_figure(run.comm, run.directory / "basal.png", (1, 1), draw)
+
+
+def _at_the_bed(figure: "Figure", whole: Snapshot, reference: Member, others: list[Member]) -> None:
+    """The paper's Fig. S2."""
+    rows = math.ceil(len(others) / _MAPS_IN_A_ROW)
+    columns = math.ceil(len(others) / rows)
+    figure.set_size_inches(1.7 * columns + 1.2, 3 * rows + 1)
+    figure.set_layout_engine("constrained")
+    panels = figure.subplots(rows, columns, squeeze=False)
+    colours = {"cmap": "RdBu_r", "vmin": -_DIFFERENCE_RANGE, "vmax": _DIFFERENCE_RANGE}
+    for axes in panels.flat:
+        axes.set_axis_off()
+    for axes, member in zip(panels.flat, others, strict=False):
+        difference = member.basal - reference.basal
+        shading = axes.tripcolor(*whole.points.T, whole.cells, difference, **colours)
+        axes.set(title=member.label, aspect="equal")
+    label = f"basal temperature less that of {reference.label} (K)"
+    figure.colorbar(shading, ax=panels, label=label, extend="both", aspect=25 * rows)
