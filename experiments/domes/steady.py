@@ -43,15 +43,20 @@ def steady_thickness(
     return (8 / 3 * (integral[-1] - integral)) ** (3 / 8)
 
 
-def divide_warming(thickness: float, climate: Climate, law: Law, constants: Constants) -> float:
+def divide_warming(
+    thickness: float, climate: Climate, law: Law, constants: Constants, levels: FloatArray = _SIGMA
+) -> float:
     """How much warmer in K the bed is than the surface, from κ T'' = w T' and −k T'(0) = G.
 
     The ice sinks as its shear profile demands: w ∝ ∫∫ A(T) (1 − σ)³, and w = −a at the surface.
+    Between `levels` of σ, w is linear.
     """
     height, warming = thickness * _SIGMA, np.zeros_like(_SIGMA)
     for _ in range(_SWEEPS):
         speed = _running_integral(law(climate.coldest + warming) * (1 - _SIGMA) ** 3, _SIGMA)
-        sinking = _running_integral(speed, _SIGMA)
+        sinking = np.interp(
+            _SIGMA, levels, np.interp(levels, _SIGMA, _running_integral(speed, _SIGMA))
+        )
         sinking *= climate.most_accumulation / sinking[-1]
         peclet = _running_integral(sinking, height) / Thermodynamics(constants).diffusivity
         cooling = _running_integral(np.exp(-peclet), height)
@@ -59,7 +64,7 @@ def divide_warming(thickness: float, climate: Climate, law: Law, constants: Cons
     return float(warming[0])
 
 
-def _tabulated_rate_factor() -> Law:
+def tabulated_rate_factor() -> Law:
     kelvin = np.linspace(223.15, 273.15, 51)
     logarithms = np.log([ufl.as_ufl(cuffey_paterson(value))(()) for value in kelvin.tolist()])
     return lambda temperature: np.exp(np.interp(temperature, kelvin, logarithms))
@@ -67,7 +72,7 @@ def _tabulated_rate_factor() -> Law:
 
 def steady_checks(thermal: Enthalpy, row: Row, constants: Constants, binding: bool) -> list[Check]:
     """The end of `dome` against the steady state of its default physics. Collective."""
-    climate, law = CLIMATES["A"], _tabulated_rate_factor()
+    climate, law = CLIMATES["A"], tabulated_rate_factor()
     radii, flux = balance_flux(climate)
     margin = radii[-1]
     # The cells at the margin mix the ice's temperature with that of the bare ground.

@@ -9,6 +9,7 @@ import pytest
 from cryofem import Constants
 from cryofem.experiments.domes import eismint2, steady
 from cryofem.experiments.domes.climates import CLIMATES, GEOTHERMAL_FLUX
+from cryofem.experiments.domes.cuzzone_published import TABLE_I, TEMPERATURE
 from cryofem.experiments.domes.eismint2_published import eismint2_checks
 from cryofem.experiments.framework.runner.runner import prepare, run_case
 from cryofem.forms import Thermodynamics
@@ -40,6 +41,16 @@ def test_a_column_that_shears_only_at_its_bed_is_robins():
     exact = GEOTHERMAL_FLUX / 2.1 * length * math.sqrt(math.pi) / 2 * math.erf(3000 / length)
     found = steady.divide_warming(3000, CLIMATES["A"], soft_bed, CONSTANTS)
     assert found == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.parametrize("levels", range(4, 11))
+def test_a_linear_vertical_speed_explains_the_cold_beds_of_table_1(levels):
+    def warming(count):
+        law, sigma = steady.tabulated_rate_factor(), np.linspace(0, 1, count) ** 1.2
+        return steady.divide_warming(3767, CLIMATES["A"], law, Constants(heat_capacity=2093), sigma)
+
+    published = TEMPERATURE.difference(TABLE_I[3, levels], TABLE_I[1, 25])
+    assert warming(levels) - warming(25) == pytest.approx(published, abs=0.25)
 
 
 @pytest.mark.parametrize(
