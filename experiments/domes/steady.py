@@ -80,7 +80,7 @@ def steady_checks(thermal: Enthalpy, row: Row, constants: Constants, binding: bo
     columns = np.array([thermal.temperature_profile((r, 0), _SIGMA) for r in probed])
     mean_rate = 5 * np.trapezoid(law(columns) * (1 - _SIGMA) ** 4, _SIGMA)
     thickness = steady_thickness(radii, flux, np.interp(radii, probed, mean_rate), constants)
-    volume = 2 * np.pi * np.trapezoid(thickness * radii, radii) / 1e9
+    volume = 2 * np.pi * float(np.trapezoid(thickness * radii, radii)) / 1e9
     warming = divide_warming(row["divide_thickness_m"], climate, law, constants)
 
     def check(name: str, value: float, exact: float, source: str, tolerance: float) -> Check:

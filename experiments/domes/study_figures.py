@@ -85,8 +85,8 @@ def _volumes(figure: "Figure", members: Members, folder: Path) -> None:
 
     def series(element: Element) -> tuple[FloatArray, FloatArray]:
         path = folder / folder_name(element) / "timeseries.csv"
-        rows = np.genfromtxt(path, delimiter=",", names=True)[1:]
-        return np.atleast_1d(rows["time_yr"] / 1e3), np.atleast_1d(rows["volume_km3"])
+        rows = np.genfromtxt(path, delimiter=",", names=True)
+        return rows["time_yr"] / 1e3, rows["volume_km3"]
 
     first, groups = next(iter(members)), list(_by_degree(members))
     reference = series(first)
@@ -94,7 +94,7 @@ def _volumes(figure: "Figure", members: Members, folder: Path) -> None:
     for axes, (degree, elements) in zip(panels, groups, strict=False):
         axes.axhspan(-_CLOSE, _CLOSE, color="0.9")
         for element in elements:
-            time, volume = series(element)
+            time, volume = (values[1:] for values in series(element))  # it starts without ice
             axes.plot(time, 100 * (volume / np.interp(time, *reference) - 1), label=element[1])
         axes.set(xlabel="time (kyr)", title=f"P{degree}")
         axes.legend(title="levels", ncols=4, fontsize="small", columnspacing=1)
