@@ -32,6 +32,7 @@ from cryofem.experiments.greenland.zhang_findings import (
 )
 from cryofem.experiments.land_ice import create_flow, create_sheet, evolve, extrude
 from cryofem.files.writing import write_table
+from cryofem.forms.elements import Profile
 from cryofem.meshes.columns import ColumnMesh, ExtrudedMesh
 from cryofem.meshes.footprints import Footprint
 from cryofem.models.land_ice.flow import FlowModel
@@ -159,7 +160,8 @@ def _member(model: FlowModel) -> Member:
     flow = behind(model)
     mesh, vertices = flow.mesh, flow.mesh.nodes(1)
     velocity = vertices.interpolate(flow.space.nodes, flow.full_velocity()[:, -1, :2])
-    spreading = flow.spreading(flow.present_flux(), mesh.thickness)
+    rule = Profile.at_gauss_points(mesh.interfaces, 2)
+    spreading = flow.present_flux().transport(rule).spreading @ rule.weights
     return Member(_at_points(mesh, velocity), -_at_points(mesh, spreading))
 
 

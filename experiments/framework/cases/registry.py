@@ -9,6 +9,7 @@ from cryofem.experiments.framework.cases.case import Case
 
 CASES = {
     "ismip-hom": "cryofem.experiments.ismip_hom.case:CASE",
+    "ismip-hom-study": "cryofem.experiments.ismip_hom.study:CASE",
     "halfar": "cryofem.experiments.domes.halfar:CASE",
     "enthalpy-slab": "cryofem.experiments.enthalpy_slab.case:CASE",
     "eismint2": "cryofem.experiments.domes.eismint2:EISMINT2",
