@@ -9,6 +9,7 @@ from dolfinx import fem
 from pydantic import Field, model_validator
 
 from cryofem.base import SECONDS_PER_YEAR, FloatArray, behind
+from cryofem.experiments.coupling.published import PAPER
 from cryofem.experiments.framework.cases import Case, Check, Outcome, Run
 from cryofem.experiments.framework.figures import draw_section, draw_series, save_figure
 from cryofem.experiments.framework.recording import Row
@@ -24,6 +25,7 @@ from cryofem.experiments.mismip import Marine, first_line, flowline, marine_shee
 from cryofem.forms.elements import columns
 from cryofem.forms.laws import Budd, Constants, arrhenius
 from cryofem.meshes.footprints import cell_count
+from cryofem.models.land_ice.flow.viscous import ViscousFlow
 from cryofem.models.land_ice.sheet import IceSheet
 
 if TYPE_CHECKING:
@@ -33,8 +35,7 @@ LENGTH = 1800e3
 _CONSTANTS = Constants(ice_density=910, seawater_density=1000, gravity=9.81)
 _COLD_LAW = 3.985e-13 * SECONDS_PER_YEAR, 60e3  # Elmer/Ice's, up to −10 °C
 _PERIOD, _CYCLE, _STEADY = 500.0, 3000.0, 40e3
-_SPACING = 3.6e3
-_SOURCE = "van Dongen et al. (2018)"
+_SPACING, _STEP = 3.6e3, 1.0
 
 
 class Settings(Marine):
@@ -95,7 +96,7 @@ def _run(settings: Settings, run: Run) -> Outcome:
         sheet,
         settings,
         run,
-        partial(_probe, sheet),
+        lambda: _probe(sheet) | (_last_step(sheet) if settings.time.step else {}),
         settings.spin_up or 0.0,
         stages if settings.experiment == "cycle" else (),
     )
@@ -120,17 +121,28 @@ def _probe(sheet: IceSheet) -> Row:
     }
 
 
+def _last_step(sheet: IceSheet) -> Row:
+    """What its solve took. If the models take turns, the iterations are those of Stokes."""
+    flow = behind(sheet.flow)
+    if not isinstance(flow, ViscousFlow):
+        return {}
+    turns = flow.results().get("coupling_iterations", 1)
+    return {"step_iterations": flow.last_solve.newton_iterations, "step_turns": turns}
+
+
 def _checks(settings: Settings, rows: list[Row], farthest: float) -> list[Check]:
     first, last = (row["grounding_line_km"] for row in (rows[0], rows[-1]))
     cell, is_cycle = settings.mesh.cell_size, settings.experiment == "cycle"
     binding = cell <= _SPACING and settings.flow.enhancement == 1 and settings.subgrid
-    binding &= settings.has_default_steps and settings.duration >= (_CYCLE if is_cycle else _STEADY)
+    binding &= settings.has_default_steps or settings.time.step == _STEP
+    binding &= settings.duration >= (_CYCLE if is_cycle else _STEADY)
     binding &= not is_cycle or settings.initial is not None or (settings.spin_up or 0) >= _STEADY
-    checks = [Check("steady line (km)", last, 730.8, _SOURCE, 0.02, binding, relative=True)]
+    check, source = partial(Check, binding=binding, kind="published"), f"{PAPER}, Sect. 4.2"
+    checks = [check("steady line (km)", last, 730.8, f"{source}.1", 0.02, relative=True)]
     if is_cycle:
         checks += [
-            Check("farthest line (km)", farthest, 1036.8, _SOURCE, 0.05, binding, relative=True),
-            Check("final less first line (km)", last - first, 0, _SOURCE, _SPACING / 1e3, binding),
+            check("farthest line (km)", farthest, 1036.8, f"{source}.2", 0.05, relative=True),
+            check("final less first line (km)", last - first, 0, f"{source}.2", _SPACING / 1e3),
         ]
     return checks
 

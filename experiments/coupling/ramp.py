@@ -109,7 +109,9 @@ def _run(settings: Settings, run: Run) -> Outcome:
         source, exact = "the exact shallow shelf", settings.exact_speed(length / 2)
         binding = settings.flow.model == "ssa" and size <= length / 80
         name = "speed at half the length (m/yr)"
-        checks.append(Check(name, float(speed[50]), exact, source, 5e-4, binding, relative=True))
+        checks.append(
+            Check(name, float(speed[50]), exact, source, 5e-4, binding, relative=True, kind="exact")
+        )
     return Outcome(finished.results | results, checks, finished.rows)
 
 

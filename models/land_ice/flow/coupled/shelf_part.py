@@ -42,10 +42,9 @@ class ShelfPart:
         fixed = np.zeros_like(columns(self.velocity)[:, 0], dtype=bool)
         return self._equations.problem([self.velocity], fixed, extent)
 
-    def take_velocity(self, level: int | None = None) -> None:
-        """The whole model's horizontal velocity: its mean over the depth, or that at a level."""
-        space = self._whole.space
-        weights = space.profile.weights if level is None else np.eye(space.levels)[level]
+    def take_velocity(self) -> None:
+        """The whole model's horizontal velocity, as its mean over the depth."""
+        weights = self._whole.space.profile.weights
         columns(self.velocity)[:, 0] = weights @ columns(self._whole.velocity)[..., :-1]
 
     def _extra(self, at: Variables) -> list[ufl.Form]:

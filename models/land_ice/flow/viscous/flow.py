@@ -1,6 +1,7 @@
 """A flow model that solves a weak form, composed of a balance, a base and a way to step."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -73,7 +74,7 @@ class ViscousFlow(Flow):
         super().__init__(balance.ice, balance.unknowns + base.unknowns, base.boundary, base.survey)
         self.balance, self.base, self.stepping = balance, base, stepping
         self.extra_terms, self.options = extra_terms, options or SolverOptions()
-        self.history = History(self.velocity)
+        self.history, self.last_solve = History(self.velocity), Convergence(0, 0)
         self._ice_part, self._front_parts = object(), (object(), object(), object())
         self._heatings: dict[int, ColumnHeating] = {}
         if extra_terms is not None:
@@ -137,10 +138,12 @@ class ViscousFlow(Flow):
             self.base.require_held()
         if self.body.is_empty:
             return Convergence(0, 0)
-        is_moving = self.is_moving
+        is_moving, start = self.is_moving, time.process_time()
         with self._undoing_a_failure():
             self._impose()
-            return self._converge(newton, log_level, is_moving=is_moving)
+            self.last_solve = self._converge(newton, log_level, is_moving=is_moving)
+        self.ice.seconds["iterating"] += time.process_time() - start
+        return self.last_solve
 
     @property
     def strain_heating(self) -> Expr:
