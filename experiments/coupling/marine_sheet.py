@@ -29,6 +29,7 @@ from cryofem.models.land_ice.flow.viscous import ViscousFlow
 from cryofem.models.land_ice.sheet import IceSheet
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 LENGTH = 1800e3
@@ -147,6 +148,11 @@ def _checks(settings: Settings, rows: list[Row], farthest: float) -> list[Check]
     return checks
 
 
+def draw_bed(axes: "Axes") -> None:
+    ends = np.array([[0, LENGTH]])
+    axes.plot(ends[0] / 1e3, _bed(ends), color="saddlebrown")
+
+
 def _draw(figure: "Figure", settings: Settings, finished: Finished, rows: list[Row]) -> None:
     figure.set_layout_engine("constrained")
     panels = figure.subplot_mosaic([["line", "speed", "volume"], ["whole"] * 3])
@@ -154,8 +160,7 @@ def _draw(figure: "Figure", settings: Settings, finished: Finished, rows: list[R
     draw_series(panels["speed"], rows, "line_basal_speed_m_per_yr", "basal speed there (m/yr)")
     draw_series(panels["volume"], rows, "grounded_volume_km3", "grounded volume (km³ per km)")
     draw_section(panels["whole"], whole := finished.whole)
-    ends = np.array([[0, LENGTH]])
-    panels["whole"].plot(ends[0] / 1e3, _bed(ends), color="saddlebrown")
+    draw_bed(panels["whole"])
     if "stokes" in whole.map_fields:
         interface = whole.points[whole.map_fields["stokes"].values > 0].max() / 1e3
         panels["whole"].axvline(interface, color="C3", linestyle="--", label="interface")

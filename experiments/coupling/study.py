@@ -1,29 +1,27 @@
 """The case `coupling-study`: the three models side by side (van Dongen et al. 2018)."""
 
 import json
-from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveInt
 
-from cryofem.base import Field as Values
-from cryofem.base import FloatArray, on_root
+from cryofem.base import on_root
 from cryofem.experiments.coupling.marine_sheet import CASE as MARINE_SHEET
+from cryofem.experiments.coupling.members import Comparison, Member, row_name
+from cryofem.experiments.coupling.published import TABLE_1, Costs
 from cryofem.experiments.coupling.ramp import CASE as RAMP
-from cryofem.experiments.framework.cases import Case, Check, Outcome, Run
-from cryofem.experiments.framework.figures import draw_field, save_figure
+from cryofem.experiments.coupling.study_checks import study_checks
+from cryofem.experiments.coupling.study_figures import save_figures
+from cryofem.experiments.framework.cases import Case, Outcome, Run
 from cryofem.experiments.framework.runner import finish_member
 from cryofem.experiments.framework.settings import Section, Unit
-from cryofem.files.writing import read_ugrid, write_table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from cryofem.files.writing import write_table
 
 type Part = Literal["ramp-2d", "ramp-3d", "side-drag", "steady", "cycle"]
+type Rows = list[dict[str, Any]]
 
-_MODELS = {"stokes": "-", "coupled": "--", "ssa": ":"}
 _RAMPS = {
     "ramp-2d": [],
     "ramp-3d": ["dimension=3"],
@@ -36,23 +34,8 @@ _RAMPS = {
         "mesh.resolution=2.5km",
     ],
 }
-_SPEED_LIMITS = {"ramp-2d": 0.3, "ramp-3d": 1.4, "side-drag": 2.0, "steady": 0.5}  # %
-_STAGES = {
-    "stokes_assembly_s": (
-        "assembly of velocity",
-        "assembly of excess_pressure",
-        "assembly of contact_head",
-    ),
-    "shelf_assembly_s": ("assembly of shelf_velocity",),
-    "linear_solve_s": ("linear solve",),
-}
-_SERIES = {
-    "grounding_line_km": "grounding line (km)",
-    "line_basal_speed_m_per_yr": "basal speed there (m/yr)",
-    "line_thickness_m": "thickness there (m)",
-    "grounded_volume_km3": "grounded volume (km³ per km)",
-}
-_SOURCE = "van Dongen et al. (2018)"
+_YEARLY = ["time.step=1", "time.output_interval=1", "time.frames=0"]
+_EXPLICIT_STOKES = ["flow.fssa=false", "solver.tolerance=1e-4"]  # as in the paper's Table A2
 
 
 class Settings(Section):
@@ -63,103 +46,65 @@ class Settings(Section):
         "marine sheet.",
     )
     resolution: Annotated[float, Unit("m")] = Field(3.6e3, gt=0, description="Of the marine sheet.")
+    stokes_iterations: list[PositiveInt] = Field(
+        [],
+        description="Also run each part with Algorithm 1 for these caps, the cycle in steps of "
+        "1 yr. The paper's Table 1 has [1, 2, 3, 4, 10].",
+    )
 
 
 def _run(settings: Settings, run: Run) -> Outcome:
     run.publish(Outcome({}))
-    parts, checks = list(dict.fromkeys(settings.parts)), []
-    rows: list[dict[str, Any]] = []
-    spacing = f"mesh.resolution={settings.resolution}"
-    if {"steady", "cycle"} & set(parts):
-        finish_member(MARINE_SHEET, "spin-up", [spacing], run)
-    start = [spacing, f"initial={json.dumps(str(run.folder / 'spin-up'))}"]
-    sheets = {"steady": [*start, "time.duration=0"], "cycle": [*start, "experiment=cycle"]}
-    for part in parts:
-        case, overrides = (RAMP, _RAMPS[part]) if part in _RAMPS else (MARINE_SHEET, sheets[part])
-        for model in _MODELS:
-            summary = finish_member(
-                case, f"{part}-{model}", [*overrides, f"flow.model={model}"], run
-            )
-            rows.append({"part": part, "model": model, **_costs(summary, model)})
-        checks += on_root(run.comm, partial(_checks, part, settings, run))
-    write_table(run.comm, run.directory / "times.csv", {n: [r[n] for r in rows] for n in rows[0]})
-    size = 14, 3.2 * (len(parts) + ("cycle" in parts))
-    save_figure(run.comm, run.directory / "report.png", size, partial(_draw, parts=parts, run=run))
+    if {"steady", "cycle"} & set(settings.parts):
+        finish_member(MARINE_SHEET, "spin-up", [f"mesh.resolution={settings.resolution}"], run)
+    times: Rows = []
+    comparisons = [_compare(part, settings, run, times) for part in dict.fromkeys(settings.parts)]
+    _write(run, "times.csv", times)
+    checks = []
+    for runs in comparisons:
+        checks += on_root(run.comm, partial(study_checks, runs, settings.resolution))
+        if runs.part == "cycle" and runs.turns:
+            _write(run, "table-1.csv", on_root(run.comm, partial(_table_1, runs)))
+    save_figures(comparisons, run)
     return Outcome({check.name: check.value for check in checks}, checks)
 
 
-def _costs(summary: dict[str, Any], model: str) -> dict[str, float]:
-    timings = dict(summary["timings"])
-    if model == "ssa":
-        timings["assembly of shelf_velocity"] = timings.pop("assembly of velocity", 0.0)
-    costs = {name: sum(timings.get(key, 0.0) for key in keys) for name, keys in _STAGES.items()}
-    total = timings["solve"] + timings["evolve"]
-    costs |= {"other_s": total - sum(costs.values()), "total_s": total}
-    return costs | {"unknowns": summary["results"]["unknowns"]}
+def _compare(part: Part, settings: Settings, run: Run, times: Rows) -> Comparison:
+    """Finish the runs of a part. Each adds its row to `times`."""
+    spin_up = json.dumps(str(run.folder / "spin-up"))
+    start = [f"mesh.resolution={settings.resolution}", f"initial={spin_up}"]
+    sheets = {"steady": [*start, "time.duration=0"], "cycle": [*start, "experiment=cycle"]}
+    case, shared = (RAMP, _RAMPS[part]) if part in _RAMPS else (MARINE_SHEET, sheets[part])
 
+    def finish(name: str, *overrides: str) -> Member:
+        finish_member(case, f"{part}-{name}", [*shared, *overrides], run)
+        member = Member(run.folder / f"{part}-{name}")
+        times.append({"part": part, "model": name, **on_root(run.comm, member.times)})
+        return member
 
-def _difference(run: Run, part: str, name: str) -> FloatArray:
-    """Of the coupled model from Stokes, in % of the local value; between walls, of the greatest."""
-    stokes, coupled = (
-        read_ugrid(run.folder / f"{part}-{model}" / "fields.nc") for model in ("stokes", "coupled")
-    )
-    if name == "thickness":
-        exact, ours = (
-            snapshot.map_fields[name].values[..., None] for snapshot in (stokes, coupled)
+    stokes, coupled, ssa = (finish(m, f"flow.model={m}") for m in ("stokes", "coupled", "ssa"))
+    caps = sorted(set(settings.stokes_iterations))
+    steps = _YEARLY if part == "cycle" and caps else []
+    reference = finish("yearly-stokes", *steps, *_EXPLICIT_STOKES) if steps else stokes
+    turns = {
+        cap: finish(
+            f"turns-{cap}", *steps, "flow.model=coupled", f"coupling.stokes_iterations={cap}"
         )
-    else:
-        exact, ours = (s.volume_fields[name].values[..., :2] for s in (stokes, coupled))
-    size = np.linalg.norm(exact, axis=-1)
-    least = size.max() if part == "side-drag" else 1.0
-    return 100 * np.linalg.norm(ours - exact, axis=-1) / np.maximum(size, least)
+        for cap in caps
+    }
+    return Comparison(part, stokes, coupled, ssa, turns, reference)
 
 
-def _series(run: Run, model: str) -> Any:
-    path = run.folder / f"cycle-{model}" / "timeseries.csv"
-    return np.genfromtxt(path, delimiter=",", names=True)
-
-
-def _checks(part: str, settings: Settings, run: Run) -> list[Check]:
-    binding = part in _RAMPS or settings.resolution <= 3.6e3
-
-    def check(name: str, value: float, limit: float) -> Check:
-        return Check(
-            f"{part}: coupled less Stokes in {name}", float(value), 0, _SOURCE, limit, binding
-        )
-
-    if part != "cycle":
-        return [
-            check("velocity (%)", _difference(run, part, "velocity").max(), _SPEED_LIMITS[part])
-        ]
-    stokes, coupled = (_series(run, model) for model in ("stokes", "coupled"))
-    line = np.interp(stokes["time_yr"], coupled["time_yr"], coupled["grounding_line_km"])
+def _table_1(runs: Comparison) -> Rows:
     return [
-        check("thickness (%)", _difference(run, part, "thickness").max(), 1.0),
-        check(
-            "position (km)",
-            np.abs(line - stokes["grounding_line_km"]).max(),
-            settings.resolution / 1e3,
-        ),
+        {"model": row_name(cap), **ours._asdict()}
+        | {f"paper_{name}": getattr(TABLE_1.get(cap), name, np.nan) for name in Costs._fields}
+        for cap, ours in runs.table_1().items()
     ]
 
 
-def _draw(figure: "Figure", parts: list[Part], run: Run) -> None:
-    figure.set_layout_engine("constrained")
-    rows = figure.subfigures(len(parts) + ("cycle" in parts), squeeze=False)[:, 0]
-    for row, part in zip(rows, parts, strict=False):
-        whole = read_ugrid(run.folder / f"{part}-coupled" / "fields.nc")
-        difference = Values(_difference(run, part, "velocity"), "%", "difference from Stokes")
-        whole = replace(whole, volume_fields={**whole.volume_fields, "difference": difference})
-        for axes, name in zip(row.subplots(1, 2), ("speed", "difference"), strict=True):
-            draw_field(axes, whole, name)
-        row.suptitle(f"{part}: the coupled model, and its difference from Stokes")
-    if "cycle" in parts:
-        series = {model: _series(run, model) for model in _MODELS}
-        for axes, (name, text) in zip(rows[-1].subplots(1, 4), _SERIES.items(), strict=True):
-            for model, style in _MODELS.items():
-                axes.plot(series[model]["time_yr"], series[model][name], style, label=model)
-            axes.set(xlabel="time (yr)", ylabel=text)
-        axes.legend()
+def _write(run: Run, name: str, rows: Rows) -> None:
+    write_table(run.comm, run.directory / name, {key: [r[key] for r in rows] for key in rows[0]})
 
 
 CASE = Case(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -32,7 +34,7 @@ def test_the_ramp_has_the_speed_of_stokes(dimension, stokes_iterations):
     )
     assert velocity[..., 0] == pytest.approx(ramp_speed(x)[:, None] + np.zeros(5), rel=3e-3)
     assert flow.shelf_fraction == 0.5
-    assert behind(flow).results()["coupling_iterations"] <= 4
+    assert behind(flow).results()["coupling_iterations"] == (2 if stokes_iterations else 1)
 
 
 @pytest.mark.parametrize("stokes_iterations", [None, 3])
@@ -41,14 +43,15 @@ def test_side_drag_passes_through_a_curved_interface(stokes_iterations):
         footprint = cryofem.rectangle(60e3, 30e3, 7.5e3)
         mesh = cryofem.ExtrudedMesh(footprint, 1, base=-2e3, thickness=lambda x: 400 - x[0] / 400)
         sides = dict.fromkeys(["left", "front", "back"], lambda _: [0, 0, None])
-        return horizontal(model(mesh, sides=sides, constants=CONSTANTS, **options))
+        return model(mesh, sides=sides, constants=CONSTANTS, **options)
 
     coupling = Coupling(
         within=lambda x: x[0] > 20e3 + 15e3 * np.sin(np.pi * x[1] / 30e3),
         stokes_iterations=stokes_iterations,
     )
-    stokes = channel(MarineStokes)
-    assert np.abs(channel(Coupled, coupling=coupling) - stokes).max() < 0.02 * stokes.max()
+    stokes, flow = horizontal(channel(MarineStokes)), channel(Coupled, coupling=coupling)
+    assert np.abs(horizontal(flow) - stokes).max() < 0.02 * stokes.max()
+    assert behind(flow).results()["coupling_iterations"] == (13 if stokes_iterations else 1)
 
 
 def test_stokes_is_neither_assembled_nor_solved_in_the_shelf():
@@ -104,6 +107,53 @@ def test_a_restart_across_a_move_of_the_interface_equals_the_unbroken_run(shared
     for run in (unbroken, resumed):
         run.run(30)
     assert unbroken.model.flow.shelf_fraction != fraction
+    for name, stored in behind(unbroken).stored().items():
+        assert behind(resumed).stored()[name].values == pytest.approx(
+            stored.values, rel=1e-9, abs=1e-8
+        )
+
+
+def falling_sea(stokes_iterations):
+    """With explicit steps, in which the interface moves."""
+    flow = stream(Coupled, coupling=replace(NEAR, stokes_iterations=stokes_iterations))
+    sheet = cryofem.IceSheet(flow, sea_level=lambda t: -10 * t, fssa=False)
+    return cryofem.Simulation(sheet, step=0.25)
+
+
+@pytest.mark.parametrize(("cap", "counts"), [(1, (36, 29)), (3, (39, 16))])
+def test_taking_turns_follows_the_one_system_through_time(cap, counts):
+    together, in_turns = falling_sea(None), falling_sea(cap)
+    flow, steps = behind(in_turns.model.flow), []
+
+    def note(_):
+        results = flow.results()
+        iterations, turns = flow.last_solve.newton_iterations, results["coupling_iterations"]
+        steps.append((iterations, turns, results["shelf_fraction"]))
+
+    together.run(2)
+    in_turns.run(2, [note])
+    iterations, turns, fractions = np.transpose(steps)
+    assert fractions[-1] < fractions[0]
+    assert np.all(iterations[1:] <= cap * turns[1:])
+    x = np.linspace(0, 80e3, 41)
+    first = np.interp(x, [0, 30.5e3, 45e3, 80e3], [750, 400, 300, 250])
+    ours, theirs = (run.model.thickness(x) for run in (in_turns, together))
+    assert ours == pytest.approx(theirs, rel=1e-3)
+    # At the interface one makes the velocity uniform with depth, and the other the traction.
+    away = np.abs(x - 80e3 * (1 - fractions[-1])) > 3e3
+    assert np.abs(ours - theirs)[away].max() < 1e-3 * np.abs(theirs - first).max()
+    assert in_turns.model.grounding_line() == pytest.approx(together.model.grounding_line(), abs=5)
+    assert in_turns.model.diagnostics()["mass_budget_error"] < 1e-12
+    assert (len(steps), iterations.sum(), turns.sum()) == (8, *counts)
+
+
+def test_taking_turns_restarts_as_it_would_have_gone_on(shared_tmp_path):
+    unbroken, resumed, path = falling_sea(2), falling_sea(2), shared_tmp_path / "state.nc"
+    unbroken.run(0.5)
+    cryofem.save_checkpoint(unbroken, path)
+    cryofem.load_checkpoint(resumed, path)
+    for run in (unbroken, resumed):
+        run.run(1.25)
     for name, stored in behind(unbroken).stored().items():
         assert behind(resumed).stored()[name].values == pytest.approx(
             stored.values, rel=1e-9, abs=1e-8
