@@ -122,8 +122,8 @@ class Comparison:
 
     def table_1(self) -> dict[int | None, Costs]:
         """In the paper's order."""
-        caps = sorted(self.turns, reverse=True)
-        return {None: self.reference_of_turns.costs()} | {n: self.turns[n].costs() for n in caps}
+        stokes = self.reference_of_turns.costs()._replace(turns=np.nan)
+        return {None: stokes, **{n: self.turns[n].costs() for n in sorted(self.turns)[::-1]}}
 
 
 def row_name(cap: int | None) -> str:

@@ -1,5 +1,6 @@
 """The numbers that van Dongen et al. (2018) print."""
 
+import math
 from typing import NamedTuple
 
 PAPER = "van Dongen et al. (2018)"
@@ -24,7 +25,7 @@ class Costs(NamedTuple):
 
 # By the cap on the Stokes iterations in a turn; None is Stokes alone.
 TABLE_1: dict[int | None, Costs] = {
-    None: Costs(75, 5, 5.0, 20, 0, 1, 48641),
+    None: Costs(75, 5, 5.0, 20, 0, math.nan, 48641),
     10: Costs(68, 4, 4.6, 25, 4, 2.7, 49724),
     4: Costs(61, 3, 3.7, 31, 5, 2.9, 44143),
     3: Costs(59, 3, 3.6, 33, 5, 3.1, 44040),

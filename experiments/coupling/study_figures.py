@@ -121,7 +121,8 @@ def _costs(row: "SubFigure", runs: Comparison) -> None:
             axes.bar(places + shift, values / scale, 0.4, label=label)
         axes.set_xticks(places, names)
         axes.set_ylabel(text)
-    panels[1].legend(loc="upper left", fontsize="small")
+    panels[0].legend(ncols=2, fontsize="small")
+    panels[0].margins(y=0.15)
     for cap, member in {None: runs.reference_of_turns, **runs.turns}.items():
         series = member.series[1:]
         history.plot(series["time_yr"], series["step_iterations"].cumsum(), label=row_name(cap))
