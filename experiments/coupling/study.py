@@ -2,10 +2,11 @@
 
 import json
 from functools import partial
-from typing import Annotated, Any, Literal
+from statistics import median_low
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveInt, model_validator
 
 from cryofem.base import on_root
 from cryofem.experiments.coupling.marine_sheet import CASE as MARINE_SHEET
@@ -48,9 +49,15 @@ class Settings(Section):
     resolution: Annotated[float, Unit("m")] = Field(3.6e3, gt=0, description="Of the marine sheet.")
     stokes_iterations: list[PositiveInt] = Field(
         [],
-        description="Also run each part with Algorithm 1 for these caps, the cycle in steps of "
-        "1 yr. The paper's Table 1 has [1, 2, 3, 4, 10].",
+        description="Also run Algorithm 1: the cycle with each of these caps, in steps of 1 yr, "
+        "and the other parts with the middle one. The paper's Table 1 has [1, 2, 3, 4, 10].",
     )
+
+    @model_validator(mode="after")
+    def _require_the_cycle(self) -> Self:
+        if len(set(self.stokes_iterations)) > 1 and "cycle" not in self.parts:
+            raise ValueError("a second of stokes_iterations has no effect without the part cycle")
+        return self
 
 
 def _run(settings: Settings, run: Run) -> Outcome:
@@ -84,6 +91,8 @@ def _compare(part: Part, settings: Settings, run: Run, times: Rows) -> Compariso
 
     stokes, coupled, ssa = (finish(m, f"flow.model={m}") for m in ("stokes", "coupled", "ssa"))
     caps = sorted(set(settings.stokes_iterations))
+    if caps and part != "cycle":
+        caps = [median_low(caps)]
     steps = _YEARLY if part == "cycle" and caps else []
     reference = finish("yearly-stokes", *steps, *_EXPLICIT_STOKES) if steps else stokes
     turns = {

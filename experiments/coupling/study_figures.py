@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from statistics import median_low
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 type Drawing = Callable[["SubFigure"], None]
 
 _WIDTH, _ROW_HEIGHT = 12, 3.2
-_FASTEST_CAP = 3  # in the paper
 _TITLES = {
     "ramp-2d": "The ramp in 2D (Fig. 2)",
     "ramp-3d": "The ramp in 3D (Fig. 3)",
@@ -61,7 +61,7 @@ def _shown(runs: Comparison) -> tuple[str, Member]:
     """Algorithm 1, if it was run."""
     if not runs.turns:
         return "one system", runs.coupled
-    cap = min(runs.turns, key=lambda n: abs(n - _FASTEST_CAP))
+    cap = median_low(runs.turns)
     return f"Algorithm 1, {row_name(cap)}", runs.turns[cap]
 
 

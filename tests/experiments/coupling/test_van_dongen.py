@@ -105,11 +105,12 @@ def test_the_study_tables_its_times(tmp_path):
         ("ramp", "coupling.distance=5km", "flow.model=coupled"),
         ("marine-sheet", "spin_up=1kyr", "experiment=cycle"),
         ("coupling-study", "stokes_iterations=[0]", "stokes_iterations"),
+        ("coupling-study", 'stokes_iterations=[1,2] parts=["steady"]', "without the part cycle"),
     ],
 )
 def test_a_bad_setting_is_refused(case, setting, message):
     with pytest.raises(InputError, match=message):
-        prepare(MPI.COMM_WORLD, case, [setting])
+        prepare(MPI.COMM_WORLD, case, setting.split())
 
 
 @verify

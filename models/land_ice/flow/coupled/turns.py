@@ -27,7 +27,7 @@ class TakingTurns(CoupledFlow):
 
     Its residual there is the force that holds it to that velocity; Stokes bears the opposite,
     evenly over the depth. Unlike in the paper, the shelf goes first, and the force is relaxed by
-    Aitken's method.
+    Aitken's method. The cap on the Stokes iterations does not hold on the way from rest.
     """
 
     def start_step(self, step: Step, /) -> None:
