@@ -10,7 +10,7 @@ from measure import Measurement, measure, python_output
 from report import at_most, table
 
 ROUNDS = 3  # the median one counts
-PAPER = "flow.element=stabilised", "mesh.layers=10"
+LAYERED = "flow.element=stabilised", "mesh.layers=10"
 
 
 def seconds(run: Measurement) -> float:
@@ -39,5 +39,5 @@ def run() -> str:
         cycle = "marine-sheet", "experiment=cycle", f"initial={steady}"
         tiny = "mesh.resolution=100km", "time.duration=1yr"
         rows.append(compare("cycle", cycle, tiny))
-        rows.append(compare("cycle on the paper's 10 layers", (*cycle, *PAPER), tiny))
+        rows.append(compare("cycle on 10 stabilised layers", (*cycle, *LAYERED), tiny))
     return table(["case", "θ", "Stokes, s", "coupled", "ratio", "ratio of memory"], rows)

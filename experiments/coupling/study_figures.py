@@ -99,7 +99,7 @@ def _series(row: "SubFigure", runs: Comparison) -> None:
         for (label, member), style in zip(models.items(), ("-", "--", ":"), strict=True):
             axes.plot(member.series["time_yr"], member.series[name], style, label=label)
         axes.set(xlabel="time (yr)", ylabel=text)
-    for position, label in ((1036.8, "the paper's Stokes:\nfarthest and steady"), (730.8, None)):
+    for position, label in ((1036.8, "the paper's Stokes:\nfarthest and steady"), (730.8, "")):
         panels[0].axhline(position, color="0.4", linewidth=0.7, label=label)
     panels[0].legend(loc="center right", fontsize="small")
     row.suptitle("The temperature cycle (Figs 6 and 7)")
@@ -123,7 +123,7 @@ def _costs(row: "SubFigure", runs: Comparison) -> None:
         axes.set_ylabel(text)
     panels[0].legend(ncols=2, fontsize="small")
     panels[0].margins(y=0.15)
-    for cap, member in {None: runs.reference_of_turns, **runs.turns}.items():
+    for cap, member in [(None, runs.reference_of_turns), *runs.turns.items()]:
         series = member.series[1:]
         history.plot(series["time_yr"], series["step_iterations"].cumsum(), label=row_name(cap))
     history.set(xlabel="time (yr)", ylabel="Stokes iterations so far, here")
