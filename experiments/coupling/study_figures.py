@@ -120,7 +120,7 @@ def _costs(row: "SubFigure", runs: Comparison) -> None:
             scale = values[0] if column == "cpu_s" else 1
             axes.bar(places + shift, values / scale, 0.4, label=label)
         axes.set_xticks(places, names)
-        axes.set_ylabel(text)
+        axes.set(ylabel=text, xlim=(-0.6, len(ours) - 0.4))
     panels[0].legend(ncols=2, fontsize="small")
     panels[0].margins(y=0.15)
     for cap, member in [(None, runs.reference_of_turns), *runs.turns.items()]:
