@@ -100,7 +100,7 @@ def test_the_conda_environment_has_the_dependencies():
     assert {name.lower() for name in needed if "dolfinx" not in name} <= set(listed)
 
 
-@pytest.mark.parametrize("page", ROOT.glob("docs/papers/*.md"), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/papers/*.md")), ids=lambda page: page.stem)
 def test_a_paper_links_to_forms_that_exist_and_gives_each_result_a_status(page):
     links = re.findall(r"\[`[\w.]*?(\w+)`\]\((\.\./\.\./[\w/]+\.py)\)", page.read_text())
     assert any("/forms/" in file for _, file in links)

@@ -64,9 +64,9 @@ def test_the_study_in_small(shared_tmp_path):
 
 
 @pytest.mark.verify
-def test_the_domes_that_the_paper_singles_out(tmp_path):
-    checks = run(tmp_path, "dome-study", "levels=[4,5,10]", "relaxation=0").checks
-    assert len(checks) == 2 + 3 + 3 * 9
+def test_every_dome_of_the_paper(tmp_path):
+    checks = run(tmp_path, "dome-study", "relaxation=0").checks
+    assert len(checks) == 2 + 3 + 3 * 24 + 3 * 3
     assert [
         check for check in checks if check.verdict != ("pass" if check.binding else "outside")
     ] == []
