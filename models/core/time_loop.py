@@ -120,15 +120,7 @@ class TimeLoop(Stateful):
     def _step_towards(self, end: float) -> None:
         limit = self.model.max_step()
         require_an_end("a process's max_step", limit, self.time, end - self.elapsed)
-        state = self.model.stored().values()
-        before = [stored.values.copy() for stored in state]
-
-        def undo(*, on_all_ranks: bool = True) -> None:
-            for stored, values in zip(state, before, strict=True):
-                stored.values[...] = values
-            if on_all_ranks:
-                self.model.restored()
-
+        undo = self._undoing()
         planned, remaining = min(float(self._clock[2]), self._longest, limit), end - self.elapsed
         now = f"at {self.time:g} {self.model.time_unit}"
         for _ in range(_MOST_RETRIES):
@@ -156,6 +148,19 @@ class TimeLoop(Stateful):
                 break
             self._warn_once(f"{now} the fixed step is shortened, as it may be again: {cause}")
         raise SolverError(f"{now}, even with a step of {step:.2g} {self.model.time_unit}: {cause}")
+
+    def _undoing(self) -> Callable[..., None]:
+        """A function that brings back the present state."""
+        state = self.model.stored().values()
+        before = [stored.values.copy() for stored in state]
+
+        def undo(*, on_all_ranks: bool = True) -> None:
+            for stored, values in zip(state, before, strict=True):
+                stored.values[...] = values
+            if on_all_ranks:
+                self.model.restored()
+
+        return undo
 
     def _accept(self, reached: float, following: float) -> None:
         self._clock[:2] = reached, self.steps + 1

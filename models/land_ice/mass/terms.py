@@ -19,20 +19,21 @@ ACCOUNT = "extra_terms"
 
 
 class ThicknessTerms:
-    """Their loss of ice, in m/yr at the owned vertices.
+    """Their loss of ice, in m/yr at the owned vertices."""
 
-    Attributes:
-        law: Their fields and constants, for checkpoints.
-    """
-
-    def __init__(self, function: TermFunction, flow: Flow, state: Callable[[], State]) -> None:
-        self._terms, self._state = AddedTerms(function, "IceSheet", ("state",)), state
+    def __init__(self, function: TermFunction, flow: Flow) -> None:
+        self._function, self._terms = function, AddedTerms(function, "IceSheet", ("state",))
         self._mesh, self._is_reference = flow.mesh, flow.options.reference
         self._thickness = fem.Function(ColumnSpace(flow.mesh, 1, 0))
         self._measures, self._vertices = MapMeasures(flow.mesh), flow.mesh.nodes(1)
         self._areas = self._vertices.true_areas[: self._vertices.owned]
-        own = [self._thickness, 1.0 * self._measures.area]
-        self.law = Law(function, self._form, own, flow.mesh)
+
+    def join(self, state: State) -> Law:
+        """Returns their fields and constants, for checkpoints."""
+        self._state = state
+        return Law(
+            self._function, self._form, [self._thickness, 1.0 * self._measures.area], self._mesh
+        )
 
     def prepare(self) -> None:
         """Raises InputError if the function gives no form."""
@@ -52,7 +53,7 @@ class ThicknessTerms:
 
     def _form(self) -> ufl.Form:
         test = ufl.TestFunction(self._thickness.function_space)
-        return self._terms.form(self._thickness, test, self._measures, {"state": self._state()})
+        return self._terms.form(self._thickness, test, self._measures, {"state": self._state})
 
     @cached_property
     def _graph(self) -> ColumnGraph:

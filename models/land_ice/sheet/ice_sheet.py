@@ -68,9 +68,7 @@ class IceSheet(Front[Sheet]):
             SeaLevel(mover.ice.geometry.sea_level, sea_level),
             remove_melt,
         )
-        terms = (
-            None if extra_terms is None else ThicknessTerms(extra_terms, mover, lambda: self.state)
-        )
+        terms = None if extra_terms is None else ThicknessTerms(extra_terms, mover)
         calving = FlotationCalving if calve else Icebergs
         thickness = Thickness(mover, terms, anticipates=fssa)
         leading = [

@@ -32,10 +32,10 @@ class Sheet(Model[SheetStore]):
         self.flow, self.heat = flow, heat
         super().__init__(SheetStore(flow.mesh, flow.survey, flow.boundary.free), leading, closing)
         flow.follow_state = self.settle
-        self._added_laws = {"thickness_terms": thickness_terms.law} if thickness_terms else {}
+        terms = {"thickness_terms": thickness_terms, "enthalpy_terms": heat.terms if heat else None}
+        self._added_laws = {name: each.join(self.state) for name, each in terms.items() if each}
         if heat is not None:
-            heat.is_reference, heat.state = flow.options.reference, self.state
-            self._added_laws |= {"enthalpy_terms": heat.terms.law} if heat.terms else {}
+            heat.is_reference = flow.options.reference
 
     def add(self, processes: Iterable[Process]) -> None:
         mirrors = len(self.store.mirrors)

@@ -24,7 +24,7 @@ from cryofem.forms.elements import ColumnSpace, Profile, columns
 from cryofem.forms.laws import Constants, require_positive
 from cryofem.kernels import ColumnHeat, HeatProblem, IceProperties
 from cryofem.meshes.columns import ColumnMesh, Nodes
-from cryofem.models.core import State, Stored, TermFunction
+from cryofem.models.core import Stored, TermFunction
 from cryofem.models.land_ice.flow.common import Heat, Transport, resample
 from cryofem.models.land_ice.forcing import Forcing, boundary_value, step_mean, without_seasons
 from cryofem.models.land_ice.geometry import RATE, Fields, column_snapshot
@@ -50,7 +50,7 @@ class EnthalpyColumns:
     Attributes:
         values: Of the enthalpy, shape (vertices, levels).
         rule: The heights at which it takes the flow and its heat.
-        is_reference, state: Its owner sets them before the first step.
+        is_reference: Whether it runs from its form. Its owner sets that before the first step.
     """
 
     def __init__(
@@ -108,16 +108,10 @@ class EnthalpyColumns:
         self.water_fraction: Expr = latent / self.constants.latent_heat
 
         self.is_reference = False
-        self.state: State | None = None
         inputs = {"temperature": self.temperature, "melting_point": melting_point}
         self.terms = None
         if extra_terms is not None:
-            self.terms = HeatTerms(
-                extra_terms,
-                self.enthalpy,
-                constants.ice_density,
-                lambda: inputs | {"state": self.state},
-            )
+            self.terms = HeatTerms(extra_terms, self.enthalpy, constants.ice_density, inputs)
 
     @cached_property
     def solver(self) -> _Solver:

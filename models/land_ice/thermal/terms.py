@@ -1,6 +1,6 @@
 """A user's terms in the enthalpy's equation, in J/yr."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from cryofem.base import BoolArray, FloatArray, IntArray, SolverError
 from cryofem.forms.elements import ColumnSpace, Profile
 from cryofem.forms.laws import constant
 from cryofem.kernels import ColumnHeat, ColumnSampler, HeatProblem, IceProperties
-from cryofem.models.core import AddedTerms, TermFunction
+from cryofem.models.core import AddedTerms, State, TermFunction
 from cryofem.models.land_ice.flow.common import Law
 from cryofem.models.land_ice.thermal.reference import ReferenceHeat, lumped_measures
 
@@ -28,10 +28,7 @@ class HeatTerms:
     """The column kernel follows a heat source that takes no derivative. SUPG tests it too.
 
     Args:
-        inputs: Gives those that are `OFFERED`.
-
-    Attributes:
-        law: Their fields and constants, for checkpoints.
+        inputs: Those that are `OFFERED`, but for the state.
     """
 
     def __init__(
@@ -39,12 +36,17 @@ class HeatTerms:
         function: TermFunction,
         enthalpy: fem.Function,
         density: float,
-        inputs: Callable[[], Mapping[str, Any]],
+        inputs: Mapping[str, Any],
     ) -> None:
-        self._terms, self._inputs = AddedTerms(function, "Enthalpy", OFFERED), inputs
+        self._terms, self._inputs = AddedTerms(function, "Enthalpy", OFFERED), dict(inputs)
         self._enthalpy, self._density, space = enthalpy, density, enthalpy.function_space
         self._test, self._measures = ufl.TestFunction(space), lumped_measures(space)
-        self.law = Law(function, self._form, [enthalpy], space.extruded)
+        self._function = function
+
+    def join(self, state: State) -> Law:
+        """Returns their fields and constants, for checkpoints."""
+        self._inputs["state"], mesh = state, self._enthalpy.function_space.extruded
+        return Law(self._function, self._form, [self._enthalpy], mesh)
 
     def solver(
         self, ice: IceProperties, rule: Profile, *, reference: bool
@@ -64,7 +66,7 @@ class HeatTerms:
         return ReferenceHeat(self._enthalpy, ice, added)
 
     def _form(self) -> ufl.Form:
-        return self._terms.form(self._enthalpy, self._test, self._measures, self._inputs())
+        return self._terms.form(self._enthalpy, self._test, self._measures, self._inputs)
 
     def _is_over_the_volume(self, part: ufl.Integral) -> bool:
         return bool(part.subdomain_id() == self._measures.volume.subdomain_id())
