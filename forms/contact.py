@@ -15,6 +15,20 @@ from cryofem.forms.momentum import ice_weight, seawater_weight
 from cryofem.forms.stokes import inverse_height, normal_stress
 
 
+def nitsche_step(on_bed: Expr, pressed: Expr) -> Expr:
+    """H_N of Eq. (30): 1 where χ̃ < 0 in a cell that lies on the bed, and 0 elsewhere.
+
+    `on_bed` is 1 in a cell whose corners all touched the bed at the step's start, and `pressed` is
+    1 where χ̃ < 0. A cut cell is the paper's case i if it is on the bed, and its case ii if not.
+    """
+    return on_bed * pressed
+
+
+def friction_step(on_bed: Expr, pressed: Expr) -> Expr:
+    """H_β of Eq. (30): it steps at the line from 1 to ½ in case i, and from ½ to 0 in case ii."""
+    return (on_bed + pressed) / 2
+
+
 def basal_pressure(head: Expr, bed: Expr, geometry: Geometry, constants: Constants) -> Expr:
     """T = p_b − χ̃ − ρ g H: the push of the sea and the bed on the base, beyond the ice's weight."""
     depth = geometry.water_level - bed

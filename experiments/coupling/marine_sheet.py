@@ -123,7 +123,7 @@ def _probe(sheet: IceSheet) -> Row:
 def _checks(settings: Settings, rows: list[Row], farthest: float) -> list[Check]:
     first, last = (row["grounding_line_km"] for row in (rows[0], rows[-1]))
     cell, is_cycle = settings.mesh.cell_size, settings.experiment == "cycle"
-    binding = cell <= _SPACING and settings.flow.enhancement == 1 and settings.subgrid
+    binding = cell <= _SPACING and settings.flow.enhancement == 1 and settings.subgrid is True
     binding &= settings.has_default_steps and settings.duration >= (_CYCLE if is_cycle else _STEADY)
     binding &= not is_cycle or settings.initial is not None or (settings.spin_up or 0) >= _STEADY
     checks = [Check("steady line (km)", last, 730.8, _SOURCE, 0.02, binding, relative=True)]

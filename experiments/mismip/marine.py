@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cryofem.base import Snapshot
 from cryofem.experiments.land_ice import Flow, LandIce, Mesh, create_sheet
@@ -19,8 +19,20 @@ _FLOW = Flow(horizontal_degree=1)
 class Marine(LandIce):
     mesh: Mesh = Mesh(layers=1)
     flow: Flow = _FLOW
-    subgrid: bool = Field(True, description="Place the grounding line within its cell.")
+    subgrid: bool | str | list[str] = Field(
+        True,
+        union_mode="left_to_right",
+        description="How the grounding line is placed within its cell: cryofem (or true), our "
+        "scheme; cheng, that of Cheng et al. (2020); false, not at all; or a list of terms among "
+        "halved-friction, fading-friction, kinked-slope and carried-shear. ssa takes only true "
+        "and false.",
+    )
     nitsche: float = Field(1.0, ge=0.1, description="Multiplies Nitsche's penalty in Stokes.")
+
+    @field_validator("subgrid")
+    @classmethod
+    def _store_our_scheme_as_true(cls, given: bool | str | list[str]) -> bool | str | list[str]:
+        return True if given == "cryofem" else given
 
     @model_validator(mode="after")
     def _require_floating_ice(self) -> Self:
@@ -28,6 +40,7 @@ class Marine(LandIce):
         self.flow.require_floating_ice()
         if (self.flow.rate_factor, self.flow.glen_exponent) != (_FLOW.rate_factor, 3):
             raise ValueError("the experiment sets Glen's law; scale it with flow.enhancement")
+        self.flow.registered.require_subgrid(self.subgrid)
         return self
 
 

@@ -7,7 +7,13 @@ from cryofem.forms.laws import Constants, FlowLaw, FrictionLaw
 from cryofem.meshes.columns import ExtrudedMesh, MapValues
 from cryofem.models.land_ice.flow.common import Sides
 from cryofem.models.land_ice.flow.coupled import CoupledFlow, Coupling, TakingTurns
-from cryofem.models.land_ice.flow.marine import Floating, Implicit, ImplicitOnPlains, InContact
+from cryofem.models.land_ice.flow.marine import (
+    Floating,
+    Implicit,
+    ImplicitOnPlains,
+    InContact,
+    Subgrid,
+)
 from cryofem.models.land_ice.flow.shallow_ice import ShallowIceFlow
 from cryofem.models.land_ice.flow.stress_balance import FlowModel
 from cryofem.models.land_ice.flow.viscous import (
@@ -67,8 +73,10 @@ class MarineStokes(Stokes):
 
     Args:
         friction: Acts on grounded ice, which needs one.
-        subgrid: Whether the grounding line may lie within a cell (Cheng et al. 2020); otherwise
-            friction acts on the cells whose corners all touch the bed.
+        subgrid: How the grounding line is placed within its cell. "cheng" is the scheme of Cheng
+            et al. (2020), whose one term is "halved-friction". "cryofem", or True, is ours, with
+            "fading-friction", "kinked-slope" and "carried-shear". A list chooses among these
+            terms. With False, friction acts on the cells whose corners all touch the bed.
         nitsche: The γ in Nitsche's penalty 10 γ (degree + 1)² η/h.
 
     The other arguments are those of `Stokes`.
@@ -83,7 +91,7 @@ class MarineStokes(Stokes):
         frozen: MapValues | None = None,
         sides: Sides = "free",
         element: Literal["taylor-hood", "stabilised"] = "taylor-hood",
-        subgrid: bool = True,
+        subgrid: Subgrid = True,
         nitsche: float = 1.0,
         constants: Constants | None = None,
         extra_terms: ExtraTerms | None = None,
@@ -115,7 +123,7 @@ class Coupled(MarineStokes):
         frozen: MapValues | None = None,
         sides: Sides = "free",
         element: Literal["taylor-hood", "stabilised"] = "taylor-hood",
-        subgrid: bool = True,
+        subgrid: Subgrid = True,
         nitsche: float = 1.0,
         coupling: Coupling | None = None,
         constants: Constants | None = None,
@@ -177,7 +185,7 @@ class ShallowShelf(FlowModel):
         friction: Acts on grounded ice, which needs one.
         degree: Of the velocity, 1 or 2.
         subgrid: Whether a cell that the grounding line cuts has friction on its grounded part
-            (Seroussi et al. 2014); otherwise it has none.
+            (Seroussi et al. 2014); otherwise it has none. "cryofem" is the same as True.
 
     The other arguments are those of `Stokes`.
     """
@@ -191,7 +199,7 @@ class ShallowShelf(FlowModel):
         frozen: MapValues | None = None,
         sides: Sides = "free",
         degree: int = 1,
-        subgrid: bool = True,
+        subgrid: bool | Literal["cryofem"] = True,
         constants: Constants | None = None,
         extra_terms: ExtraTerms | None = None,
         solver: SolverOptions | None = None,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cryofem.meshes.columns import ExtrudedMesh
+from cryofem.models.land_ice.flow.marine import Subgrid, shelf_scheme, stokes_scheme
 from cryofem.models.land_ice.flow.models import (
     BlatterPattyn,
     Coupled,
@@ -34,6 +35,10 @@ class Registered:
 
     def takes(self, argument: str) -> bool:
         return argument in inspect.signature(self.with_shelves or self.on_land).parameters
+
+    def require_subgrid(self, subgrid: Subgrid) -> None:
+        """Refuse a scheme that its model with shelves would refuse."""
+        (shelf_scheme if self.with_shelves is ShallowShelf else stokes_scheme)(subgrid)
 
     def can_be_inverted(self, *, floating: bool) -> bool:
         return self._class(floating=floating) in (Stokes, BlatterPattyn, ShallowShelf)

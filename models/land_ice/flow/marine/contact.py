@@ -11,10 +11,11 @@ from cryofem.base import BoolArray, FloatArray
 from cryofem.forms import contact, nitsche_penalty
 from cryofem.forms.laws import constant, require_positive
 from cryofem.kernels import ColumnMatrix
-from cryofem.meshes.columns import ColumnMesh, MapValues
+from cryofem.meshes.columns import MapValues
 from cryofem.models.core import Stored
 from cryofem.models.land_ice.flow.common import Ice, Sides, Step
 from cryofem.models.land_ice.flow.marine.floating import Floating
+from cryofem.models.land_ice.flow.marine.schemes import Scheme, Subgrid, stokes_scheme
 from cryofem.models.land_ice.flow.marine.step_function import StepFunction
 from cryofem.models.land_ice.flow.viscous import FullStokes, Variables
 from cryofem.models.land_ice.geometry import Contact, Sea
@@ -22,7 +23,6 @@ from cryofem.solvers import Convergence, Shape
 
 _SPRING_TIME = 1.0  # yr, for a solve outside a step
 _ROUGH_TOLERANCE = 1e-3
-_SPREAD = (np.arange(8) + 0.5) / 8
 
 
 class InContact(Floating):
@@ -39,20 +39,18 @@ class InContact(Floating):
         frozen: MapValues | None,
         sides: Sides,
         *,
-        subgrid: bool,
+        subgrid: Subgrid,
         nitsche: float,
     ) -> None:
         require_positive(nitsche=nitsche)
         super().__init__(balance, frozen, sides, subgrid=subgrid)
         mesh, space = self._mesh, balance.space
         self._penalty = nitsche * nitsche_penalty(space.vertical_degree)
-        self._on_bed, self._sheared = (StepFunction(mesh, 2 * space.nodes.degree) for _ in range(2))
+        self._on_bed = StepFunction(mesh, 2 * space.nodes.degree)
         self.holds_line = False
         self._spring_time, self._melt = _SPRING_TIME, np.zeros_like(mesh.thickness)
         self.unknowns.append(self.contact.head)
         self.terms.append(self._pressure_and_contact)
-        if self.ice.friction is not None:
-            self.terms.append(self._carried_shear)
 
     def bear_on(self, cells: BoolArray, /) -> None:
         vertices = self._mesh.nodes(1)
@@ -64,16 +62,8 @@ class InContact(Floating):
         mesh = self._mesh
         if self.contact.placement != mesh.placement:
             self.contact.settle(mesh.thickness)
-        self._levels, self._shear_levels = _transition(mesh)
-        on_bed = self.contact.on_bed(mesh.thickness)
-        self._on_bed.fill(on_bed)
-        self._sheared.fill(on_bed)
+        self._on_bed.fill(self.contact.on_bed(mesh.thickness))
         super().prepare()
-
-    def place_line(self, thickness: FloatArray) -> None:
-        super().place_line(thickness)
-        if self._subgrid and self.ice.friction is not None:
-            self._sheared.place(self.contact.footing(thickness), self._shear_levels)
 
     def leave_rest(
         self, linear: Callable[[], Convergence], newton: Callable[[float], Convergence], /
@@ -109,6 +99,9 @@ class InContact(Floating):
         melt = Stored(self._melt, nodes.ids, nodes.owned, since=2, if_absent=0.0)
         return super().stored() | {"last_melt": melt}
 
+    def _scheme(self, subgrid: Subgrid) -> Scheme:
+        return stokes_scheme(subgrid)
+
     def _place_by(self, ice: Ice, sea: Sea, degree: int) -> tuple[Contact, StepFunction]:
         self.contact = Contact(ice.mesh, ice.constants, sea)
         return self.contact, StepFunction(ice.mesh, degree, keeps_centre=True)
@@ -117,7 +110,8 @@ class InContact(Floating):
         (u, p, head), (v, q, test), viscosity = at.unknowns, at.tests, at.viscosity
         geometry, base, n = self.ice.geometry, at.measures.bed, ufl.FacetNormal(self._mesh.domain)
         pressure = contact.basal_pressure(head, self.contact.bed, geometry, self.ice.constants)
-        sinking = (self._on_bed.function * self.grounded.function) * contact.penetration(
+        held = contact.nitsche_step(self._on_bed.function, self.grounded.function)
+        sinking = held * contact.penetration(
             pressure, u, p, viscosity, geometry, constant(self._penalty, u)
         )
         return [
@@ -125,36 +119,6 @@ class InContact(Floating):
             sinking * q * base,
             contact.base_kinematics(u, sinking, test, n) * base,
         ]
-
-    def _carried_shear(self, at: Variables) -> list[ufl.Form]:
-        ice, speed = self.ice, at.speed
-        # No more than the stress under which shear alone would give this speed.
-        limit = ice.stress_at_rate(2.5 * speed / ice.geometry.thickness)
-        traction = ufl.min_value(ice.basal_stress(speed), limit) / speed * at.sliding(at.u)
-        beyond = self._sheared.projection - self.grounded.projection
-        return [contact.carried_shear(beyond * traction, at.v, ice.geometry) * at.measures.volume]
-
-
-def _transition(mesh: ColumnMesh) -> tuple[FloatArray, FloatArray]:
-    """For each cell, the values of the footing over which friction and the carried shear fade.
-
-    Friction fades over two cells or three ice thicknesses, whichever is less, centred on the line.
-    The shear is carried three cells further, and fades over three more. The thickness's slope
-    turns lengths into heights, so that a steep bed under a flat shelf is not felt from afar.
-
-    The carried shear stands for a layer in ice that the mesh nearly resolves. Elsewhere it would
-    soften thin ice without bound, so its reach shrinks to nothing in cells of 10 to 20 thicknesses,
-    and in those across which the thickness changes by 40 to 80 %.
-    """
-    corners = mesh.thickness[mesh.nodes(1).cell_nodes]
-    slope = np.linalg.norm(np.einsum("ci,cid->cd", corners, mesh.dual.slopes), axis=1)
-    over_a_cell = np.ptp(corners, axis=1)
-    width = np.minimum(2 * over_a_cell, 3 * corners.mean(axis=1) * slope)
-    friction = np.outer(width, _SPREAD - 0.5)
-    shear = -width[:, None] / 2 - np.outer(over_a_cell, 3 + 3 * _SPREAD[::-1])
-    change = over_a_cell / np.maximum(corners.mean(axis=1), mesh.minimum_thickness)
-    coarseness = np.maximum(change / (10 * slope + 1e-300), change / 0.4)
-    return friction, shear + np.clip(coarseness - 1, 0, 1)[:, None] * (friction - shear)
 
 
 class _SeaSpring(Shape):
