@@ -24,7 +24,8 @@ from cryofem.meshes.footprints import cell_count
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SOURCE = "steady shallow-shelf solution for Pattyn et al. (2012)"
+_SOURCE = "the steady shallow-shelf equations, solved by shooting"
+_HELD = "our Stokes line when held at a vertex, on cells of 6 m"
 
 
 class Settings(Marine):
@@ -43,10 +44,11 @@ class Settings(Marine):
         return self
 
     @property
-    def is_published(self) -> bool:
-        is_resolved = self.mesh.cell_size <= 500 and self.has_default_steps and self.subgrid
-        is_as_given = self.flow.enhancement == 1 and self.initial is None
-        return is_resolved and is_as_given
+    def is_as_given(self) -> bool:
+        """Whether the ice, the steps and the scheme are those that the references hold for."""
+        is_same_ice = self.flow.enhancement == 1 and self.flow.law is None and not self.processes
+        is_same_run = self.initial is None and self.has_default_steps
+        return is_same_ice and is_same_run and self.subgrid is True
 
 
 def _run(settings: Settings, run: Run) -> Outcome:
@@ -84,22 +86,53 @@ def _run(settings: Settings, run: Run) -> Outcome:
     )
     ends = settings.time.start + np.cumsum([stage.duration for stage in experiment.stages])
     checks = [
-        Check(
-            f"grounding line after {end - settings.time.start:g} yr (km)",
-            row["grounding_line_km"],
-            stage.steady_line,
-            _SOURCE,
-            0.01,
-            settings.is_published,
-            relative=True,
-        )
+        check
         for stage, end in zip(experiment.stages, ends, strict=True)
         for row in finished.rows
-        if settings.flow.model == "ssa" and stage.steady_line and abs(row["time_yr"] - end) < 1e-6
+        if abs(row["time_yr"] - end) < 1e-6
+        for check in line_checks(settings, stage, end, row["grounding_line_km"])
     ]
     draw = partial(_draw, settings=settings, finished=finished, ends=ends)
     save_figure(run.comm, run.directory / "report.png", (14, 8), draw)
     return Outcome(finished.results, checks, finished.rows)
+
+
+def line_checks(settings: Settings, stage: setup.Stage, end: float, line: float) -> list[Check]:
+    """For the line in km at the end of a stage. Stokes has a reference for step 4 of 3a only."""
+    name, cell = f"grounding line after {end - settings.time.start:g} yr", settings.mesh.cell_size
+    if stage.steady_line is None:
+        return []
+    if settings.flow.model == "ssa":
+        binding = settings.is_as_given and cell <= 500
+        limits = stage.steady_line, _SOURCE, 0.01, binding
+        return [Check(f"{name} (km)", line, *limits, relative=True, kind="exact")]
+    if settings.experiment not in ("3a-advance", "3a-retreat"):
+        return []
+    advance, held = setup.EXPERIMENTS["3a-advance"], setup.HELD_LINE
+    start = advance.basin.schoof_line(advance.first_rate) / 1e3
+    binding = settings.is_as_given and settings.flow.model == "stokes"
+    binding &= settings.flow.element == "taylor-hood" and settings.flow.fssa
+    return [
+        Check(
+            f"{name}, nearer to the held line than to the advance's start or to ssa's (km)",
+            line,
+            ((start + held) / 2, (held + stage.steady_line) / 2),
+            f"{_HELD}, {held} km",
+            binding=binding and cell <= 2e3,
+            kind="consistency",
+        ),
+        Check(
+            f"{name} (km)",
+            line,
+            held,
+            _HELD,
+            0.01,
+            binding and cell <= 500,
+            relative=True,
+            kind="consistency",
+            caveat="" if cell <= 500 else "Cells of over 500 m are too coarse for 1 %.",
+        ),
+    ]
 
 
 def _draw(figure: "Figure", settings: Settings, finished: Finished, ends: np.ndarray) -> None:

@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 WIDTH = 50e3
 _RATE = 1e-25  # Pa⁻³ s⁻¹
 _SLIPPERY_YEARS = 100.0
-_SOURCE = "Pattyn et al. (2013)"
 
 
 class Settings(Marine):
@@ -142,19 +141,22 @@ def _run(settings: Settings, run: Run) -> Outcome:
 
 def _checks(settings: Settings, finished: Finished, steady: float) -> list[Check]:
     last, cell = finished.rows[-1], settings.mesh.cell_size / 1e3
-    binding = settings.subgrid and cell <= 2 and settings.duration >= _SLIPPERY_YEARS
+    binding = settings.subgrid is True and cell <= 2 and settings.duration >= _SLIPPERY_YEARS
     binding &= settings.initial is None
+    check = partial(Check, kind="consistency")
     if settings.experiment == "Stnd":
         return [
-            Check(name, last[name], steady, "the flowline's steady state", cell / 4, binding)
+            check(name, last[name], steady, "the flowline's steady state", cell / 4, binding)
             for name in ("grounding_line_km", "grounding_line_at_wall_km")
         ]
     advance = max(row["grounding_line_km"] for row in finished.rows) - steady
-    checks = [Check("advance on the axis (km)", advance, (cell, 40.0), _SOURCE, 0, binding)]
+    source = "our expectation of an advance by more than a cell"
+    checks = [check("advance on the axis (km)", advance, (cell, 40.0), source, 0, binding)]
     if settings.experiment == "P75R":
         share = (last["grounding_line_km"] - steady) / (advance or np.nan)
         binding &= settings.duration >= 3 * _SLIPPERY_YEARS
-        checks.append(Check("share of the advance that is left", share, 0, _SOURCE, 0.5, binding))
+        source = "our expectation that the line returns"
+        checks.append(check("share of the advance that is left", share, 0, source, 0.5, binding))
     return checks
 
 

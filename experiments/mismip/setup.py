@@ -22,23 +22,27 @@ class Basin:
     accumulation: float = 0.3
     friction: float = 7.624e6 / SECONDS_PER_YEAR ** (1 / 3)
 
-    def schoof_profile(self, rate_per_second: float) -> Callable[[FloatArray], FloatArray]:
-        """The innermost steady thickness of Schoof's (2007) theory, with its shelf."""
-        from scipy.integrate import solve_ivp
+    def schoof_line(self, rate_per_second: float) -> float:
+        """The innermost steady grounding line of Schoof's (2007) theory, in m."""
         from scipy.optimize import brentq
 
-        bed, accumulation, friction = self.bed, self.accumulation, self.friction
-        weight = specific_weight(CONSTANTS)
-        ratio = draught_ratio(CONSTANTS)
-        spreading = rate_per_second * SECONDS_PER_YEAR * (weight * (1 - ratio) / 4) ** 3
+        factor = _spreading(rate_per_second) * specific_weight(CONSTANTS) / self.friction
 
         def surplus(x: FloatArray) -> FloatArray:
-            afloat = np.maximum(-bed(x), 0) / ratio
-            return (spreading * weight / friction) ** 0.75 * afloat**4.75 - accumulation * x
+            afloat = np.maximum(-self.bed(x), 0) / draught_ratio(CONSTANTS)
+            return factor**0.75 * afloat**4.75 - self.accumulation * x
 
         samples = np.linspace(1e3, self.length, 1800)
         first = np.argmax(surplus(samples) > 0)
-        line = brentq(surplus, samples[first - 1], samples[first])
+        return float(brentq(surplus, samples[first - 1], samples[first]))
+
+    def schoof_profile(self, rate_per_second: float) -> Callable[[FloatArray], FloatArray]:
+        """The steady thickness of that theory, with its shelf."""
+        from scipy.integrate import solve_ivp
+
+        bed, accumulation, friction = self.bed, self.accumulation, self.friction
+        weight, ratio = specific_weight(CONSTANTS), draught_ratio(CONSTANTS)
+        spreading, line = _spreading(rate_per_second), self.schoof_line(rate_per_second)
         at_line, bed_slope = -bed(line) / ratio, bed.deriv()
 
         def slope(x: float, thickness: FloatArray) -> FloatArray:
@@ -55,6 +59,12 @@ class Basin:
             return np.where(x[0] < line, inland(np.clip(x[0], 0, line))[0], flux / fourth**0.25)
 
         return thickness
+
+
+def _spreading(rate_per_second: float) -> float:
+    """The strain rate of a free shelf in 1/yr, over the cube of its thickness."""
+    buoyancy = specific_weight(CONSTANTS) * (1 - draught_ratio(CONSTANTS))
+    return rate_per_second * SECONDS_PER_YEAR * (buoyancy / 4) ** 3
 
 
 _SLOPING = Basin(Polynomial([720, -778.5], domain=[-750e3, 750e3]))
@@ -109,6 +119,8 @@ _STAGES_3A = [
     ]
 ]
 _TOWARDS_STEP_4 = [Stage(1.5e-25, 10e3, 763.6)]
+# In km: the steady Stokes line of step 4, found on cells of 6 m by holding it at a vertex.
+HELD_LINE = 730.6
 EXPERIMENTS = {
     "1a": Experiment(_SLOPING, (1000e3, 1770e3), _STAGES_1A[0].rate_per_second, _STAGES_1A),
     "2a": Experiment(_SLOPING, (1000e3, 1770e3), 1e-26, _STAGES_1A[::-1]),

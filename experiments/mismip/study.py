@@ -1,25 +1,32 @@
-"""The case `mismip-study`: advance against retreat, by resolution (Cheng et al. 2020)."""
+"""The case `mismip-study`: advance against retreat (Cheng et al. 2020)."""
 
 import itertools
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from cryofem.experiments.framework.cases import Case, Check, Outcome, Run
 from cryofem.experiments.framework.figures import save_figure
-from cryofem.experiments.framework.runner import finish_member
 from cryofem.experiments.framework.settings import Section, Unit, Years
-from cryofem.experiments.mismip.case import CASE as MISMIP
+from cryofem.experiments.mismip.pairs import (
+    PENALTIES,
+    PUBLISHED_GAP,
+    Members,
+    Variant,
+    nitsche_for,
+)
+from cryofem.experiments.mismip.study_figures import draw_meshes, draw_near_lines, draw_penalties
 from cryofem.files.writing import write_table
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+type Row = dict[str, Any]
 
-type Pair = dict[str, Any]
-
-_WAYS = {"advance": "-", "retreat": "--"}
-_PUBLISHED_GAP = 6.0  # km
+_PAPER = "Cheng et al. (2020)"
+_SCHEMES = "cryofem", "cheng"
+_OUR_TERMS = "fading-friction", "kinked-slope", "carried-shear"
+_PAPERS_YEARS, _PAPERS_CELLS, _PAPERS_STEP = 10e3, (4e3, 2e3, 1e3, 500.0), 0.125  # yr, m, yr
 _SETTLED_CELLS, _SETTLED_SHIFT = 500.0, 1.0  # m, km
 
 
@@ -30,46 +37,146 @@ class Settings(Section):
     )
     node_based: bool = Field(True, description="Also run each pair with subgrid=false.")
     duration: Years = Field(10e3, gt=0, description="Of each run.")
+    parts: list[Literal["cheng", "penalty", "terms", "discretisation"]] = Field(
+        [],
+        description="Further parts, for stokes. cheng: each pair with subgrid=cheng; penalty: the "
+        "retreat for five of the paper's γ0, at the resolution nearest to 1 km; terms: each of our "
+        "terms left out or added, nearest to 2 km; discretisation: subgrid=cheng with the paper's "
+        "element, mesh and steps, at the coarsest.",
+    )
 
     @model_validator(mode="after")
     def _no_repeats(self) -> Self:
         if len(set(self.resolutions)) < len(self.resolutions):
             raise ValueError("resolutions must not repeat a value")
+        if self.parts and self.model != "stokes":
+            raise ValueError(f"parts need model=stokes: {self.model} has no contact")
         return self
+
+    def nearest_to(self, resolution: float) -> float:
+        return min(self.resolutions, key=lambda given: abs(given - resolution))
 
 
 def _run(settings: Settings, run: Run) -> Outcome:
     run.publish(Outcome({}))
-    schemes = [True, False][: 1 + settings.node_based]
-    pairs = [
-        _pair(*both, settings, run) for both in itertools.product(schemes, settings.resolutions)
-    ]
-    table = {name: [pair[name] for pair in pairs] for name in pairs[0]}
-    write_table(run.comm, run.directory / "study.csv", table)
-    save_figure(run.comm, run.directory / "report.png", (14, 4.5), lambda f: _draw(f, pairs, run))
-    checks = [
-        Check(
-            f"gap between retreat and advance at {pair['resolution_m']:g} m (km)",
-            pair["gap_km"],
-            0.0,
-            "Cheng et al. (2020)",
-            _PUBLISHED_GAP,
-            settings.duration >= 10e3 and pair["resolution_m"] <= 4e3,
-        )
-        for pair in pairs
-        if pair["subgrid"]
-    ]
-    results = {"greatest_gap_km": max(abs(check.value) for check in checks)}
-    return Outcome(results, checks + _settling(pairs, settings))
+    members = Members(run, settings.model, settings.duration)
+    chosen = {
+        "cryofem": True,
+        "node-based": settings.node_based,
+        "cheng": "cheng" in settings.parts,
+    }
+    pairs = {
+        scheme: [members.pair(Variant.named(scheme, cells)) for cells in settings.resolutions]
+        for scheme, is_chosen in chosen.items()
+        if is_chosen
+    }
+    tables: dict[str, list[Row]] = {
+        "study": [{"subgrid": 1} | pair for pair in pairs["cryofem"]]
+        + [{"subgrid": 0} | pair for pair in pairs.get("node-based", [])]
+    }
+    checks = [_gap(pair, settings) for pair in pairs["cryofem"]]
+    checks += _settling(pairs["cryofem"], settings)
+    figures = {"report": ((14, 4.5), partial(draw_meshes, members=members, pairs=pairs))}
+    if "cheng" in settings.parts:
+        tables["cheng"] = pairs["cheng"]
+        checks += [_gap_of_cheng(pair, settings) for pair in pairs["cheng"]]
+        figures["near-line"] = (14, 7), partial(draw_near_lines, members=members, pairs=pairs)
+    if "penalty" in settings.parts:
+        tables["penalty"] = rows = _penalties(members, settings.nearest_to(1e3))
+        checks += [_spread(rows, scheme, settings) for scheme in _SCHEMES]
+        figures["penalty"] = (10, 4), partial(draw_penalties, members=members, rows=rows)
+    if "terms" in settings.parts:
+        tables["terms"] = _terms(members, settings.nearest_to(2e3))
+    if "discretisation" in settings.parts:
+        tables["discretisation"] = _discretisations(members, settings)
+    for name, rows in tables.items():
+        columns = {key: [row[key] for row in rows] for key in rows[0]}
+        write_table(run.comm, run.directory / f"{name}.csv", columns)
+    for name, (size, draw) in figures.items():
+        save_figure(run.comm, run.directory / f"{name}.png", size, draw)
+    return Outcome({"greatest_gap_km": max(abs(p["gap_km"]) for p in pairs["cryofem"])}, checks)
 
 
-def _settling(pairs: list[Pair], settings: Settings) -> list[Check]:
+def _penalties(members: Members, cells: float) -> list[Row]:
+    return [
+        {
+            "scheme": scheme,
+            "resolution_m": cells,
+            "gamma_0": gamma,
+            "nitsche": nitsche_for(gamma, cells),
+            "retreat_km": members.line(Variant.named(scheme, cells).with_penalty(gamma), "retreat"),
+        }
+        for scheme, gamma in itertools.product(_SCHEMES, PENALTIES)
+    ]
+
+
+def _terms(members: Members, cells: float) -> list[Row]:
+    variants = [Variant.named("cryofem", cells)]
+    for term in _OUR_TERMS:
+        others = tuple(other for other in _OUR_TERMS if other != term)
+        variants.append(Variant(f"-without-{term}", others, cells))
+    variants.append(Variant.named("cheng", cells))
+    variants += [Variant(f"-cheng-with-{t}", ("halved-friction", t), cells) for t in _OUR_TERMS]
+    return [{"scheme": each.suffix[1:] or "cryofem"} | members.pair(each) for each in variants]
+
+
+def _discretisations(members: Members, settings: Settings) -> list[Row]:
+    """The paper's steps are so short that they only go on from the end, for 1 % of the time."""
+    plain = Variant.named("cheng", max(settings.resolutions))
+    linear = plain.changed("stabilised", "flow.element=stabilised", "mesh.layers=20")
+    steps = "flow.fssa=false", f"time.step={_PAPERS_STEP}"
+    starts = {
+        plain: None,
+        linear: None,
+        linear.changed("uniform", "graded=false"): None,
+        linear.changed("explicit", *steps, f"time.duration={settings.duration / 100}"): linear,
+    }
+    return [{"scheme": each.suffix[1:]} | members.pair(each, at) for each, at in starts.items()]
+
+
+def _gap(pair: Row, settings: Settings) -> Check:
+    cells = pair["resolution_m"]
+    is_as_published = settings.model == "stokes" and cells in _PAPERS_CELLS
+    return Check(
+        f"gap between retreat and advance at {cells:g} m (km)",
+        abs(pair["gap_km"]),
+        (0.0, PUBLISHED_GAP),
+        f"{_PAPER}, Sect. 5" if is_as_published else "a steady line that is unique",
+        binding=settings.duration >= _PAPERS_YEARS and cells <= 4e3,
+        kind="published" if is_as_published else "consistency",
+        limit_source=_PAPER if is_as_published else "ours",
+        caveat="The scheme is ours, and not the paper's." if is_as_published else "",
+    )
+
+
+def _gap_of_cheng(pair: Row, settings: Settings) -> Check:
+    ours = _gap(pair, settings)
+    reason = "With the scheme as the paper's text gives it, the line sticks by the vertices."
+    caveat = reason if ours.value > PUBLISHED_GAP else ""
+    return replace(ours, name=f"with subgrid=cheng, {ours.name}", binding=False, caveat=caveat)
+
+
+def _spread(rows: list[Row], scheme: str, settings: Settings) -> Check:
+    lines = [r["retreat_km"] for r in rows if r["scheme"] == scheme and 1e5 <= r["gamma_0"] <= 1e8]
+    return Check(
+        f"with subgrid={scheme}, spread of the line for γ0 of 1e5 to 1e8 (km)",
+        float(np.ptp(lines)),
+        0.0,
+        f"a line that γ0 does not move, as in Fig. 4 of {_PAPER}",
+        _SETTLED_SHIFT,
+        settings.duration >= _PAPERS_YEARS,
+        kind="consistency",
+    )
+
+
+def _settling(pairs: list[Row], settings: Settings) -> list[Check]:
     """Once the cells are shorter than the ice is thick, finer ones must leave the line alone."""
     lines = {
         pair["resolution_m"]: (pair["advance_km"] + pair["retreat_km"]) / 2
         for pair in pairs
-        if pair["subgrid"] and pair["resolution_m"] <= _SETTLED_CELLS
+        if pair["resolution_m"] <= _SETTLED_CELLS
     }
+    is_settled = settings.duration >= _PAPERS_YEARS and settings.model == "stokes"
     return [
         Check(
             f"shift of the line from {coarse:g} m to {fine:g} m (km)",
@@ -77,65 +184,17 @@ def _settling(pairs: list[Pair], settings: Settings) -> list[Check]:
             0.0,
             "itself",
             _SETTLED_SHIFT,
-            settings.duration >= 10e3 and settings.model == "stokes" and fine >= coarse / 2,
+            is_settled and fine >= coarse / 2,
+            kind="consistency",
         )
         for coarse, fine in itertools.pairwise(sorted(lines, reverse=True))
     ]
 
 
-def _name(pair: Pair, way: str) -> str:
-    return f"{way}-{pair['resolution_m']:g}m" + ("" if pair["subgrid"] else "-node-based")
-
-
-def _pair(subgrid: bool, resolution: float, settings: Settings, run: Run) -> Pair:
-    pair: Pair = {"subgrid": int(subgrid), "resolution_m": resolution}
-    overrides = [f"flow.model={settings.model}", f"mesh.resolution={resolution}"]
-    overrides += [f"subgrid={str(subgrid).lower()}", f"time.duration={settings.duration}"]
-    for way in _WAYS:
-        summary = finish_member(MISMIP, _name(pair, way), [*overrides, f"experiment=3a-{way}"], run)
-        pair[f"{way}_km"] = summary["results"]["grounding_line_km"]
-    return pair | {"gap_km": pair["retreat_km"] - pair["advance_km"]}
-
-
-def _draw(figure: "Figure", pairs: list[Pair], run: Run) -> None:
-    figure.set_layout_engine("constrained")
-    in_time, position, gap = figure.subplots(1, 3)
-    for number, pair in enumerate(pair for pair in pairs if pair["subgrid"]):
-        for way, style in _WAYS.items():
-            rows = np.genfromtxt(
-                run.folder / _name(pair, way) / "timeseries.csv", delimiter=",", names=True
-            )
-            label = f"{pair['resolution_m']:g} m" if way == "advance" else None
-            in_time.plot(
-                rows["time_yr"], rows["grounding_line_km"], style, c=f"C{number}", label=label
-            )
-    for subgrid, name, colour in ((1, "subgrid", "C0"), (0, "node-based", "0.5")):
-        if runs := sorted(
-            (p for p in pairs if p["subgrid"] == subgrid), key=lambda p: p["resolution_m"]
-        ):
-            spacing = [pair["resolution_m"] for pair in runs]
-            for way, style in _WAYS.items():
-                lines = [pair[f"{way}_km"] for pair in runs]
-                position.semilogx(spacing, lines, f"o{style}", c=colour, label=f"{name}, {way}")
-            gap.semilogx(spacing, [pair["gap_km"] for pair in runs], "o-", c=colour, label=name)
-    gap.axhline(_PUBLISHED_GAP, color="C3", linewidth=1, label="greatest in Cheng et al. (2020)")
-    in_time.set(xlabel="time (yr)", ylabel="grounding line (km)")
-    position.set(ylabel="final grounding line (km)")
-    gap.set(ylabel="retreat less advance (km)")
-    ticks = sorted({pair["resolution_m"] for pair in pairs})
-    for axes in (position, gap):
-        axes.set(xlabel="resolution (m)", xticks=ticks, xticklabels=[f"{tick:g}" for tick in ticks])
-        axes.minorticks_off()
-    position.set_ymargin(0.25)
-    for axes in (in_time, position, gap):
-        axes.legend(fontsize="small", ncols=2 if axes is position else 1)
-    figure.suptitle("MISMIP 3a, step 4, from both sides")
-
-
 CASE = Case(
     "mismip-study",
     "The study of Cheng et al. (2020): `mismip` 3a-advance and 3a-retreat at each resolution, with "
-    "and without the subgrid scheme. --restart resumes it.",
+    "and without our subgrid scheme, and with the paper's. --restart resumes it.",
     Settings,
     _run,
 )

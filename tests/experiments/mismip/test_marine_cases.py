@@ -1,11 +1,8 @@
-import json
-
 from mpi4py import MPI
 import numpy as np
 import pytest
 
 from cryofem import InputError
-from cryofem.experiments.framework.cases.case import Check
 from cryofem.experiments.framework.runner.runner import prepare
 from support.cases import checks_in, require, require_passes
 
@@ -24,12 +21,6 @@ def test_a_shallow_shelf_comes_to_the_same_place_from_both_sides(shared_tmp_path
         for way in ("advance", "retreat")
     )
     assert advanced == pytest.approx(retreated, abs=3)
-
-
-def test_so_does_stokes_on_a_coarse_mesh(tmp_path):
-    require_passes(tmp_path, "mismip-study", "resolutions=[4000]", "node_based=false", count=1)
-    rows = np.genfromtxt(tmp_path / "study.csv", delimiter=",", names=True)
-    assert rows["retreat_km"] < 755  # the shallow shelf, which has no shear, stays at 763.6
 
 
 @pytest.mark.mpi
@@ -65,6 +56,7 @@ def test_a_slippery_spot_advances_the_line_on_the_axis(tmp_path):
     [
         ("mismip", "flow.model=blatter-pattyn", "has no floating ice"),
         ("mismip", "flow.rate_factor=1e-17", "flow.enhancement"),
+        ("mismip", "subgrid=chen", "subgrid must be true, false, 'cryofem', 'cheng'"),
         ("ramp", "walls=no-slip", "dimension=3"),
         ("ramp", "coupling.distance=5km", "flow.model=coupled"),
         ("marine-sheet", "spin_up=1kyr", "experiment=cycle"),
@@ -79,33 +71,6 @@ def test_a_setting_without_effect_is_refused(case, setting, message):
 @pytest.mark.parametrize(("experiment", "count"), [("1a", 9), ("2a", 9), ("3a", 12)])
 def test_mismip(tmp_path, experiment, count):
     line(tmp_path, "flow.model=ssa", f"experiment={experiment}", count=count)
-
-
-@verify
-def test_the_study_of_cheng(tmp_path):
-    require_passes(tmp_path, "mismip-study", count=6)
-    rows = np.genfromtxt(tmp_path / "study.csv", delimiter=",", names=True)
-    subgrid = rows[rows["subgrid"] == 1]
-    assert np.all(np.diff(subgrid["advance_km"] + subgrid["retreat_km"]) < 0)
-    assert rows["gap_km"][rows["subgrid"] == 0].min() > 2 * subgrid["gap_km"].max()
-
-
-@verify
-@pytest.mark.parametrize("way", ["advance", "retreat"])
-def test_neither_the_step_nor_nitsches_parameter_moves_the_line(tmp_path, way):
-    changes = ["nitsche=1", "time.tolerance=2.5e-5", "nitsche=0.1", "nitsche=100"]
-    lines = [line(tmp_path / str(n), f"experiment=3a-{way}", c) for n, c in enumerate(changes)]
-    steps = [
-        json.loads((tmp_path / n / "summary.json").read_text())["results"]["steps"] for n in "01"
-    ]
-    assert steps[1] > 1.6 * steps[0]
-    require(
-        f"mismip experiment=3a-{way}",
-        Check("shift of the line with half the step (km)", lines[1] - lines[0], 0, "itself", 1),
-        Check(
-            "its spread for nitsche 0.1 to 100 (km)", np.ptp(lines[2:] + lines[:1]), 0, "itself", 1
-        ),
-    )
 
 
 @verify

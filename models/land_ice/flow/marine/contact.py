@@ -30,6 +30,7 @@ class InContact(Floating):
 
     Attributes:
         floats_freely: The vertices whose base the ice's weight places, and not its stresses.
+        held: The part of the base on which Nitsche's terms act.
         holds_line: Whether the line stays where it is during the iterations.
     """
 
@@ -47,6 +48,7 @@ class InContact(Floating):
         mesh, space = self._mesh, balance.space
         self._penalty = nitsche * nitsche_penalty(space.vertical_degree)
         self._on_bed = StepFunction(mesh, 2 * space.nodes.degree)
+        self.held = contact.nitsche_step(self._on_bed.function, self.grounded.function)
         self.holds_line = False
         self._spring_time, self._melt = _SPRING_TIME, np.zeros_like(mesh.thickness)
         self.unknowns.append(self.contact.head)
@@ -110,8 +112,7 @@ class InContact(Floating):
         (u, p, head), (v, q, test), viscosity = at.unknowns, at.tests, at.viscosity
         geometry, base, n = self.ice.geometry, at.measures.bed, ufl.FacetNormal(self._mesh.domain)
         pressure = contact.basal_pressure(head, self.contact.bed, geometry, self.ice.constants)
-        held = contact.nitsche_step(self._on_bed.function, self.grounded.function)
-        sinking = held * contact.penetration(
+        sinking = self.held * contact.penetration(
             pressure, u, p, viscosity, geometry, constant(self._penalty, u)
         )
         return [
