@@ -1,6 +1,7 @@
 """Where the Stokes line of MISMIP 3a, step 4, goes as the cells shrink far below the thickness."""
 
 from contextlib import contextmanager
+from functools import cache
 
 import numpy as np
 import pytest
@@ -16,10 +17,15 @@ from cryofem.models.land_ice.flow.marine.implicit_step import Implicit
 from cryofem.models.land_ice.flow.stress_balance import FlowModel
 from cryofem.models.land_ice.flow.viscous.flow import ViscousFlow
 from cryofem.models.land_ice.flow.viscous.stokes import FullStokes
+from support import ledger
 from support.cases import require
 
 STEP_4 = setup.EXPERIMENTS["3a-advance"]
 BASIN = STEP_4.basin
+RUN, HELD = "MISMIP 3a, step 4, refined", "our Stokes line when held at a vertex, on cells of 6 m"
+AGREEMENT = 2.0  # km, between lines that have converged
+
+pytestmark = pytest.mark.verify
 
 
 class HeldBase(InContact):
@@ -50,17 +56,20 @@ class HeldLine(FlowModel):
         self._open(ViscousFlow(balance, base, Implicit(base), None, None))
 
 
-def sheet_from(start, stretch, cells, layers, exponent, model=cryofem.MarineStokes, **options):
-    """It starts from Schoof's profile with its line at `start`."""
+def schoof_profile(line):
     weight, ratio = specific_weight(setup.CONSTANTS), draught_ratio(setup.CONSTANTS)
-    flux_factor = BASIN.accumulation * start / (-BASIN.bed(start) / ratio) ** 4.75
+    flux_factor = BASIN.accumulation * line / (-BASIN.bed(line) / ratio) ** 4.75
     rate = flux_factor ** (4 / 3) * BASIN.friction / weight / (weight * (1 - ratio) / 4) ** 3
+    return BASIN.schoof_profile(rate / setup.SECONDS_PER_YEAR)
+
+
+def sheet_of(thickness, stretch, cells, layers, exponent, model=cryofem.MarineStokes, **options):
     mesh = cryofem.ExtrudedMesh(
         setup.graded_flowline(stretch, cells, BASIN.length),
         layers,
         exponent=exponent,
         base=lambda x: BASIN.bed(x[0]),
-        thickness=BASIN.schoof_profile(rate / setup.SECONDS_PER_YEAR),
+        thickness=thickness,
     )
     flow = model(
         mesh,
@@ -73,39 +82,105 @@ def sheet_from(start, stretch, cells, layers, exponent, model=cryofem.MarineStok
     return cryofem.IceSheet(flow, mass_balance=BASIN.accumulation)
 
 
-def resolved_line(cells, layers, exponent):
+def continued(former, stretch, cells, layers, **options):
+    """The ice and the base of a `former` sheet, on another mesh."""
+    x = former.state.x[0]
+    order = np.argsort(x)
+
+    def along(values):
+        return lambda at: np.interp(at[0], x[order], values[order])
+
+    sheet = sheet_of(along(former.state["thickness"]), stretch, cells, layers, 2, **options)
+    before, now = (behind(each.flow).base.contact.state() for each in (former, sheet))
+    for name, values in now.items():
+        values[:] = np.maximum(along(before[name])(sheet.state.x), 0 if name == "gap" else -np.inf)
+    behind(sheet).restored()
+    return sheet
+
+
+def held_sheet(line, cells, layers, exponent):
+    """Steady, with its line at `line`. Only the end matters, so each step is ten times the last."""
+    stretch = line - 4 * cells, line + 4 * cells
+    sheet = sheet_of(schoof_profile(line), stretch, cells, layers, exponent, HeldLine, line=line)
+    for step in (0.1, 1, 10, 100, 1e3, 1e4, 1e5, 1e5):
+        cryofem.Simulation(sheet, step=step).run(step)
+    return sheet
+
+
+@cache
+def held_line(cells, layers, exponent):
     """In km: the farthest held line at which the bed need not pull on the steady ice."""
     lines, pulls = np.array([728e3, 734e3]), []
     for line in lines:
-        stretch = line - 4 * cells, line + 4 * cells
-        sheet = sheet_from(line, stretch, cells, layers, exponent, HeldLine, line=line)
-        cryofem.Simulation(sheet, tolerance=1e-2).run(1e5)
-        base = behind(sheet.flow).base
+        base = behind(held_sheet(line, cells, layers, exponent).flow).base
         pulls.append(base.contact.head.x.array[~base.floats].max())
     assert pulls[0] < 0 < pulls[1]
     return np.interp(0, pulls, lines) / 1e3
 
 
-def subgrid_line(cells):
-    sheet = sheet_from(732e3, (730e3, 738e3), cells, 3, 2)
-    cryofem.Simulation(sheet, tolerance=1e-3).run(1e4)
-    return first_line(sheet)
+def settle(sheet, stretch):
+    simulation = cryofem.Simulation(sheet, tolerance=1e-2)
+    simulation.run(2e4)
+    line = first_line(sheet)
+    simulation.run(4e4)
+    print("  steps", simulation.steps, line, first_line(sheet), flush=True)
+    assert first_line(sheet) == pytest.approx(line, abs=0.2)
+    assert stretch[0] < 1e3 * line < stretch[1]
+    return sheet
 
 
-@pytest.mark.verify
-def test_the_subgrid_line_settles_beside_the_resolved_one():
-    meshes = (50, 6, 2), (25, 8, 2), (12, 8, 2.5), (6, 8, 3)
-    resolved = {mesh[0]: resolved_line(*mesh) for mesh in meshes}
-    subgrid = {cells: subgrid_line(cells) for cells in (250, 125, 62.5)}
-    limit, source = resolved.pop(6), "the held line at 6 m"
+@cache
+def our_sheet(cells):
+    """Each mesh starts from the steady ice of that with cells of twice the length."""
+    if cells >= 250:
+        stretch = 730e3, 738e3
+        return settle(sheet_of(schoof_profile(732e3), stretch, cells, 3, 2), stretch)
+    coarse = our_sheet(2 * cells)
+    stretch = 250 * (round(4 * first_line(coarse)) + np.array([-8, 8]))
+    return settle(continued(coarse, stretch, cells, 3), stretch)
+
+
+def converged(name, line, caveat):
+    is_near = abs(line - setup.HELD_LINE) <= AGREEMENT
+    limits = setup.HELD_LINE, HELD, AGREEMENT
+    return Check(name, line, *limits, False, kind="consistency", caveat="" if is_near else caveat)
+
+
+def test_the_held_line_has_converged():
+    meshes = (50, 6, 2), (25, 8, 2), (12, 8, 2.5)
+    finest = held_line(6, 8, 3)
+    limits = finest, HELD, AGREEMENT
     require(
-        "MISMIP 3a, step 4, refined",
+        RUN,
         *(
-            Check(f"held line at {cells} m (km)", line, limit, source, 2)
-            for cells, line in resolved.items()
-        ),
-        *(
-            Check(f"subgrid line at {cells} m (km)", line, limit, source, 0.01, relative=True)
-            for cells, line in subgrid.items()
+            Check(f"held line at {mesh[0]} m (km)", held_line(*mesh), *limits, kind="consistency")
+            for mesh in meshes
         ),
     )
+    assert finest == pytest.approx(setup.HELD_LINE, abs=0.1)
+
+
+@pytest.mark.parametrize("cells", [250, 125, 62.5, 31.25, 15.625])
+def test_our_line_settles_beside_the_held_one(cells):
+    name, line = f"our line at {cells:.3g} m", first_line(our_sheet(cells))
+    caveat = "Our terms still move the line on these cells."
+    ledger.record(RUN, [converged(f"{name}, if converged (km)", line, caveat)])
+    limits = setup.HELD_LINE, HELD, 0.01
+    require(RUN, Check(f"{name} (km)", line, *limits, relative=True, kind="consistency"))
+
+
+@pytest.mark.parametrize("cells", [250, 125, 62.5, 31.25])
+def test_the_line_of_cheng_closes_in_on_the_held_one(cells):
+    stretch, lines = (725e3, 736e3), []
+    for start in (727e3, 734e3):
+        held = held_sheet(start, cells, 3, 2)
+        lines.append(first_line(settle(continued(held, stretch, cells, 3, subgrid="cheng"), stretch)))
+    caveat = "The line sticks by the vertices."
+    ledger.record(
+        RUN,
+        [
+            converged(f"with subgrid=cheng, the {way} at {cells:.3g} m (km)", line, caveat)
+            for way, line in zip(("advance", "retreat"), lines, strict=True)
+        ],
+    )
+    assert 727 - cells / 1e3 < lines[0] <= lines[1] < 734 + cells / 1e3
