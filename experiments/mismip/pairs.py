@@ -14,7 +14,7 @@ from cryofem.forms.laws import draught_ratio, specific_weight
 
 WAYS = "advance", "retreat"
 PUBLISHED_GAP = 6.0  # km, the greatest in Cheng et al. (2020)
-PENALTIES = 1e4, 1e5, 1e6, 1e8, 1e9  # their γ0, in MPa yr
+PENALTIES = 1e4, 1e6, 1e9  # their least, their chosen and their greatest γ0, in MPa yr
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ class Settings(Section):
     parts: list[Literal["cheng", "penalty", "terms", "discretisation"]] = Field(
         [],
         description="Further parts, for stokes. cheng: each pair with subgrid=cheng; penalty: the "
-        "retreat for five of the paper's γ0, at the resolution nearest to 1 km; terms: each of our "
+        "retreat for γ0 of 1e4, 1e6 and 1e9, at the resolution nearest to 1 km; terms: each of our "
         "terms left out or added, nearest to 2 km; discretisation: subgrid=cheng with the paper's "
         "element, mesh and steps, at the coarsest.",
     )
@@ -121,7 +121,7 @@ def _terms(members: Members, cells: float) -> list[Row]:
 
 
 def _discretisations(members: Members, settings: Settings) -> list[Row]:
-    """The paper's steps are so short that they only go on from the end, for 1 % of the time."""
+    """The paper's steps are so short that they only go on from the end, for 0.5 % of the time."""
     plain = Variant.named("cheng", max(settings.resolutions))
     linear = plain.changed("stabilised", "flow.element=stabilised", "mesh.layers=20")
     steps = "flow.fssa=false", f"time.step={_PAPERS_STEP}"
@@ -129,7 +129,7 @@ def _discretisations(members: Members, settings: Settings) -> list[Row]:
         plain: None,
         linear: None,
         linear.changed("uniform", "graded=false"): None,
-        linear.changed("explicit", *steps, f"time.duration={settings.duration / 100}"): linear,
+        linear.changed("explicit", *steps, f"time.duration={settings.duration / 200}"): linear,
     }
     return [{"scheme": each.suffix[1:]} | members.pair(each, at) for each, at in starts.items()]
 
@@ -157,12 +157,12 @@ def _gap_of_cheng(pair: Row, settings: Settings) -> Check:
 
 
 def _spread(rows: list[Row], scheme: str, settings: Settings) -> Check:
-    lines = [r["retreat_km"] for r in rows if r["scheme"] == scheme and 1e5 <= r["gamma_0"] <= 1e8]
+    lines = [r["retreat_km"] for r in rows if r["scheme"] == scheme]
     return Check(
-        f"with subgrid={scheme}, spread of the line for γ0 of 1e5 to 1e8 (km)",
+        f"with subgrid={scheme}, spread of the line for γ0 of 1e4 to 1e9 (km)",
         float(np.ptp(lines)),
         0.0,
-        f"a line that γ0 does not move, as in Fig. 4 of {_PAPER}",
+        "a line that γ0 does not move",
         _SETTLED_SHIFT,
         settings.duration >= _PAPERS_YEARS,
         kind="consistency",

@@ -18,7 +18,7 @@ type Pairs = dict[str, list[dict[str, float]]]
 
 _STYLES = dict(zip(WAYS, ("-", "--"), strict=True))
 _COLOURS = {"cryofem": "k", "cheng": "C4", "node-based": "0.65"}
-_REACH = 20.0  # km
+_REACH = 14.0  # km
 
 
 def draw_meshes(figure: "Figure", members: Members, pairs: Pairs) -> None:
@@ -80,7 +80,7 @@ def draw_near_lines(figure: "Figure", members: Members, pairs: Pairs) -> None:
             ice = open_results(folder).isel(time=-1).drop_dims("edge").sortby("x")
             x, colour = ice["x"].values / 1e3, f"C{number}"
             beyond = x - pair["advance_km"]
-            near, label = np.abs(beyond) <= _REACH, f"{pair['resolution_m']:g} m"
+            near, label = np.abs(beyond) <= 1.3 * _REACH, f"{pair['resolution_m']:g} m"
             surface.plot(beyond[near], ice["surface"][near], ".-", c=colour, ms=3, label=label)
             sunk = -ice["base"] / ice["thickness"]
             draught.plot(beyond[near], sunk[near], ".-", c=colour, ms=3)
@@ -92,7 +92,7 @@ def draw_near_lines(figure: "Figure", members: Members, pairs: Pairs) -> None:
         for axes in (surface, draught, up):
             axes.axvline(0, color="0.3", linestyle="--", linewidth=1)
             axes.set(xlabel=from_line, xlim=(-_REACH / 2, _REACH))
-        surface.set(ylabel=f"subgrid={scheme}\nsurface (m)", ylim=(30, 200))
+        surface.set(ylabel=f"subgrid={scheme}\nsurface (m)", ylim=(40, 90))
         draught.set(ylabel="draught / thickness", ylim=(ratio - 0.02, ratio + 0.01))
         along.set(xlabel="x (km)", ylabel="horizontal velocity (m/yr)")
         up.set(ylabel="vertical velocity (m/yr)")
