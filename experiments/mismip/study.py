@@ -123,13 +123,14 @@ def _terms(members: Members, cells: float) -> list[Row]:
 def _discretisations(members: Members, settings: Settings) -> list[Row]:
     """The paper's steps are so short that they only go on from the end, for 0.5 % of the time."""
     plain = Variant.named("cheng", max(settings.resolutions))
-    linear = plain.changed("stabilised", "flow.element=stabilised", "mesh.layers=20")
+    linear = plain.changed("stabilised", "flow.element=stabilised")
+    uniform = linear.changed("uniform", "mesh.layers=3", "graded=false")
     steps = "flow.fssa=false", f"time.step={_PAPERS_STEP}"
     starts = {
         plain: None,
-        linear: None,
-        linear.changed("uniform", "graded=false"): None,
-        linear.changed("explicit", *steps, f"time.duration={settings.duration / 200}"): linear,
+        linear.changed("20-layers", "mesh.layers=20"): None,
+        uniform: None,
+        uniform.changed("explicit", *steps, f"time.duration={settings.duration / 200}"): uniform,
     }
     return [{"scheme": each.suffix[1:]} | members.pair(each, at) for each, at in starts.items()]
 

@@ -29,7 +29,8 @@ class Line:
         terms: Sequence[Callable[["Line"], "SubgridTerm"]],
     ) -> None:
         self.ice, self.flotation, self.grounded = balance.ice, flotation, grounded
-        self.degree, self.levels = 2 * balance.space.nodes.degree, SHARP
+        self.degree = 2 * balance.space.nodes.degree
+        self.levels: FloatArray = SHARP
         self.share: Expr = grounded.factor
         self.share_in_column: Expr = grounded.projection
         self.slope: Expr = self.ice.geometry.surface_slope

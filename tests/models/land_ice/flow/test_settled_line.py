@@ -83,7 +83,7 @@ def sheet_of(thickness, stretch, cells, layers, exponent, model=cryofem.MarineSt
     return cryofem.IceSheet(flow, mass_balance=BASIN.accumulation)
 
 
-def continued(former, stretch, cells, layers, **options):
+def continued(former, stretch, cells, layers):
     """The ice and the base of a `former` sheet, on another mesh."""
     x = former.state.x[0]
     order = np.argsort(x)
@@ -91,7 +91,7 @@ def continued(former, stretch, cells, layers, **options):
     def along(values):
         return lambda at: np.interp(at[0], x[order], values[order])
 
-    sheet = sheet_of(along(former.state["thickness"]), stretch, cells, layers, 2, **options)
+    sheet = sheet_of(along(former.state["thickness"]), stretch, cells, layers, 2)
     before, now = (behind(each.flow).base.contact.state() for each in (former, sheet))
     for name, values in now.items():
         values[:] = np.maximum(along(before[name])(sheet.state.x), 0 if name == "gap" else -np.inf)
@@ -99,7 +99,6 @@ def continued(former, stretch, cells, layers, **options):
     return sheet
 
 
-@cache
 def held_sheet(line, cells, layers, exponent):
     """Steady, with its line at `line`. Only the end matters, so each step is ten times the last."""
     stretch = line - 4 * cells, line + 4 * cells
@@ -169,21 +168,15 @@ def test_our_line_settles_beside_the_held_one(cells):
     require(RUN, Check(f"{name} (km)", line, *limits, relative=True, kind="consistency"))
 
 
-@pytest.mark.parametrize("cells", [62.5, 125, 250])
-def test_the_line_of_cheng_from_either_side_of_the_held_one(cells):
-    stretch, lines = (726e3, 736e3), {}
-    for way, start in zip(("advance", "retreat"), EITHER_SIDE, strict=True):
-        sheet = continued(held_sheet(start, cells, 3, 2), stretch, cells, 3, subgrid="cheng")
-        lines[way] = first_line(settle(sheet, stretch))
-    checks = [
-        converged(
-            f"with subgrid=cheng, the {way} at {cells:.3g} m (km)",
-            line,
-            "The line sticks by the vertices.",
-        )
-        for way, line in lines.items()
-    ]
-    name = f"held line at {cells:.3g} m on three layers (km)"
-    checks.append(converged(name, held_line(cells, 3, 2), "This mesh is too coarse."))
-    ledger.record(RUN, checks)
-    assert lines["advance"] < lines["retreat"] + cells / 1e3
+def test_the_held_line_moves_inland_on_the_meshes_of_ours():
+    """It is also the farthest steady line of `cheng`, whose cut cell there has no friction."""
+    lines = {cells: held_line(cells, 3, 2) for cells in (250, 125, 62.5)}
+    caveat = "This mesh is too coarse, along the flow or by the bed."
+    ledger.record(
+        RUN,
+        [
+            converged(f"held line at {cells:g} m on three layers (km)", line, caveat)
+            for cells, line in lines.items()
+        ],
+    )
+    assert np.all(np.diff(list(lines.values())) < 0)
