@@ -169,7 +169,6 @@ def test_our_line_settles_beside_the_held_one(cells):
 
 
 def test_the_held_line_moves_inland_on_the_meshes_of_ours():
-    """It is also the farthest steady line of `cheng`, whose cut cell there has no friction."""
     lines = {cells: held_line(cells, 3, 2) for cells in (250, 125, 62.5)}
     caveat = "This mesh is too coarse, along the flow or by the bed."
     ledger.record(
