@@ -179,3 +179,15 @@ def test_the_held_line_moves_inland_on_the_meshes_of_ours():
         ],
     )
     assert np.all(np.diff(list(lines.values())) < 0)
+
+
+@pytest.mark.parametrize("cells", [250])
+def test_the_line_of_cheng_from_either_side_of_the_held_one(cells):
+    stretch, checks = (725e3, 741e3), []
+    for start in (727, 739):
+        sheet = sheet_of(schoof_profile(1e3 * start), stretch, cells, 3, 2, subgrid="cheng")
+        name = f"with subgrid=cheng, the line at {cells} m from {start} km (km)"
+        line = first_line(settle(sheet, stretch))
+        checks.append(converged(name, line, "The line sticks by the vertices."))
+    ledger.record(RUN, checks)
+    assert checks[0].value < checks[1].value + cells / 1e3
