@@ -10,6 +10,8 @@ from ufl.core.expr import Expr
 from cryofem.forms.geometry import Geometry, horizontal
 from cryofem.forms.laws import BasalState, Constants, constant, specific_weight
 
+__all__ = ["driving_force", "driving_stress", "front_pressure"]
+
 
 def ice_weight(geometry: Geometry, constants: Constants) -> Expr:
     """ρ g in Pa/m."""

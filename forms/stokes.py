@@ -12,6 +12,18 @@ from ufl.core.expr import Expr
 from cryofem.forms.geometry import Geometry
 from cryofem.forms.laws import constant
 
+__all__ = [
+    "bed_pressure",
+    "impenetrability",
+    "incompressibility",
+    "normal_stress",
+    "pressure_stabilisation",
+    "sliding_velocity",
+    "strain_rate",
+    "stress_divergence",
+    "surface_stabilisation",
+]
+
 
 def strain_rate(u: Expr) -> Expr:
     """ε(u) in 1/yr."""

@@ -56,7 +56,7 @@ class Check:
     binding: bool = True
     _: KW_ONLY
     relative: bool = False
-    kind: Evidence = "consistency"
+    kind: Evidence
     limit_source: str = "ours"
     caveat: str = ""
 
