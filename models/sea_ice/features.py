@@ -13,6 +13,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from cryofem.base import BoolArray, FloatArray, IntArray
+from cryofem.forms.seaice import ViscousPlastic
 from cryofem.models.sea_ice.skeleton import Pixel, thin, trace
 
 _REFERENCE_PIXEL_SIZE = 12.5e3  # m
@@ -21,7 +22,9 @@ _WIDE_BLUR = 2.5
 _STEPS_REMEMBERED = 5
 _SHORTEST_FEATURE = 4.0
 _LOG_DEFORMATION_LIMIT = 0.5
-_ROUND_OFF = 1e-9
+
+# Slower ice creeps and does not break. The method sees only ratios, and would trace round-off.
+_LEAST_DEFORMATION = ViscousPlastic.least_deformation
 
 # Equalising the histogram inflates any variation, so that the published method finds lines
 # along the crests of a smooth field. A pixel must exceed its surroundings by this factor.
@@ -40,7 +43,8 @@ def detect_features(deformation: FloatArray, pixel_size: float) -> list[FloatArr
 
     The method is that of Hutter et al. (2019), with its lengths scaled from pixels of 12.5 km.
     Lines whose ends are less than 50 km apart are dropped, and so, unlike in the paper, are
-    pixels that, once blurred, stand less than 10 % above their surroundings.
+    pixels that, once blurred, stand less than 10 % above their surroundings. Also unlike
+    there, all rates below 2e-9 /s, the usual limit of viscous creep, count as equal.
 
     Args:
         deformation: Total deformation or shear in 1/s, (rows, columns), NaN where masked.
@@ -57,7 +61,7 @@ def detect_features(deformation: FloatArray, pixel_size: float) -> list[FloatArr
     valid = np.isfinite(deformation)
     if np.any(deformation[valid] < 0):
         raise ValueError("deformation is a magnitude and cannot be negative")
-    if not np.any(deformation[valid] > 0):
+    if not np.any(deformation[valid] > _LEAST_DEFORMATION):
         return []
 
     refinement = _REFERENCE_PIXEL_SIZE / pixel_size
@@ -90,7 +94,7 @@ def feature_length(feature: FloatArray) -> float:
 def _relative_log10(deformation: FloatArray, valid: BoolArray) -> FloatArray:
     """log10 of the fraction of the greatest value, rounded so that round-off has no rank."""
     known = np.where(valid, deformation, 0.0).astype(np.float64)
-    return np.log10(np.maximum(known / known.max(), _ROUND_OFF)).round(6)
+    return np.log10(np.maximum(known, _LEAST_DEFORMATION) / known.max()).round(6)
 
 
 def _equalise(field: FloatArray, valid: BoolArray) -> FloatArray:

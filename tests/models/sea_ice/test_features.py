@@ -163,6 +163,21 @@ def test_a_field_without_lines_has_no_features(kind, noise, pixel):
     assert detect_features(field * round_off, pixel * KM) == []
 
 
+def round_off_in_cells(size):
+    """The shear of ice that drifts as one body, on cells of 8 km."""
+    return size * np.kron(np.random.default_rng(2).lognormal(size=(64, 64)), np.ones((8, 8)))
+
+
+@pytest.mark.parametrize("size", [1e-19, 1e-11])
+def test_ice_that_only_creeps_has_no_features(size):
+    assert detect_features(round_off_in_cells(size), KM) == []
+
+
+def test_creep_beside_a_line_adds_no_features():
+    line = line_at(20)
+    assert_finds(draw(line) - smooth_background() + round_off_in_cells(1e-11), [line])
+
+
 def test_lines_are_found_in_ice_at_rest():
     assert_finds(draw(*SEPARATE) - smooth_background(), SEPARATE)
 
@@ -175,8 +190,8 @@ def test_the_count_does_not_depend_on_the_orientation_of_the_grid(degrees, turns
 
 
 @settings(max_examples=25)
-@given(seed=st.integers(0, 1000), exponent=st.floats(-12, 12))
-def test_features_do_not_depend_on_the_unit_of_deformation(seed, exponent):
+@given(seed=st.integers(0, 1000), exponent=st.floats(-6, 12))
+def test_features_do_not_depend_on_the_scale_of_a_plastic_deformation(seed, exponent):
     field = np.random.default_rng(seed).lognormal(size=(32, 32))
     original, scaled = (detect_features(f, 12.5 * KM) for f in (field, field * 10**exponent))
     assert original
