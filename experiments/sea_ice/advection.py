@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Literal, Self
 
+from mpi4py import MPI
 import numpy as np
 from pydantic import Field, model_validator
 
@@ -19,7 +20,7 @@ from cryofem.models.sea_ice import UNBOUNDED, Advection
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SOURCE = "neXtSIM-DG (Richter et al. 2023)"
+_SOURCE = "the tests of neXtSIM-DG, Advection_test.cpp of October 2024"
 _WIDTH, _HEIGHT, _RING_PERIOD = 409600.0, 512000.0, 250e3
 # By level: degrees 0, 1 and 2 on the uniform grid, then on the distorted one.
 _BUMP_ERRORS = {
@@ -68,12 +69,13 @@ def _shapes(x: FloatArray) -> FloatArray:
     )
 
 
-def _set_up(settings: Settings, run: Run) -> Advection:
+def set_up(settings: Settings, comm: MPI.Comm) -> Advection:
+    """The tracer at the start, in its velocity."""
     scale, degree = 2 ** (settings.level - 1), settings.tracer_degree
-    require_grid_memory(run.comm, 624 * scale**2, "lower the level")
+    require_grid_memory(comm, 624 * scale**2, "lower the level")
     if settings.experiment == "bump":
         x, y = box_corners(26 * scale, 24 * scale, distorted=settings.distorted)
-        nodes = GridNodes(behind(SeaIceGrid(_WIDTH * x, _HEIGHT * y, comm=run.comm)), 1)
+        nodes = GridNodes(behind(SeaIceGrid(_WIDTH * x, _HEIGHT * y, comm=comm)), 1)
         return Advection(
             nodes,
             degree,
@@ -83,15 +85,13 @@ def _set_up(settings: Settings, run: Run) -> Advection:
         )
     turn, outwards = box_corners(4 * scale, 32 * scale, distorted=False)
     corners = (100e3 + 150e3 * outwards) * np.exp(-2j * np.pi * turn)
-    nodes = GridNodes(
-        behind(SeaIceGrid(corners.real, corners.imag, periodic="x", comm=run.comm)), 1
-    )
+    nodes = GridNodes(behind(SeaIceGrid(corners.real, corners.imag, periodic="x", comm=comm)), 1)
     rate = 2 * np.pi / _RING_PERIOD
     return Advection(nodes, degree, _shapes, (0, 1), lambda x, _: (rate * x[1], -rate * x[0]))
 
 
 def _run(settings: Settings, run: Run) -> Outcome:
-    model, is_bump = _set_up(settings, run), settings.experiment == "bump"
+    model, is_bump = set_up(settings, run.comm), settings.experiment == "bump"
     before = gather(model.snapshot())
     period = _WIDTH if is_bump else _RING_PERIOD
     steps = (200 if is_bump else 50) * 2 ** (settings.level - 1) * (settings.tracer_degree + 1) ** 2
@@ -114,10 +114,11 @@ def _run(settings: Settings, run: Run) -> Outcome:
     rows, checks = recording.rows, []
     if not is_bump:
         overshoot = max(max(row["most"] - 1, -row["least"], 0) for row in rows)
-        checks.append(Check("distance outside [0, 1]", overshoot, 0.0, "the limiter", 1e-14))
+        bounds = "the bounds of the exact solution"
+        checks.append(Check("distance outside [0, 1]", overshoot, 0.0, bounds, 1e-14, kind="exact"))
     elif settings.level in _BUMP_ERRORS:
-        published = _BUMP_ERRORS[settings.level][settings.tracer_degree + 3 * settings.distorted]
-        checks.append(Check("l2_error", error, published, _SOURCE, 0.01, relative=True))
+        theirs = _BUMP_ERRORS[settings.level][settings.tracer_degree + 3 * settings.distorted]
+        checks.append(Check("l2_error", error, theirs, _SOURCE, 0.01, relative=True, kind="code"))
     return Outcome({"l2_error": error, **rows[-1]}, checks, rows)
 
 

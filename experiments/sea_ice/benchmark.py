@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from mpi4py import MPI
 import numpy as np
 from pydantic import Field
 
@@ -12,9 +13,10 @@ from cryofem.experiments.sea_ice.running import create_sea_ice, drift, require_g
 from cryofem.experiments.sea_ice.settings import SeaIceSettings
 from cryofem.meshes.footprints import cell_count
 from cryofem.meshes.grids import SeaIceGrid
+from cryofem.models.sea_ice import SeaIce
 
 SIDE = 512e3
-_SOURCE = "neXtSIM-DG (Richter et al. 2023) at 8 km, cG2/dG2"
+_SOURCE = "our run of neXtSIM-DG f117d897 at 8 km, cG2/dG2"
 _REFERENCE = {
     "mean_speed_m_per_s": (0.081677, 0.01),
     "max_speed_m_per_s": (0.18050, 0.02),
@@ -59,19 +61,24 @@ def first_thickness(x: FloatArray) -> FloatArray:
     return 0.3 + 0.005 * (np.sin(6e-5 * x[0]) + np.sin(3e-5 * x[1]))
 
 
-def _run(settings: Settings, run: Run) -> Outcome:
+def set_up(settings: Settings, comm: MPI.Comm) -> SeaIce:
+    """The ice at rest, with its wind and ocean."""
     across = SIDE / settings.mesh.resolution
-    require_grid_memory(run.comm, across * across, "raise mesh.resolution")
+    require_grid_memory(comm, across * across, "raise mesh.resolution")
     cells = cell_count(SIDE, settings.mesh.resolution)
     x, y = box_corners(cells, cells, distorted=settings.mesh.distorted)
-    ice = create_sea_ice(
-        SeaIceGrid(SIDE * x, SIDE * y, comm=run.comm),
+    return create_sea_ice(
+        SeaIceGrid(SIDE * x, SIDE * y, comm=comm),
         settings,
         thickness=first_thickness,
         concentration=1.0,
         wind=lambda x, time: cyclone(x, time - settings.time.start),
         ocean=gyre,
     )
+
+
+def _run(settings: Settings, run: Run) -> Outcome:
+    ice, cells = set_up(settings, run.comm), cell_count(SIDE, settings.mesh.resolution)
     pair = f"cG{settings.velocity_degree}/dG{settings.tracer_degree}"
     results, rows = drift(
         ice, settings, run, f"The cyclone benchmark, {pair} at {512 / cells:g} km,"
@@ -86,11 +93,12 @@ def _run(settings: Settings, run: Run) -> Outcome:
         published.time.step,
     )
     checks = [
-        Check(name, results[name], value, _SOURCE, tolerance, binding, relative=True)
+        Check(name, results[name], value, _SOURCE, tolerance, binding, relative=True, kind="code")
         for name, (value, tolerance) in _REFERENCE.items()
     ]
+    lost = results["volume_error"]
     checks.append(
-        Check("volume_error", results["volume_error"], 0.0, "conservation", 1e-12, binding)
+        Check("volume_error", lost, 0.0, "conservation of volume", 1e-12, binding, kind="exact")
     )
     return Outcome(results, checks, rows)
 

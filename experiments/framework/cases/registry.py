@@ -24,6 +24,7 @@ CASES = {
     "ross": "cryofem.experiments.ross.case:CASE",
     "seaice-advection": "cryofem.experiments.sea_ice.advection:CASE",
     "seaice-benchmark": "cryofem.experiments.sea_ice.benchmark:CASE",
+    "seaice-study": "cryofem.experiments.sea_ice.study:CASE",
     "seaice": "cryofem.experiments.sea_ice.region:CASE",
     "glacier": "cryofem.experiments.glacier.case:CASE",
 }
