@@ -1,5 +1,6 @@
 """The case `seaice-advection`: the two transport tests of Richter et al. (2023)."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, Self
 
 from mpi4py import MPI
@@ -9,7 +10,7 @@ from pydantic import Field, model_validator
 from cryofem.base import FloatArray, behind
 from cryofem.experiments.framework.cases import Case, Check, Outcome, Run
 from cryofem.experiments.framework.figures import draw_map, gather, save_figure
-from cryofem.experiments.framework.recording import Recording, write_fields
+from cryofem.experiments.framework.recording import Recording, Row, write_fields
 from cryofem.experiments.framework.settings import FRAMES, Checkpoints, Section
 from cryofem.experiments.sea_ice.benchmark import box_corners
 from cryofem.experiments.sea_ice.running import require_grid_memory
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SOURCE = "the tests of neXtSIM-DG, Advection_test.cpp of October 2024"
+_RING_SOURCE = "the tests of neXtSIM-DG, AdvectionPeriodicBC_test.cpp of October 2024"
 _WIDTH, _HEIGHT, _RING_PERIOD = 409600.0, 512000.0, 250e3
 # By level: degrees 0, 1 and 2 on the uniform grid, then on the distorted one.
 _BUMP_ERRORS = {
@@ -30,6 +32,14 @@ _BUMP_ERRORS = {
     4: (2.693749e-2, 7.356408e-4, 4.545956e-5, 2.833446e-2, 9.210996e-4, 6.716290e-5),
     5: (1.845678e-2, 1.917717e-4, 4.685143e-6, 1.966620e-2, 2.512806e-4, 7.585379e-6),
 }
+# By level: degrees 0, 1 and 2. Above degree 0 they depend on the limiter, and ours is another.
+_RING_ERRORS = {
+    1: (1.03385, 1.09497, 0.71704),
+    2: (1.14514, 0.83852, 0.46135),
+    3: (1.06816, 0.58502, 0.32770),
+    4: (0.95252, 0.40006, 0.23425),
+}
+_RING_TOLERANCES = 0.01, 0.15, 0.15
 
 
 class Settings(Section):
@@ -111,15 +121,30 @@ def _run(settings: Settings, run: Run) -> Outcome:
         figure.suptitle(f"dG({settings.tracer_degree}), level {settings.level}: error {error:.4g}")
 
     save_figure(run.comm, run.directory / "report.png", (11, 5), draw)
-    rows, checks = recording.rows, []
-    if not is_bump:
-        overshoot = max(max(row["most"] - 1, -row["least"], 0) for row in rows)
-        bounds = "the bounds of the exact solution"
-        checks.append(Check("distance outside [0, 1]", overshoot, 0.0, bounds, 1e-14, kind="exact"))
-    elif settings.level in _BUMP_ERRORS:
-        theirs = _BUMP_ERRORS[settings.level][settings.tracer_degree + 3 * settings.distorted]
-        checks.append(Check("l2_error", error, theirs, _SOURCE, 0.01, relative=True, kind="code"))
+    rows = recording.rows
+    checks = _bump_checks(settings, error) if is_bump else _ring_checks(settings, error, rows)
     return Outcome({"l2_error": error, **rows[-1]}, checks, rows)
+
+
+def _bump_checks(settings: Settings, error: float) -> list[Check]:
+    if settings.level not in _BUMP_ERRORS:
+        return []
+    theirs = _BUMP_ERRORS[settings.level][settings.tracer_degree + 3 * settings.distorted]
+    return [Check("l2_error", error, theirs, _SOURCE, 0.01, relative=True, kind="code")]
+
+
+def _ring_checks(settings: Settings, error: float, rows: list[Row]) -> list[Check]:
+    overshoot = max(max(row["most"] - 1, -row["least"], 0) for row in rows)
+    bounds, degree = "the bounds of the exact solution", settings.tracer_degree
+    checks = [Check("distance outside [0, 1]", overshoot, 0.0, bounds, 1e-14, kind="exact")]
+    if settings.level in _RING_ERRORS:
+        theirs, tolerance = _RING_ERRORS[settings.level][degree], _RING_TOLERANCES[degree]
+        check = Check(
+            "l2_error", error, theirs, _RING_SOURCE, tolerance, relative=True, kind="code"
+        )
+        caveat = "Our error is the smaller, as that code's limiter flattens dG1 more than ours."
+        checks.append(replace(check, binding=False, caveat=caveat) if degree == 1 else check)
+    return checks
 
 
 CASE = Case("seaice-advection", "The transport tests of Richter et al. (2023).", Settings, _run)
