@@ -16,7 +16,7 @@ from cryofem.meshes.grids import SeaIceGrid
 from cryofem.models.sea_ice import SeaIce
 
 SIDE = 512e3
-_SOURCE = "our run of neXtSIM-DG f117d897 at 8 km, cG2/dG2"
+_SOURCE = "our run of neXtSIM-DG at 8 km, cG2/dG2"
 _REFERENCE = {
     "mean_speed_m_per_s": (0.081677, 0.01),
     "max_speed_m_per_s": (0.18050, 0.02),

@@ -84,7 +84,7 @@ def _run(settings: Settings, run: Run) -> Outcome:
     errors = {member: turned.error for member, turned in turns.items()}
     measures = {member: deformed.measures for member, deformed in cyclones.items()}
 
-    results = {}
+    results: dict[str, float] = {}
     for name, rows in (
         ("advection.csv", {str(m): {"l2_error": error} for m, error in errors.items()}),
         ("study.csv", {str(m): values for m, values in measures.items()}),
