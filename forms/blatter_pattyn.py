@@ -29,7 +29,8 @@ def sliding_velocity(u: Expr, geometry: Geometry) -> Expr:
 
 
 def stress_divergence(
-    u: Expr, v: Expr, viscosity: Expr, rate: Callable[[Expr], Expr] = strain_rate
+    u: Expr, v: Expr, viscosity: Expr, rate: Callable[[Expr], Expr] | None = None
 ) -> Expr:
-    """2 η ε(u) : ε(v), over the volume."""
+    """2 η ε(u) : ε(v), over the volume. ε is the `rate`, by default `strain_rate`."""
+    rate = rate or strain_rate
     return 2 * viscosity * ufl.inner(rate(u), rate(v))

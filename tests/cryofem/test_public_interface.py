@@ -19,6 +19,7 @@ from cryofem.files.reading.maps.map_grid import Grid
 from cryofem.forms.elements.control_volumes import MapMeasures
 from cryofem.meshes.columns.measures import Measures
 from cryofem.models.inversion.inversion import Fit
+from cryofem.models.sea_ice.extra_terms import SeaIceMeasures
 from cryofem.solvers.newton import Convergence
 from support.cases import run
 
@@ -45,7 +46,7 @@ def public_names(module, prefix=""):
 
 
 def python_names():
-    returned = (Convergence, Fit, Grid, MapMeasures, Measures)
+    returned = (Convergence, Fit, Grid, MapMeasures, Measures, SeaIceMeasures)
     for name, offered in [*public_names(cryofem), *((f"({k.__name__})", k) for k in returned)]:
         is_abstract = getattr(offered, "_is_protocol", False) or name.endswith("Error")
         is_given = offered in (MapMeasures, Measures, cryofem.State)

@@ -65,7 +65,9 @@ def run_toy(settings, run):
         if settings.mishap == "wait":
             time.sleep(60)
         run.comm.barrier()
-    check = Check("length", settings.length, 80e3, "a ruler", 1e3, settings.mesh.layers >= 4)
+    check = Check(
+        "length", settings.length, 80e3, "a ruler", 1e3, settings.mesh.layers >= 4, kind="exact"
+    )
     return Outcome({"length_km": settings.length / 1e3}, [check])
 
 

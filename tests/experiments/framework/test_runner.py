@@ -24,14 +24,14 @@ def contents(folder):
 @pytest.mark.parametrize(
     ("check", "verdict"),
     [
-        (Check("a", 10.5, 10, "", 0.5), "pass"),
-        (Check("a", 9.4, 10, "", 0.5), "fail"),
-        (Check("a", 9.4, 10, "", 0.5, binding=False), "outside"),
-        (Check("a", -10.9, -10, "", 0.1, relative=True), "pass"),
-        (Check("a", -11.1, -10, "", 0.1, relative=True), "fail"),
-        (Check("a", 3, (2, 4), ""), "pass"),
-        (Check("a", 4.1, (2, 4), ""), "fail"),
-        (Check("a", math.nan, (2, 4), ""), "fail"),
+        (Check("a", 10.5, 10, "", 0.5, kind="exact"), "pass"),
+        (Check("a", 9.4, 10, "", 0.5, kind="exact"), "fail"),
+        (Check("a", 9.4, 10, "", 0.5, binding=False, kind="exact"), "outside"),
+        (Check("a", -10.9, -10, "", 0.1, relative=True, kind="exact"), "pass"),
+        (Check("a", -11.1, -10, "", 0.1, relative=True, kind="exact"), "fail"),
+        (Check("a", 3, (2, 4), "", kind="exact"), "pass"),
+        (Check("a", 4.1, (2, 4), "", kind="exact"), "fail"),
+        (Check("a", math.nan, (2, 4), "", kind="exact"), "fail"),
     ],
 )
 def test_verdicts(check, verdict):
