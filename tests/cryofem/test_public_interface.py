@@ -49,13 +49,14 @@ def python_names():
     returned = (Convergence, Fit, Grid, MapMeasures, Measures, SeaIceMeasures)
     for name, offered in [*public_names(cryofem), *((f"({k.__name__})", k) for k in returned)]:
         is_abstract = getattr(offered, "_is_protocol", False) or name.endswith("Error")
-        is_given = offered in (MapMeasures, Measures, cryofem.State)
+        is_given = offered in (MapMeasures, Measures, SeaIceMeasures, cryofem.State)
         yield name + ("" if is_abstract or is_given else arguments(offered))
         if inspect.isclass(offered) and not name.endswith("Error"):
             sources = [inspect.getsource(c) for c in offered.__mro__ if "cryofem" in c.__module__]
             for target in re.findall(r"^ +(self\..*?) = ", "".join(sources), re.MULTILINE):
                 yield from (f"{name}.{a}" for a in re.findall(r"self\.([a-z]\w*)", target))
             fields = dataclasses.fields(offered) if dataclasses.is_dataclass(offered) else ()
+            yield from (f"{name}.{field.name}" for field in fields if is_given)
             for member in set(dir(offered)) - {field.name for field in fields}:
                 value = getattr(offered, member)
                 if not member.startswith("_"):
