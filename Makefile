@@ -9,12 +9,13 @@ demo: setup
 
 test: setup
 	"$(BIN)/python" -m pytest -n 2 --dist loadfile
-	"$(BIN)/mpirun" -n 2 "$(BIN)/python" -m pytest -q -p no:cacheprovider -m "mpi and not verify"
+	"$(BIN)/mpirun" -n 2 "$(BIN)/python" -m pytest -q -p no:cacheprovider -m "mpi and not verify and not slow"
 
 verify: setup
 	rm -rf build/verify
-	"$(BIN)/python" -m pytest tests -n 2 --ledger -m "verify or published"; status=$$?; \
+	"$(BIN)/python" -m pytest tests -n 2 --ledger -m "verify or published or slow"; status=$$?; \
 		"$(BIN)/python" scripts/verification_page.py && exit $$status
+	"$(BIN)/mpirun" -n 2 "$(BIN)/python" -m pytest -q -p no:cacheprovider -m "mpi and slow"
 
 bench: setup
 	"$(BIN)/python" benchmarks/bench.py $(ARGS)

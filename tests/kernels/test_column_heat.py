@@ -22,7 +22,7 @@ STEP, LAYERS = 40.0, 3
         (1, 4),
         (1, 2),
         (2, 2),
-        *(pytest.param(*p, marks=pytest.mark.verify) for p in [(1, 1), (2, 3)]),
+        *(pytest.param(*p, marks=pytest.mark.slow) for p in [(1, 1), (2, 3)]),
     ],
 )
 @pytest.mark.parametrize("most_latent", [0.0, 3e3, 1e9])

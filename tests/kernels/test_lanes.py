@@ -23,6 +23,7 @@ sys.exit(main(sys.argv[1:]))
         (("mismip", "flow.model=ssa", "mesh.resolution=8km"), "yr", "grounded_area_km2"),
     ],
 )
+@pytest.mark.slow
 def test_a_run_goes_on_with_vectors_of_the_other_width(tmp_path, run_cli, case, unit, result):
     assert run_cli("run", *case, f"time.duration=1{unit}", "--out", "same").returncode == 0
     shutil.copytree(tmp_path / "same", tmp_path / "other")

@@ -51,6 +51,7 @@ def test_another_reference_is_not_set_beside_the_papers_differences():
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_the_study_in_small(shared_tmp_path):
     small = "resolution=150km", "duration=1kyr", "degrees=[2]", "levels=[5]", "relaxation=0"
     checks = run(shared_tmp_path, "dome-study", *small).checks

@@ -11,10 +11,12 @@ verify = pytest.mark.verify
 @pytest.mark.mpi
 @pytest.mark.published
 @pytest.mark.parametrize(("experiment", "count"), [("A", 1), ("B", 2)])
+@pytest.mark.slow
 def test_enthalpy_slab(shared_tmp_path, experiment, count):
     require_passes(shared_tmp_path, "enthalpy-slab", f"experiment={experiment}", count=count)
 
 
+@pytest.mark.slow
 def test_halfar_at_another_scale(tmp_path):
     dome = "dome_height=700", "dome_radius=21km", "time.duration=20yr"
     require_passes(tmp_path, "halfar", *dome, count=1)

@@ -161,6 +161,7 @@ def test_a_resumed_search_ends_at_the_tolerance_of_the_whole(glacier, out):
     assert resumed["inversion_iterations"] == whole["inversion_iterations"]
 
 
+@pytest.mark.slow
 def test_every_stage_before_the_first_step_can_be_interrupted(glacier, out):
     case = glacier, *WARM, "inversion.max_iterations=2", "time.duration=1", "inputs.mass_balance=0"
     whole, places = run(out / "whole", *case), []
@@ -280,6 +281,7 @@ def test_a_failure_after_steps_is_a_run_that_must_not_be_lost(out):
         run(out, *DOME)
 
 
+@pytest.mark.slow
 def test_the_search_on_the_ross_shelf_goes_on(shared_data, out):
     case = "ross", f"data={shared_data / 'ross'}", "mesh.resolution=40km", "invert=true"
     with at_call(Objective, "__call__", 3, signal_the_last_rank()), pytest.raises(Interrupted):

@@ -223,6 +223,7 @@ def afloat(folder, *overrides, out="out", **inputs):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("model", ["ssa", "stokes", "coupled"])
+@pytest.mark.slow
 def test_a_falling_sea_grounds_a_shelf_that_it_melts(folder, model):
     settings = f"flow.model={model}", "time.step=0.002"
     inputs = {"shelves": True, "shelf_melt": "9100 kg m-2 yr-1", "bed": variable("shoal")}

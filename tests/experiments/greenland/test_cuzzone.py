@@ -16,6 +16,7 @@ def data(shared_data):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_the_study_in_small(shared_tmp_path, data):
     small = "greenland", data, "triangles=600", "compare=[[1, 13], [1, 5]]"
     results = run(shared_tmp_path / "a", *small, "inversion.max_iterations=10").results

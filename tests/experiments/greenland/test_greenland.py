@@ -15,6 +15,7 @@ def data(shared_data):
     return f"data={shared_data / 'greenland'}"
 
 
+@pytest.mark.slow
 def test_zhangs_study_in_small(tmp_path, data):
     run(tmp_path, "greenland", data, "study=zhang", "triangles=400", "shifts=[2]", "mesh.layers=3")
     rows = np.genfromtxt(tmp_path / "study.csv", delimiter=",", names=True, dtype=None)
@@ -24,6 +25,7 @@ def test_zhangs_study_in_small(tmp_path, data):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_the_published_study_in_small(shared_tmp_path, data):
     small = "triangles=400", "shifts=[-1]", "mesh.layers=3"
     outcome = run(shared_tmp_path / "run", "greenland", data, *PUBLISHED, *small)

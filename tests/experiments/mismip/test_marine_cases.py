@@ -14,6 +14,7 @@ def line(folder, *overrides, count=0):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_shallow_shelf_comes_to_the_same_place_from_both_sides(shared_tmp_path):
     advanced, retreated = (
         line(shared_tmp_path / way, "flow.model=ssa", f"experiment=3a-{way}", count=1)
@@ -22,6 +23,7 @@ def test_a_shallow_shelf_comes_to_the_same_place_from_both_sides(shared_tmp_path
     assert advanced == pytest.approx(retreated, abs=3)
 
 
+@pytest.mark.slow
 def test_a_slippery_spot_advances_the_line_on_the_axis(tmp_path):
     settings = "flow.model=ssa", "lateral_resolution=12.5km", "time.step=10yr"
     results = require_passes(tmp_path, "mismip3d", *settings, count=1).results

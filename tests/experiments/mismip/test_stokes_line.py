@@ -28,6 +28,7 @@ def verdicts(line, *overrides):
     return [check.verdict for check in checks]
 
 
+@pytest.mark.slow
 def test_stokes_comes_to_the_same_place_from_both_sides_on_a_coarse_mesh(tmp_path):
     require_passes(tmp_path, "mismip-study", "resolutions=[4000]", "node_based=false", count=1)
     assert table(tmp_path, "study")["retreat_km"] < 755  # the shallow shelf stays at 763.6

@@ -91,6 +91,7 @@ def test_the_orders_are_those_between_the_finest_levels(orders, verdict):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_small_study_measures_what_its_members_report_and_resumes(shared_tmp_path):
     small = 'resolutions=["16 km"]', "duration=5h", "levels=1"
     left_out = 'leave_out=["cG1-*", "*-dG[01]-*", "*-distorted-*", "bump-*"]'

@@ -124,6 +124,7 @@ def test_both_paths_follow_a_nonlinear_source_in_sinking_ice():
     assert tuned == pytest.approx(run(True), abs=1e-2)
 
 
+@pytest.mark.slow
 def test_stiff_warming_to_the_melting_point_reaches_a_steady_state_in_flowing_ice():
     def warming(_, v, measures, temperature, melting_point):
         return -CONDUCTIVITY / 100**2 * (melting_point - temperature) * v * measures.volume

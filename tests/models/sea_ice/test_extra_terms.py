@@ -17,7 +17,7 @@ from support.cases import run
 from support.floes import box, stormy
 
 pytestmark = pytest.mark.mpi
-slow = pytest.mark.verify
+slow = pytest.mark.slow
 both_paths = pytest.mark.parametrize("reference", [False, True])
 LINEAR = {"velocity_degree": 1, "tracer_degree": 1}
 SMALL_PLANET = "+proj=stere +lat_0=90 +R=600000"

@@ -17,7 +17,7 @@ from support.floes import box, stormy
 from support.processes import Thaw
 
 pytestmark = pytest.mark.mpi
-slow = pytest.mark.verify
+slow = pytest.mark.slow
 WORLD = MPI.COMM_WORLD
 LAND = np.arange(42).reshape(7, 6) % 19 == 1
 SMALL_PLANET = "+proj=stere +lat_0=90 +R=600000"

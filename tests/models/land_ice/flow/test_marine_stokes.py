@@ -102,6 +102,7 @@ def test_the_line_does_not_depend_on_nitsches_parameter():
     assert abs(lines[0] - 30.5e3) > 1e3
 
 
+@pytest.mark.slow
 def test_the_papers_explicit_scheme_agrees_with_the_implicit_step():
     implicit = evolve(stream(MarineStokes), 10, step=0.5).grounding_line()[0, 0]
     paper = stream(MarineStokes, element="stabilised", layers=6)

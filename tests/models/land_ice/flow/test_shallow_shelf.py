@@ -87,6 +87,7 @@ def test_the_grounded_area_is_exact_for_a_straight_line(radius, dimension):
     assert cryofem.IceSheet(flow).diagnostics()["grounded_area_km2"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_shelf_grounds_on_a_pinning_point_as_the_sea_falls_and_lifts_off_as_it_rises():
     flow = shelf(
         cryofem.interval(60e3, 1e3),
