@@ -32,6 +32,7 @@ def test_the_ramp(shared_tmp_path):
 
 @pytest.mark.mpi
 @pytest.mark.published
+@pytest.mark.slow
 def test_the_shelf_pulls_stokes_with_the_exact_force():
     flow = ramp(Coupled, coupling=Coupling(**HALVES, stokes_iterations=3))
     flow.solve()

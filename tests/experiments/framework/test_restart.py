@@ -70,6 +70,7 @@ def test_a_checkpoint_of_another_model_or_mesh_is_refused(shared_tmp_path):
             cryofem.load_checkpoint(cryofem.Simulation(other), path)
 
 
+@pytest.mark.slow
 def test_the_command_line_restarts_on_the_same_and_on_other_ranks(run_cli, tmp_path):
     run_here(tmp_path / "whole", *DOME, "time.duration=8kyr")
     for name in ("same", "other"):
@@ -120,6 +121,7 @@ def test_a_restart_that_cannot_work_changes_nothing(tmp_path, damage, overrides,
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_run_starts_from_anothers_state(shared_tmp_path):
     first = run_here(shared_tmp_path / "a", *DOME, "time.duration=8kyr").results
     start = f"initial={shared_tmp_path / 'a'}", "time.duration=0"

@@ -218,6 +218,7 @@ def test_a_refined_mesh_keeps_the_volume_and_varies_its_cells(folder, kind):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_an_inversion_outlasts_checkpoints_a_restart_and_the_ice(folder):
     inputs = {"friction_coefficient": 3000, "surface_speed": 5, "mass_balance": -90}
     given = "mesh.resolution=3km", "flow.horizontal_degree=1", "inversion.max_iterations=2"

@@ -73,6 +73,7 @@ def observe(folder):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_an_inverted_drag_feeds_forward_runs(folder):
     toml, guess = folder / "line.toml", "inputs.friction_coefficient=500"
     run(toml, TRUTH % (folder / "line.csv"), out="truth")
@@ -205,6 +206,7 @@ def example(name, data, folder):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_the_aletsch_example(shared_data, shared_tmp_path):
     toml = example("aletsch", shared_data.glob("aletsch/*"), shared_tmp_path)
     results = run(toml, "mesh.resolution=400m", "inversion.max_iterations=6")

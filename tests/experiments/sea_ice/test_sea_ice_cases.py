@@ -34,6 +34,7 @@ def test_on_the_ring_bounds_hold_and_the_error_falls_with_the_degree(shared_tmp_
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_the_benchmark_restarts_and_writes_what_it_reports(shared_tmp_path):
     coarse = "seaice-benchmark", "mesh.resolution=32km"
     whole = run(shared_tmp_path / "whole", *coarse, "time.duration=4h").results

@@ -25,6 +25,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_a_fed_channel_flows_alike_in_any_direction(name):
     def velocity(degrees):
         footprint, back = turned(cryofem.rectangle(60e3, 15e3, 5e3), degrees)
