@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
-    from cryofem.kernels.assembly import MatrixAssembler, VectorAssembler
+    from cryofem.kernels.assembly import MatrixAssembler, Rates, VectorAssembler
     from cryofem.kernels.band import Band
     from cryofem.kernels.column_heat import ColumnHeat, HeatProblem, IceProperties
     from cryofem.kernels.column_matrix import ColumnGraph, ColumnMatrix, ColumnSmoother, Layout
     from cryofem.kernels.compiler import LANES, aligned_zeros, c_table, defines, load, pointers
     from cryofem.kernels.form_cache import jit_options
+    from cryofem.kernels.incomplete import IncompleteFactors
     from cryofem.kernels.printer import Printer, unsupported
     from cryofem.kernels.sampling import ColumnSampler
 else:

@@ -75,6 +75,11 @@ class ColumnGraph:
         links[is_owned] = owned_links
         return graph, links
 
+    def links_of(self, rows: IntArray, columns: IntArray) -> IntArray:
+        """Between these local nodes, which it must join."""
+        keys = (self.link_rows << 32) + self.neighbours
+        return np.searchsorted(keys, (rows.astype(np.int64) << 32) + columns)
+
     @cached_property
     def link_rows(self) -> IntArray:
         return np.repeat(np.arange(self.rows.owned), np.diff(self.starts))
@@ -92,10 +97,17 @@ class ColumnMatrix:
         blocks: Shape (links, layers, columns in a layer, rows in a layer).
     """
 
-    def __init__(self, graph: ColumnGraph, row_layout: Layout, column_layout: Layout) -> None:
+    def __init__(
+        self,
+        graph: ColumnGraph,
+        row_layout: Layout,
+        column_layout: Layout,
+        blocks: FloatArray | None = None,
+    ) -> None:
         self.graph, self.row_layout, self.column_layout = graph, row_layout, column_layout
         rows, columns = row_layout.per_layer, column_layout.per_layer
-        self.blocks = np.zeros((len(graph.neighbours), row_layout.layers, columns, rows))
+        shape = len(graph.neighbours), row_layout.layers, columns, rows
+        self.blocks = np.zeros(shape) if blocks is None else blocks
         self.structure = (graph.rows.owned, row_layout.layers, graph.starts, graph.neighbours)
 
     @cached_property
@@ -123,11 +135,12 @@ class ColumnMatrix:
     def diagonal(self) -> FloatArray:
         result = np.zeros((self.graph.rows.owned, self.row_layout.size))
         entries = np.einsum("nlii->lni", self.blocks)[:, self.graph.diagonal]
+        rows = self.graph.neighbours[self.graph.diagonal, None]
         for indices, values in zip(self.row_layout.indices, entries, strict=True):
-            result[:, indices] += values
+            result[rows, indices] += values
         return result
 
-    def entry_numbers(self, rows: IntArray, columns: IntArray) -> tuple[IntArray, IntArray]:
+    def entry_numbers[A: np.ndarray](self, rows: A, columns: A) -> tuple[A, A]:
         """From numbers of shape (nodes, column size), those of each entry's row and column.
 
         They broadcast to the shape of `blocks`. Entries that coincide add up.

@@ -15,11 +15,11 @@ static inline void gather_cells(long count, const int32_t *cells, long first, in
 void assemble(long count, const int32_t *cells, const void *const *inputs, double *values) {
   for (long first = 0; first < count; first += LANES) {
     int32_t batch[LANES];
-    lanes factors[1][QH * QV];
+    static lanes factors[SAMPLE][QH * QV];
     gather_cells(count, cells, first, batch);
     pointwise(batch, inputs, factors);
-    for (int l = 0; l < LANES && first + l < count; l++)
-      EACH(q, QH * QV) values[(first + l) * QH * QV + q] = factors[0][q][l];
+    for (int l = 0; l < LANES && first + l < count; l++) EACH(q, QH * QV) EACH(a, SAMPLE)
+      values[((first + l) * QH * QV + q) * SAMPLE + a] = factors[a][q][l];
   }
 }
 

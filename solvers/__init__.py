@@ -13,7 +13,15 @@ if TYPE_CHECKING:
     from cryofem.solvers.divergence import Divergence
     from cryofem.solvers.newton import Convergence, Newton, SolverOptions
     from cryofem.solvers.optimiser import minimise
-    from cryofem.solvers.problem import EVERYWHERE, Extent, Problem, Shape
+    from cryofem.solvers.problem import (
+        EVERYWHERE,
+        Extent,
+        HeadUnknown,
+        Problem,
+        Shape,
+        ThicknessUnknown,
+        Tie,
+    )
     from cryofem.solvers.reference import ReferenceVector
     from cryofem.solvers.rows import DirectSolver, OwnRows
     from cryofem.solvers.walls import Walls

@@ -23,7 +23,7 @@ class AssembledSolver:
             self._solver = _Petsc(self._numbering, entries, options)
 
     def update(self) -> None:
-        self._solver.update([block.blocks for block in self._blocks.values()])
+        self._solver.update(self._numbering.values(self._blocks))
 
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
         solution, iterations = self._solver.solve(self._numbering.collect(right_side), tolerance)

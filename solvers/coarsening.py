@@ -13,6 +13,7 @@ from scipy import sparse
 from cryofem.base import FloatArray, IntArray
 from cryofem.kernels import ColumnGraph, ColumnMatrix
 from cryofem.meshes.columns import Distribution, Nodes, incidence, number_by_rank
+from cryofem.solvers.subsets import Subset
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,25 @@ class Coarsening:
     counts: IntArray
 
 
-def coarsenings(nodes: Nodes, fewest: int) -> Iterator[Coarsening]:
+def coarsenings(subset: Subset, fewest: int) -> Iterator[Coarsening]:
     """Successive levels down to `fewest` columns. They do not depend on the rank count."""
+    levels, is_used = _of_all_nodes(subset.nodes), subset.by_number
+    while is_used.sum() > fewest and (level := next(levels, None)):
+        if is_used.all():
+            is_used = np.ones(level.counts.sum(), dtype=bool)
+        else:
+            weights = level.weights[is_used]
+            is_used = np.bincount(weights.indices, minlength=weights.shape[1]) > 0
+            counts = [*map(sum, np.split(is_used, np.cumsum(level.counts)[:-1]))]
+            level = Coarsening(weights[:, is_used], np.array(counts))
+        yield level
+
+
+def _of_all_nodes(nodes: Nodes) -> Iterator[Coarsening]:
     partition = nodes.partition
     owner, numbers, graph = partition.vertex_owner, nodes.number_of_id, partition.adjacency
     is_quadratic = nodes.degree == 2
-    while len(numbers) > fewest:
+    while True:
         if is_quadratic:
             weights, is_quadratic = _vertex_weights(nodes), False
         else:

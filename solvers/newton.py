@@ -17,6 +17,7 @@ _RUNAWAY_SPEED = 1e8  # m/yr: only round-off holds ice that moves this fast
 _WILD_CHANGE, _MOST_WILD_STEPS = 0.5, 4  # steps that grow, and change the velocity by so much
 _LINEAR_TOLERANCE = 1e-2
 _LINE_SEARCH_TRIALS = 12
+_PATIENCE, _POOR_CONTRACTION = 5, 0.7
 _NEAR, _GOOD_CONTRACTION = 3e-3, 0.3
 
 
@@ -121,6 +122,12 @@ class Newton:
             wild_steps += iteration > 1 and change > max(former, _WILD_CHANGE)
             if wild_steps > _MOST_WILD_STEPS:
                 raise self._failure(f"Newton's method diverges after {iteration} iterations", step)
+            if (
+                iteration >= _PATIENCE
+                and change > _POOR_CONTRACTION * former
+                and self.problem.shape
+            ):
+                self.problem.shape.calm()
             before_step()
             if change < max(self.options.tolerance, tolerance):
                 self.problem.set(values + step)

@@ -28,15 +28,23 @@ class Numbering:
             part[~np.isin(np.arange(len(part)), space.nodes.cell_nodes[cells])] = -1
         fixed = (problem.fixed if extent.held is None else extent.held)[:owned]
         parts[0][fixed] = -1
-        if extent.uniform is not None:
+        self._scales: list[FloatArray] = []
+        if tie := extent.tie:
             shape = owned, spaces[0].levels, spaces[0].width
-            uniform, horizontal = parts[extent.uniform], parts[0].reshape(shape)[..., :-1]
+            uniform, horizontal = parts[tie.place], parts[0].reshape(shape)[..., :-1]
             is_tied = uniform[:, 0] == 0
-            uniform[fixed.reshape(shape)[..., :-1].any(axis=1)] = horizontal[is_tied] = -1
+            uniform[tie.fixed[:owned]] = horizontal[is_tied] = -1
+            if tie.profiles is not None:
+                self._scales = [np.ones((s.nodes.size, s.column_size)) for s in spaces]
+                self._scales[0].reshape(-1, *shape[1:])[..., :-1] = tie.profiles[..., None]
+        self._ratios: FloatArray | float = 1.0
+        if self._scales:
+            pairs = zip(self._scales, parts, strict=True)
+            self._ratios = np.concatenate([scale[: len(part)].ravel() for scale, part in pairs])
         self._solved = np.flatnonzero(self._local == 0)
         self.owned = len(self._solved)
         self._local[self._solved] = np.arange(self.owned)
-        if extent.uniform is not None:
+        if tie:
             horizontal[is_tied] = uniform[is_tied, None]
         self._first = int(self.comm.scan(self.owned)) - self.owned
         numbers = problem.split(np.where(self._local < 0, -1, self._local + self._first))
@@ -49,6 +57,15 @@ class Numbering:
         """The row and the column of each entry of the blocks; -1 where it is left out."""
         numbers = self._numbers
         return [block.entry_numbers(numbers[i], numbers[j]) for (i, j), block in blocks.items()]
+
+    def values(self, blocks: Blocks) -> list[FloatArray]:
+        """Those of the `entries`."""
+        if not (scales := self._scales):
+            return [block.blocks for block in blocks.values()]
+        return [
+            np.multiply(*block.entry_numbers(scales[i], scales[j])) * block.blocks
+            for (i, j), block in blocks.items()
+        ]
 
     @property
     def own_numbers(self) -> IntArray:
@@ -65,8 +82,10 @@ class Numbering:
 
     def collect(self, residual: FloatArray) -> FloatArray:
         """Likewise, but the equations of values that share a number are added."""
-        return np.bincount(self._local + 1, residual, self.owned + 1)[1:].astype(float)
+        return np.bincount(self._local + 1, residual * self._ratios, self.owned + 1)[1:].astype(
+            float
+        )
 
     def extend(self, solution: FloatArray) -> FloatArray:
         """To a vector of all the problem's owned values, with zero for those left out."""
-        return np.append(solution, 0.0)[self._local]
+        return np.append(solution, 0.0)[self._local] * self._ratios

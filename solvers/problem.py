@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Protocol
 
 import numpy as np
@@ -10,40 +12,71 @@ import ufl
 from dolfinx import fem
 
 from cryofem.base import BoolArray, FloatArray
-from cryofem.kernels import ColumnMatrix
+from cryofem.kernels import ColumnMatrix, Rates
 from cryofem.solvers.walls import Walls
 
 
-class Shape(Protocol):
-    """Unknowns at the vertices that the geometry depends on.
+@dataclass(frozen=True)
+class HeadUnknown:
+    """The height in m of the water whose pressure on the base is taken away. It lifts the base.
 
     Attributes:
-        weight: The energy in a unit of the last field's square, on a unit area.
+        weight: That of the water, in Pa/m.
+        draught_ratio: How far it falls under a metre of ice.
+        differentiate: Fills the shape's rates. Returns the derivative of its own nodal term.
     """
 
-    weight: float = 1.0
+    weight: float
+    draught_ratio: float
+    differentiate: Callable[[], FloatArray]
 
-    @property
-    def fields(self) -> Sequence[fem.Function]:
-        """The last of the problem's unknowns."""
-        ...
 
-    @property
-    def by_velocity(self) -> Sequence[ColumnMatrix]:
-        """The derivative of the last field's terms by the velocity, unless that is zero."""
-        ...
+@dataclass(frozen=True)
+class ThicknessUnknown:
+    """Its equation has no form.
 
-    def follow_velocity(self) -> None:
-        """Told when the velocity may have changed."""
-        return
+    Attributes:
+        weight: That of the ice, in Pa/m.
+        by_mean_velocity, by_itself: The equation's derivatives.
+        differentiate: Fills those, and the shape's rates.
+    """
+
+    weight: float
+    by_mean_velocity: ColumnMatrix
+    by_itself: ColumnMatrix
+    differentiate: Callable[[], None]
+
+
+class Shape(Protocol):
+    """The unknowns at the vertices that the geometry depends on. They are the problem's last."""
+
+    rates: Rates
+    head: HeadUnknown | None = None
+    thickness: ThicknessUnknown | None = None
 
     def apply(self) -> list[FloatArray]:
-        """Set the geometry from the fields; return the terms, beside forms, in their equations."""
+        """Set the geometry from them; return the terms, beside forms, in their equations."""
         ...
 
-    def linearise(self) -> None:
-        """Refill `by_velocity`."""
+    def calm(self) -> None:
+        """Told when Newton's method has stopped contracting."""
         return
+
+
+@dataclass(frozen=True)
+class Tie:
+    """A depth-mean velocity. At the nodes of its cells, the first unknown follows it.
+
+    Attributes:
+        place: Among the unknowns.
+        fixed: Its prescribed values, shape (nodes, dimension).
+        profiles: The ratio of the first unknown's horizontal components to it at each node and
+            level, if that is not 1.
+    """
+
+    place: int
+    fixed: BoolArray
+    profiles: FloatArray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +85,11 @@ class Extent:
 
     Attributes:
         cells: The local footprint cells of the first few unknowns; the others are everywhere.
-        uniform: The place of a velocity that is uniform with depth. At the nodes of its cells, the
-            first unknown's horizontal components are equal to it.
         held: Takes the place of the problem's `fixed`.
     """
 
     cells: Sequence[BoolArray] = ()
-    uniform: int | None = None
+    tie: Tie | None = None
     held: BoolArray | None = None
 
 
@@ -94,12 +125,24 @@ class Problem:
     extent: Callable[[], Extent] = _everywhere
     seconds: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
 
+    @property
+    def head_place(self) -> int | None:
+        if self.shape is None or self.shape.head is None:
+            return None
+        return len(self.unknowns) - 1 - (self.shape.thickness is not None)
+
+    @property
+    def thickness_place(self) -> int | None:
+        return len(self.unknowns) - 1 if self.shape and self.shape.thickness else None
+
     def split[A: np.ndarray](self, values: A) -> list[A]:
         """Views of a vector of all owned unknowns: one for each field, a row for each node."""
+        return [values[part].reshape(-1, size) for part, size in self._parts]
+
+    @cached_property
+    def _parts(self) -> list[tuple[slice, int]]:
         spaces = [unknown.function_space for unknown in self.unknowns]
-        ends = np.cumsum([space.nodes.owned * space.column_size for space in spaces])
-        parts = np.split(values, ends[:-1])
-        return [part.reshape(-1, s.column_size) for part, s in zip(parts, spaces, strict=True)]
+        return parts_of([(space.nodes.owned, space.column_size) for space in spaces])
 
     def constrain(self, values: FloatArray) -> None:
         """Remove from a residual or a step its parts in the directions that are prescribed."""
@@ -118,6 +161,12 @@ class Problem:
         for unknown, part in zip(self.unknowns, self.split(values), strict=True):
             unknown.x.array[: part.size] = part.ravel()
             unknown.x.scatter_forward()
+
+
+def parts_of(shapes: Sequence[tuple[int, int]]) -> list[tuple[slice, int]]:
+    """Where arrays of these shapes lie in a vector of them all, and the length of their rows."""
+    limits = pairwise(accumulate((rows * size for rows, size in shapes), initial=0))
+    return [(slice(*ends), size) for ends, (_, size) in zip(limits, shapes, strict=True)]
 
 
 class Discretisation(Protocol):

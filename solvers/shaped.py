@@ -2,26 +2,31 @@
 
 import time
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from cryofem.base import FloatArray
-from cryofem.kernels import MatrixAssembler, VectorAssembler
+from cryofem.base import BoolArray, FloatArray
+from cryofem.kernels import ColumnMatrix, Layout, MatrixAssembler, VectorAssembler
 from cryofem.solvers.assembled import AssembledSolver
-from cryofem.solvers.differences import Differences
+from cryofem.solvers.footprint_stage import FootprintStage
+from cryofem.solvers.iterative import IterativeSolver
 from cryofem.solvers.krylov import MUMPS, PetscOptions
-from cryofem.solvers.problem import EVERYWHERE, Extent, Problem, Shape
-from cryofem.solvers.split import SplitSolver
+from cryofem.solvers.problem import EVERYWHERE, Extent, Problem
+
+_FEWEST_VERTICES = 400  # a smaller footprint is solved directly
 
 
 class ShapedDiscretisation:
-    """Derivatives by the shape's fields are finite differences, so they include the mesh's motion.
+    """The derivatives by the shape's unknowns are exact, with the motion of the mesh and the line.
 
     With `reference`, DOLFINx assembles the residuals, and MUMPS solves on a flowline too.
     """
 
     def __init__(self, problem: Problem, options: PetscOptions, *, reference: bool) -> None:
-        self._problem, self._shape = problem, problem.shape or _NoShape()
+        self._problem, self._shape = problem, problem.shape
+        self._space = problem.unknowns[0].function_space
+        self._vertices = vertices = self._space.extruded.nodes(1)
         if reference:
             from cryofem.solvers.reference import ReferenceVector
 
@@ -29,70 +34,99 @@ class ShapedDiscretisation:
             options = {"pc_type": MUMPS["pc_type"], **options}
         else:
             self._vectors = [VectorAssembler(form).assemble for form in problem.residuals]
-        self._options, self._is_split = options, not options and SplitSolver.suits(problem)
+        self._options = options
+        self._is_direct = (
+            vertices.dimension == 1
+            or vertices.distribution.total < _FEWEST_VERTICES
+            or problem.shape is None
+            or any(name.endswith("pc_type") for name in options)
+        )
         self._jacobian = MatrixAssembler.of_blocks(problem.jacobian)
-        self._first = len(problem.unknowns) - len(self._shape.fields)
-        self._differences = [Differences(field) for field in self._shape.fields]
-        self._present: list[FloatArray] = []
+        self._places = [k for k in (problem.head_place, problem.thickness_place) if k is not None]
+        self._by_shape = {
+            (row, column): MatrixAssembler(form, problem.shape and problem.shape.rates)
+            for column in self._places
+            for row, form in enumerate(problem.residuals)
+        }
+        self._schur = (
+            None if self._is_direct or not problem.schur else MatrixAssembler(problem.schur)
+        )
         self._extent: Extent | None = None
         self._stages = [f"assembly of {unknown.name}" for unknown in problem.unknowns]
 
     def residual(self) -> FloatArray:
-        self._shape.follow_velocity()
-        self._present = self._residuals()
-        return np.concatenate([part.ravel() for part in self._present])
+        terms = self._shape.apply() if self._shape else []
+        parts = [self._timed(*both) for both in zip(self._stages, self._vectors, strict=False)]
+        for row, term in zip(self._places, terms, strict=True):
+            parts[row : row + 1] = [term[:, None] + sum(parts[row : row + 1])]
+        return np.concatenate([part.ravel() for part in parts])
 
     def linearise(self) -> None:
         """At the values of the last `residual`."""
-        extent = EVERYWHERE if self._is_split else self._problem.extent()
-        if extent is not self._extent:
+        problem, shape = self._problem, self._shape
+        # A map-plane model keeps one layout while its fronts move. It leaves rows empty.
+        is_kept = self._space.levels == 1 and not self._is_direct
+        if (extent := EVERYWHERE if is_kept else problem.extent()) is not self._extent:
             self._timed("linear solve", lambda: self._lay_out(extent))
         for (row, _), assembler in self._jacobian.items():
             self._timed(self._stages[row], assembler.assemble)
-        self._shape.linearise()
-        for differences in self._differences:
-            differences.update(self._residuals, self._present)
-        if (walls := self._problem.walls) is not None:
-            walls.constrain(self._blocks, self._problem.unknowns)
+        if self._schur is not None:
+            self._timed(self._stages[1], self._schur.assemble)
+        if shape and shape.head and (head := problem.head_place):
+            nodal = shape.head.differentiate()
+            self._assemble_column(head, self._near_head)
+            graph = self._blocks[head, head].graph
+            self._blocks[head, head].blocks[graph.diagonal, 0, 0, 0] += nodal[
+                graph.neighbours[graph.diagonal]
+            ]
+        if shape and shape.thickness and (last := problem.thickness_place):
+            shape.thickness.differentiate()
+            self._assemble_column(last, None)
+            by_mean, space = shape.thickness.by_mean_velocity.blocks, self._space
+            by_level = self._blocks[last, 0].blocks.reshape(-1, space.levels, space.width)
+            by_level[..., : by_mean.shape[2]] = space.profile.weights[:, None] * by_mean[..., 0]
+        if problem.walls is not None:
+            problem.walls.constrain(self._blocks, problem.unknowns)
         self._timed("linear solve", self._solver.update)
 
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
         return self._timed("linear solve", lambda: self._solver.solve(right_side, tolerance))
 
-    def _lay_out(self, extent: Extent) -> None:
-        problem, self._extent = self._problem, extent
-        cells = [*extent.cells, *[None] * (len(problem.unknowns) - len(extent.cells))]
-        blocks = {
-            place: assembler.restrict(cells[place[0]])
-            for place, assembler in self._jacobian.items()
-        }
-        for column, differences in enumerate(self._differences, self._first):
-            matrices = differences.lay_out(problem.unknowns, cells)
-            blocks |= {(row, column): matrix for row, matrix in enumerate(matrices)}
-        for matrix in self._shape.by_velocity:
-            blocks[len(problem.unknowns) - 1, 0] = matrix
-        self._blocks = blocks
-        self._solver = (
-            SplitSolver(problem, blocks)
-            if self._is_split
-            else AssembledSolver(problem, blocks, self._options)
-        )
+    def _assemble_column(self, place: int, within: BoolArray | None) -> None:
+        for (row, column), assembler in self._by_shape.items():
+            if column == place:
+                self._timed(self._stages[row], lambda a=assembler: a.assemble(within))  # type: ignore[misc]
 
-    def _residuals(self) -> list[FloatArray]:
-        terms = self._shape.apply()
-        parts = [self._timed(*both) for both in zip(self._stages, self._vectors, strict=False)]
-        for row, term in enumerate(terms, self._first):
-            parts[row : row + 1] = [term[:, None] + sum(parts[row : row + 1])]
-        return parts
+    def _lay_out(self, extent: Extent) -> None:
+        problem, shape, self._extent = self._problem, self._shape, extent
+        cells = dict(enumerate(extent.cells))
+        self._blocks = blocks = {
+            (row, column): assembler.restrict(cells.get(row))
+            for (row, column), assembler in (self._jacobian | self._by_shape).items()
+        }
+        self._near_head = None
+        if 0 in cells:
+            self._near_head = self._vertices.in_cells(cells[0])[self._vertices.cell_nodes].any(
+                axis=1
+            )
+        if shape and shape.thickness and (last := problem.thickness_place):
+            layouts = Layout(1, 0, 1), Layout(1, 0, self._space.column_size)
+            blocks[last, 0] = ColumnMatrix(shape.thickness.by_mean_velocity.graph, *layouts)
+            blocks[last, last] = shape.thickness.by_itself
+        self._solver: AssembledSolver | IterativeSolver
+        if self._is_direct:
+            self._solver = AssembledSolver(problem, blocks, self._options)
+        else:
+            schur = self._schur and self._schur.restrict(cells.get(1))
+            footprint = self._footprint if extent.tie or problem.thickness_place else None
+            self._solver = IterativeSolver(problem, extent, blocks, schur, footprint, self._options)
+
+    @cached_property
+    def _footprint(self) -> FootprintStage:
+        has_thickness = self._problem.thickness_place is not None
+        return FootprintStage(self._space.nodes, self._vertices, has_thickness=has_thickness)
 
     def _timed[T](self, stage: str, work: Callable[[], T]) -> T:
         start, result = time.perf_counter(), work()
         self._problem.seconds[stage] += time.perf_counter() - start
         return result
-
-
-class _NoShape(Shape):
-    fields = by_velocity = ()
-
-    def apply(self) -> list[FloatArray]:
-        return []

@@ -7,7 +7,7 @@ from cryofem.kernels import MatrixAssembler, VectorAssembler
 from cryofem.solvers.assembled import AssembledSolver
 from cryofem.solvers.iterative import IterativeSolver
 from cryofem.solvers.krylov import PetscOptions
-from cryofem.solvers.problem import Problem
+from cryofem.solvers.problem import EVERYWHERE, Problem
 
 
 class TunedDiscretisation:
@@ -28,7 +28,7 @@ class TunedDiscretisation:
         else:
             self._schur = None if problem.schur is None else MatrixAssembler(problem.schur)
             schur = None if self._schur is None else self._schur.matrix
-            self._solver = IterativeSolver(problem, self._blocks, schur, options)
+            self._solver = IterativeSolver(problem, EVERYWHERE, self._blocks, schur, None, options)
 
     def residual(self) -> FloatArray:
         return np.concatenate([assembler.assemble().ravel() for assembler in self._residuals])

@@ -22,7 +22,7 @@ from cryofem.files.writing.atomic import replacing
 from cryofem.files.writing.netcdf import BLOCK_BYTES, RootWriter
 
 FORMAT = "cryofem checkpoint"
-VERSION = 3
+VERSION = 4
 
 _SEAL = re.compile(rb"\n%b (\d+) sha256:([0-9a-f]{64})\n\Z" % FORMAT.encode())
 _SEARCHED_BYTES = 2**16

@@ -6,8 +6,9 @@ import basix.ufl
 import dolfinx
 import numpy as np
 from dolfinx import fem
+from dolfinx.common import IndexMap
 
-from cryofem.base import FloatArray, behind
+from cryofem.base import FloatArray, IntArray, behind
 from cryofem.forms.elements.products import column_element
 from cryofem.forms.elements.vertical import Profile
 from cryofem.meshes.columns import ColumnMesh, ExtrudedMesh, MapValues, adjacency
@@ -32,19 +33,11 @@ class ColumnSpace(fem.FunctionSpace):
         element = column_element(mesh.dimension, horizontal, vertical)
         if components is not None:
             element = basix.ufl.blocked_element(element, shape=(components,))
-        wrapped = fem.finiteelement(mesh.domain.topology.cell_type, element, np.float64)
-        compiled = wrapped._cpp_object  # noqa: SLF001
         levels = np.arange(mesh.layers)[:, None] * vertical + np.arange(vertical + 1)
         cell_dofs = self.nodes.cell_nodes[:, None, :, None] * self.levels + levels[None, :, None, :]
-        dofmap = dolfinx.cpp.fem.DofMap(
-            dolfinx.cpp.fem.create_element_dof_layout(compiled, []),
-            self.nodes.distribution.index_map(self.levels),
-            self.width,
-            adjacency(cell_dofs.reshape(-1, self.nodes.cell_nodes.shape[1] * (vertical + 1))),
-            self.width,
-        )
-        space = dolfinx.cpp.fem.FunctionSpace_float64(mesh.domain._cpp_object, compiled, dofmap)  # noqa: SLF001
-        super().__init__(mesh.domain, element, space)
+        cell_dofs = cell_dofs.reshape(-1, self.nodes.cell_nodes.shape[1] * (vertical + 1))
+        index_map = self.nodes.distribution.index_map(self.levels)
+        super().__init__(mesh.domain, element, wrapped_space(mesh, element, index_map, cell_dofs))
 
     @property
     def column_size(self) -> int:
@@ -57,6 +50,17 @@ class ColumnSpace(fem.FunctionSpace):
     @property
     def sigma(self) -> FloatArray:
         return self.profile.sigma
+
+
+def wrapped_space(
+    mesh: ColumnMesh, element: basix.ufl._ElementBase, index_map: IndexMap, cell_dofs: IntArray
+) -> dolfinx.cpp.fem.FunctionSpace_float64:
+    """DOLFINx's own object for an element and a numbering of ours."""
+    wrapped = fem.finiteelement(mesh.domain.topology.cell_type, element, np.float64)
+    compiled, width = wrapped._cpp_object, element.block_size  # noqa: SLF001
+    layout = dolfinx.cpp.fem.create_element_dof_layout(compiled, [])
+    dofmap = dolfinx.cpp.fem.DofMap(layout, index_map, width, adjacency(cell_dofs), width)
+    return dolfinx.cpp.fem.FunctionSpace_float64(mesh.domain._cpp_object, compiled, dofmap)  # noqa: SLF001
 
 
 def columns(function: fem.Function) -> FloatArray:

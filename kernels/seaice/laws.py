@@ -18,17 +18,18 @@ def inline_function(name: str, inputs: int, law: Callable[..., Iterable[Expr]]) 
     """``void name(const lanes *in, lanes *out)``, from a function of that many UFL scalars."""
     given = ufl.Constant(PLANE, (inputs,))
 
-    def terminal(node: Expr) -> tuple[str, bool]:
+    def terminal(node: Expr) -> tuple[str, int]:
         modified = analyse_modified_terminal(node)
         if modified.terminal != given:
             raise unsupported(f"UFL's {type(modified.terminal).__name__} in a sea-ice law")
-        return f"in[{modified.flat_component}]", True
+        return f"in[{modified.flat_component}]", 1
 
     printer = Printer(terminal)
     results: list[str] = []
     for output in law(*given):
         graph = build_scalar_graph(apply_algebra_lowering(ufl.as_ufl(output)))
         (root,) = (node["expression"] for node in graph.nodes.values() if node.get("target"))
-        results.append(f"out[{len(results)}] = {printer.name(root)};")
-    body = "\n".join([*printer.uniform, *printer.varying, *results])
+        results.append(printer.name(root))
+    stores = [f"out[{place}] = {result};" for place, result in enumerate(results)]
+    body = "\n".join([*printer.code(results, 2), *stores])
     return f"INLINE void {name}(const lanes *in, lanes *out) {{\n{body}\n}}\n"

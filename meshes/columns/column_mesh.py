@@ -64,8 +64,8 @@ class ColumnMesh:
         self.partition = Partition(footprint, comm, work, scales)
         self._nodes_by_degree: dict[int, Nodes] = {}
         self.geometry_nodes = self.nodes(geometry_degree, "geometry_degree")
-        self._prisms = Prisms(self.nodes(1), self.geometry_nodes, self.interfaces, self.tilt)
-        self.domain = self._prisms.domain
+        self.prisms = Prisms(self.nodes(1), self.geometry_nodes, self.interfaces, self.tilt)
+        self.domain = self.prisms.domain
         self._regions = Regions(self.partition.cells.owned * self.layers)
 
         index_map = self.geometry_nodes.distribution.index_map()
@@ -111,7 +111,7 @@ class ColumnMesh:
         self.thickness: FloatArray = thickness.copy()
         self.surface.array[:] = surface
         self.base.array[:] = surface - self.meshed_thickness(thickness)
-        self._prisms.place(self.base.array, self.surface.array)
+        self.prisms.place(self.base.array, self.surface.array)
 
     def measures(
         self,

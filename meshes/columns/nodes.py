@@ -97,6 +97,12 @@ class Nodes:
         result[self.cell_nodes] = np.einsum("ij,cj...->ci...", basis, values[source.cell_nodes])
         return result
 
+    def at_vertices(self, vertices: "Nodes") -> IntArray:
+        """The node at each of these vertices."""
+        place = np.zeros(vertices.size, dtype=int)
+        place[vertices.cell_nodes] = self.cell_nodes[:, : self.dimension + 1]
+        return place
+
     def on_boundary(self, names: Sequence[str] | None = None) -> BoolArray:
         return self.on_facets(*self.partition.boundary_facets(names))
 
@@ -142,6 +148,10 @@ class Nodes:
     def areas(self) -> FloatArray:
         """The integral of each node's basis function on the map."""
         return self._shares_of(self.cell_sizes)
+
+    def areas_of(self, cells: BoolArray | None) -> FloatArray:
+        """Likewise within these local cells."""
+        return self.areas if cells is None else self._shares_of(self.cell_sizes * cells)
 
     @cached_property
     def true_areas(self) -> FloatArray:

@@ -38,7 +38,7 @@ class Prisms:
         self._cell_nodes = nodes.cell_nodes
 
         points = lattice.points[lattice.cell_points[nodes.partition.cell_ids]]
-        self._plane = points @ tilt
+        self._plane = np.tile(points @ tilt, 2) @ self._weights if tilt.any() else 0.0
         x = self.domain.geometry.x.reshape(len(points), sigma.size, 3)
         below = np.tile(is_above.argmax(axis=0)[0], layers)
         x[..., : nodes.dimension] = points[:, below]
@@ -46,8 +46,11 @@ class Prisms:
 
     def place(self, base: FloatArray, surface: FloatArray) -> None:
         """From elevations above the tilted plane at the geometry's nodes."""
-        ends = np.hstack([end[self._cell_nodes] + self._plane for end in (base, surface)])
-        self._elevations[:] = ends @ self._weights
+        self._elevations[:] = self.between(base, surface) + self._plane
+
+    def between(self, base: FloatArray, surface: FloatArray) -> FloatArray:
+        """A value for each of its nodes, linear along the columns."""
+        return np.hstack([base[self._cell_nodes], surface[self._cell_nodes]]) @ self._weights
 
 
 def _create_mesh(vertices: Nodes, layers: int, geometry_degree: int) -> dolfinx.mesh.Mesh:

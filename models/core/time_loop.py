@@ -34,6 +34,11 @@ class Evolving(Stateful, Protocol):
     first_step: float
     usual_step: float | None = None
 
+    @property
+    def order(self) -> int:
+        """That of the last step's error estimate, in time."""
+        return 1
+
     def max_step(self) -> float:
         """No step from the present state may be longer."""
         return math.inf
@@ -181,7 +186,7 @@ class TimeLoop(Stateful):
     def _following_step(self, step: float, error: float) -> float:
         if self._fixed_step:
             return 2 * step
-        return max(step * _factor(error / self._tolerance), self._shortest)
+        return max(step * _factor(error / self._tolerance, self.model.order), self._shortest)
 
 
 def require_an_end(name: str, step: float, start: float, duration: float) -> None:
@@ -195,6 +200,6 @@ def require_an_end(name: str, step: float, start: float, duration: float) -> Non
         raise InputError(f"{name} = {step:g} is lost in the round-off of a time of {start:g}")
 
 
-def _factor(error: float) -> float:
-    """The error of a first-order step goes with its square."""
-    return min(max(0.9 / math.sqrt(error + 1e-300), 0.1), 2.0)
+def _factor(error: float, order: int) -> float:
+    """The error of a step goes with a power of its length that is one above its order."""
+    return float(min(max(0.9 * (error + 1e-300) ** (-1 / (order + 1)), 0.1), 2.0))

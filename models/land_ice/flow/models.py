@@ -10,7 +10,6 @@ from cryofem.models.land_ice.flow.coupled import CoupledFlow, Coupling, TakingTu
 from cryofem.models.land_ice.flow.marine import (
     Floating,
     Implicit,
-    ImplicitOnPlains,
     InContact,
     Subgrid,
 )
@@ -101,7 +100,7 @@ class MarineStokes(Stokes):
         ice = self._ice(mesh, flow_law, friction, constants)
         balance = FullStokes(ice, element)
         base = InContact(balance, frozen, sides, subgrid=subgrid, nitsche=nitsche)
-        self._open(ViscousFlow(balance, base, Implicit(base), extra_terms, solver))
+        self._open(ViscousFlow(balance, base, Implicit(balance, base), extra_terms, solver))
 
 
 class Coupled(MarineStokes):
@@ -208,7 +207,7 @@ class ShallowShelf(FlowModel):
         ice = self._ice(mesh, flow_law, friction, constants)
         balance = FirstOrder(ice, Membrane(), (degree, 0))
         base = Floating(balance, frozen, sides, subgrid=subgrid)
-        self._open(ViscousFlow(balance, base, ImplicitOnPlains(base), extra_terms, solver))
+        self._open(ViscousFlow(balance, base, Implicit(balance, base), extra_terms, solver))
 
 
 class ShallowIce(FlowModel):

@@ -10,7 +10,7 @@ from cryofem.base import FloatArray, Front, InputError, behind
 from cryofem.forms.laws import Constants, FlowLaw, FrictionLaw
 from cryofem.meshes.columns import ExtrudedMesh, MapValues
 from cryofem.models.land_ice.flow.common import Flow, Ice, Sides
-from cryofem.models.land_ice.flow.marine import Floating, ImplicitOnPlains
+from cryofem.models.land_ice.flow.marine import Floating, Implicit
 from cryofem.models.land_ice.flow.viscous import (
     ExtraTerms,
     FirstOrder,
@@ -104,7 +104,7 @@ class StressBalance(FlowModel):
             raise InputError("with a vertical degree of 0, grounded ice needs a friction law")
         if floating:
             base = Floating(balance, frozen, sides, subgrid=True)
-            flow = ViscousFlow(balance, base, ImplicitOnPlains(base), extra_terms, solver)
+            flow = ViscousFlow(balance, base, Implicit(balance, base), extra_terms, solver)
         else:
             flow = ViscousFlow(
                 balance, Grounded(balance, frozen, sides), Stepping(), extra_terms, solver

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cryofem.base import BoolArray, FloatArray
-from cryofem.models.land_ice.flow.common import Flow, MassFlux
+from cryofem.models.land_ice.flow.common import Flow, Losses, MassFlux
 from cryofem.models.land_ice.mass.equation import Balance, Given, TunedEquation
 from cryofem.models.land_ice.mass.reference import ReferenceEquation
 from cryofem.models.land_ice.mass.terms import ThicknessTerms
@@ -33,17 +33,28 @@ class ThicknessStep:
     taken: FloatArray
 
 
-class ThicknessSolver:
+class ThicknessSolver(Losses):
     def __init__(self, flow: Flow, terms: ThicknessTerms | None) -> None:
         self._equation = (ReferenceEquation if flow.options.reference else TunedEquation)(flow)
         self._terms, self._newton = terms, BoundedNewton(self._equation.graph)
+        self._mesh = flow.mesh
         if terms is not None:
             terms.prepare()
 
-    def loss(self, flux: MassFlux, thickness: FloatArray) -> FloatArray:
-        """By the flux and by the added terms, in m/yr at the owned vertices."""
-        spreading = self._equation.spreading(flux, thickness)
-        return spreading if self._terms is None else spreading + self._terms.loss(thickness)
+    def by_flux(self, flux: MassFlux, thickness: FloatArray) -> FloatArray:
+        return self._equation.spreading(flux, thickness)
+
+    def by_terms(self, thickness: FloatArray) -> FloatArray | float:
+        return 0.0 if self._terms is None else self._terms.loss(thickness)
+
+    def derivatives(
+        self, flux: MassFlux, thickness: FloatArray
+    ) -> tuple[FloatArray, FloatArray | float]:
+        graph, nothing = self._equation.graph, np.zeros(self._equation.graph.rows.owned)
+        given = Given(flux, self._mesh.bed, nothing, nothing, 1.0)
+        by_flux = self._equation.balance(given)(thickness).jacobian()
+        by_flux[graph.diagonal] -= 1
+        return by_flux, 0.0 if self._terms is None else self._terms.derivative()
 
     def step(self, given: Given, guess: FloatArray, held: BoolArray) -> ThicknessStep:
         """`guess` and `held`, where no ice may stay, are for the owned vertices."""

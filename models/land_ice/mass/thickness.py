@@ -1,6 +1,5 @@
 """The heart of a step: the flow is solved, and carries the ice."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -52,16 +51,17 @@ class Thickness(BuiltIn[SheetStore]):
         previous = state.thickness.copy()
         held = np.zeros(vertices.size, dtype=bool) if state.emptied is None else state.emptied
         gain, melt = state.gain * ~held, vertices.distribution.with_ghosts(state.melt[own])
-        empties = state.emptied is not None
-        step = Step(length, gain - melt, melt, self._solver.loss, self._anticipates, empties)
+        expected = np.maximum(previous + length * state.trend.rate_in(length), 0)
+        before, solver = state.trend.last_step, self._solver
+        step = Step(length, before, gain - melt, melt, expected, held, solver, self._anticipates)
         flow.follow_cover()
-        flow.start_step(step)
-        self.flux = flow.mass_flux()
-        anticipated = flow.anticipated_thickness(step, self.flux)
+        carriage = flow.carry(step)
+        self.flux, guess = carriage.flux, carriage.thickness
+        guess = previous + length * state.rate if guess is None else guess
         ground = np.where(held, state.survey.flotation.sea_surface, state.mesh.bed)
         given = Given(self.flux, ground, previous[own], step.gain[own], length)
         try:
-            result = self._solver.step(given, (previous + length * state.rate)[own], held[own])
+            result = solver.step(given, guess[own], held[own])
         except Divergence as failure:
             place = place_of_greatest(state.mesh, cover, vertices, failure.sizes)
             raise SolverError(f"{failure}, worst at {place}") from None
@@ -69,11 +69,12 @@ class Thickness(BuiltIn[SheetStore]):
         state.budget.book(_losses(result, length * gain[own], length * melt[own]))
 
         rate = (state.thickness - previous) / length
-        error = _relative(state, cover, length / 2 * (rate - state.rate))
-        if anticipated is not None:
+        errors = state.trend.errors(rate, length, carriage.order)
+        error = _relative(state, cover, errors, 2 if carriage.thickness is None else 1)
+        if carriage.assumed is not None:
             # A load for ice that never came holds the flow back, however steady the rates look.
-            error = max(error, _relative(state, cover, anticipated - state.thickness))
-        state.rate[:] = rate
+            error = max(error, _relative(state, cover, carriage.assumed - state.thickness, 2))
+        state.trend.follow(rate, length, carriage.order)
         if self._terms is not None:
             rate += vertices.distribution.with_ghosts(result.taken) / length
         self._margins.note_flow(cover, result.outflow, rate - gain + melt)
@@ -96,8 +97,8 @@ def _losses(result: ThicknessStep, gain: FloatArray, melt: FloatArray) -> dict[s
     }
 
 
-def _relative(state: SheetStore, start: Cover, error: FloatArray) -> float:
-    """The root mean square over the ice, relative to the mean thickness.
+def _relative(state: SheetStore, start: Cover, error: FloatArray, power: int) -> float:
+    """The mean or the root mean square over the ice, relative to the mean thickness.
 
     At a front the rates jump whenever a vertex has filled, however short the step.
     """
@@ -106,4 +107,4 @@ def _relative(state: SheetStore, start: Cover, error: FloatArray) -> float:
         error = error * (start.body.vertices & ~start.body.at_front)
     area = integrate(is_ice) or 1
     mean = max(integrate(state.thickness) / area, _LEAST_THICKNESS_SCALE)
-    return math.sqrt(integrate(is_ice * error**2) / area) / mean
+    return float((integrate(is_ice * np.abs(error) ** power) / area) ** (1 / power) / mean)

@@ -49,6 +49,10 @@ class Sheet(Model[SheetStore]):
             _ = self.heat.solver  # so that a faulty term is refused before the flow is solved
         return super().advance(time, step)
 
+    @property
+    def order(self) -> int:
+        return self.store.trend.order
+
     def diagnostics(self) -> dict[str, float]:
         self.settle()
         store = self.store

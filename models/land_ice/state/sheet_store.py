@@ -11,6 +11,7 @@ from cryofem.forms.elements import ColumnSpace
 from cryofem.meshes.columns import ColumnMesh
 from cryofem.models.core import Points, Store, Stored
 from cryofem.models.land_ice.geometry import Cover, Survey
+from cryofem.models.land_ice.state.trend import Trend
 
 _OUTPUTS = (
     *(
@@ -50,7 +51,8 @@ class SheetStore(Store):
         self._plane, self._placement = vertices.points @ mesh.tilt, mesh.placement
         self.thickness, self.bed = mesh.thickness.copy(), mesh.bed + self._plane
         self.first_bed, self._given_bed, self._meshed_bed = mesh.bed, mesh.bed, self.bed.copy()
-        self.rate, self.gain, self.melt = np.zeros((3, vertices.size))
+        self.trend = Trend(vertices)
+        self.rate, (self.gain, self.melt) = self.trend.rate, np.zeros((2, vertices.size))
         self.on_a_free_side = vertices.on_facets(*np.nonzero(free_facets))
         self.emptied: BoolArray | None = None
         self.mirrors: dict[str, fem.Function] = {}
@@ -150,7 +152,8 @@ class SheetStore(Store):
             gain = self.thickness - self.mesh.thickness
             flotation.follow(0.0, gain)
             self.survey.partly_filled[gain > self.thickness / 2] = np.nan  # as for new ice
-            self.rate[lost], self.survey.partly_filled[lost] = 0, 1
+            self.survey.partly_filled[lost] = 1
+            self.trend.forget(lost)
             flotation.release(self.thickness, lost)
         self.refresh()
 
@@ -170,6 +173,6 @@ class SheetStore(Store):
         rows = self.vertices.ids, self.vertices.owned
         return {
             "thickness": Stored(self.thickness, *rows),
-            "thickness_rate": Stored(self.rate, *rows),
+            **self.trend.stored(),
             "bed": Stored(self.bed, *rows, if_absent=None),
         }

@@ -108,7 +108,7 @@ def test_foreign_and_newer_files_are_refused(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"other\.nc: not a cryofem checkpoint"):
         Checkpoint(tmp_path / "other.nc", SELF)
     with monkeypatch.context() as patch:
-        patch.setattr(_checkpoint, "VERSION", 4)
+        patch.setattr(_checkpoint, "VERSION", 5)
         write(tmp_path / "newer.nc", SELF)
     with pytest.raises(InputError, match=r"newer\.nc: .* version 4"):
         Checkpoint(tmp_path / "newer.nc", SELF)

@@ -4,7 +4,6 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +21,7 @@ from cryofem.models.land_ice.flow.common.flux import FluxForm, MassFlux
 from cryofem.models.land_ice.flow.common.ice import Ice
 from cryofem.models.land_ice.flow.common.law_parameters import NOT_READY, laws_of
 from cryofem.models.land_ice.flow.common.nodal import resample
+from cryofem.models.land_ice.flow.common.step import Carriage, Step
 from cryofem.models.land_ice.geometry import (
     RATE,
     Cover,
@@ -36,27 +36,6 @@ from cryofem.solvers import Convergence, Newton, SolverOptions
 _log = logging.getLogger("cryofem")
 _FASTEST_GLACIER = 5e4  # m/yr, in a surge
 _IMPOSSIBLE_SPEED = 1e6  # m/yr
-
-
-@dataclass(frozen=True)
-class Step:
-    """A time step, as a flow model needs to know it.
-
-    Attributes:
-        length: In yr.
-        gain, melt: The net gain of thickness, and the loss at the base, in m/yr at the vertices.
-        loss: Gives that by a flux and by any added terms for a thickness, in m/yr at the owned
-            vertices.
-        anticipate: Whether the velocity may allow for the geometry at the step's end.
-        empties: Whether the thickness is held at zero wherever the ocean is.
-    """
-
-    length: float
-    gain: FloatArray
-    melt: FloatArray
-    loss: Callable[[MassFlux, FloatArray], FloatArray]
-    anticipate: bool
-    empties: bool = False
 
 
 class Flow(Stateful, ABC):
@@ -106,8 +85,7 @@ class Flow(Stateful, ABC):
     def _read_laws(self) -> None: ...
 
     @abstractmethod
-    def start_step(self, step: Step, /) -> None:
-        """Prepare `mass_flux` for it."""
+    def carry(self, step: Step, /) -> Carriage: ...
 
     @abstractmethod
     def mass_flux(self) -> MassFlux: ...
@@ -115,10 +93,6 @@ class Flow(Stateful, ABC):
     @property
     @abstractmethod
     def flux_form(self) -> FluxForm[Any]: ...
-
-    def anticipated_thickness(self, _step: Step, _flux: MassFlux, /) -> FloatArray | None:
-        """At the step's end, if the velocity was found under the load of a guess at it."""
-        return None
 
     def follow_cover(self) -> None:
         """Fit the equations and the velocity to the ice as it lies now."""

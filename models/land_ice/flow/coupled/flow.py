@@ -15,7 +15,7 @@ from cryofem.models.land_ice.flow.coupled.shelf_part import ShelfPart
 from cryofem.models.land_ice.flow.marine import Implicit, InContact
 from cryofem.models.land_ice.flow.viscous import ExtraTerms, FullStokes, ViscousFlow
 from cryofem.models.land_ice.geometry import Body, Fields
-from cryofem.solvers import Convergence, Extent, Newton, Problem, SolverOptions
+from cryofem.solvers import Convergence, Extent, Newton, Problem, SolverOptions, Tie
 
 _LEAST_SPEED = 1.0  # m/yr, against which a variation with depth is judged
 _MOST_MOVES = 100
@@ -41,7 +41,7 @@ class CoupledFlow(ViscousFlow):
         self._stokes_part, self._shelf_part = object(), object()
         self._interface = Interface(mesh.nodes(1), coupling)
         self.shelf_cells = np.zeros(len(mesh.footprint.cells), dtype=bool)
-        super().__init__(balance, base, Implicit(base), extra_terms, options)
+        super().__init__(balance, base, Implicit(balance, base), extra_terms, options)
 
     def results(self) -> dict[str, float]:
         return {
@@ -93,7 +93,8 @@ class CoupledFlow(ViscousFlow):
         self._in_shelf, self._in_stokes = nodes.in_cells(shelf), nodes.in_cells(stokes)
         self._only_in_shelf = self._in_shelf & ~self._in_stokes
         self.base.bear_on(stokes)
-        self._extent = Extent([stokes, stokes, shelf, stokes], uniform=2)
+        fixed = self.boundary.fixed.reshape(columns(self.velocity).shape)[..., :-1].any(axis=1)
+        self._extent = Extent([stokes, stokes, shelf, stokes], Tie(2, fixed))
 
     def solve(self, log_level: int = logging.DEBUG, /) -> Convergence:
         """With a tolerance, Stokes gains cells until its own velocity asks for no more."""

@@ -11,7 +11,7 @@ from dolfinx import fem
 
 from cryofem.base import FloatArray, SolverError
 from cryofem.forms.elements import columns
-from cryofem.models.land_ice.flow.common import Step
+from cryofem.models.land_ice.flow.common import Carriage, Step
 from cryofem.models.land_ice.flow.coupled.flow import CoupledFlow
 from cryofem.models.land_ice.flow.viscous import ViscousFlow
 from cryofem.models.land_ice.geometry import Body
@@ -30,8 +30,8 @@ class TakingTurns(CoupledFlow):
     Aitken's method. The cap on the Stokes iterations does not hold on the way from rest.
     """
 
-    def start_step(self, step: Step, /) -> None:
-        super().start_step(replace(step, anticipate=False))
+    def carry(self, step: Step, /) -> Carriage:
+        return super().carry(replace(step, anticipate=False))
 
     def iterate(self, newton: Newton, log_level: int) -> Convergence:
         _ = self._shelf_newton  # so that compiling it is not timed as iterating

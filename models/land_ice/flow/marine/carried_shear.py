@@ -22,8 +22,10 @@ class CarriedShear(SubgridTerm):
     def __init__(self, line: Line) -> None:
         super().__init__(line)
         self._sheared = StepFunction(line.ice.mesh, line.degree)
+        self._sheared.is_held = True  # since only its projection is used
         if line.ice.friction is not None:
             line.forces.append(self._forces)
+            line.rates += self._sheared.rates
 
     def prepare(self, _on_bed: BoolArray, /) -> None:
         mesh = self._line.ice.mesh
@@ -36,6 +38,9 @@ class CarriedShear(SubgridTerm):
     def place(self, footing: FloatArray, /) -> None:
         if self._line.ice.friction is not None:
             self._sheared.place(footing, self._levels)
+
+    def differentiate(self, rate: FloatArray, /) -> None:
+        self._sheared.differentiate(rate)
 
     def _forces(self, at: Variables) -> list[ufl.Form]:
         ice, speed = at.ice, at.speed

@@ -1,16 +1,14 @@
 """A base that lifts off where the sea's pressure exceeds the normal stress of Stokes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 import ufl
-from dolfinx import fem
 
 from cryofem.base import BoolArray, FloatArray
 from cryofem.forms import contact, nitsche_penalty
-from cryofem.forms.laws import constant, require_positive
-from cryofem.kernels import ColumnMatrix
+from cryofem.forms.laws import constant, require_positive, specific_weight
 from cryofem.meshes.columns import MapValues
 from cryofem.models.core import Stored
 from cryofem.models.land_ice.flow.common import Ice, Sides, Step
@@ -19,7 +17,7 @@ from cryofem.models.land_ice.flow.marine.schemes import Scheme, Subgrid, stokes_
 from cryofem.models.land_ice.flow.marine.step_function import StepFunction
 from cryofem.models.land_ice.flow.viscous import FullStokes, Variables
 from cryofem.models.land_ice.geometry import Contact, Sea
-from cryofem.solvers import Convergence, Shape
+from cryofem.solvers import Convergence, HeadUnknown, Shape
 
 _SPRING_TIME = 1.0  # yr, for a solve outside a step
 _ROUGH_TOLERANCE = 1e-3
@@ -32,6 +30,7 @@ class InContact(Floating):
         floats_freely: The vertices whose base the ice's weight places, and not its stresses.
         held: The part of the base on which Nitsche's terms act.
         holds_line: Whether the line stays where it is during the iterations.
+        moves_mesh: Whether the mesh follows the head, as it does in a step.
     """
 
     def __init__(
@@ -49,16 +48,17 @@ class InContact(Floating):
         self._penalty = nitsche * nitsche_penalty(space.vertical_degree)
         self._on_bed = StepFunction(mesh, 2 * space.nodes.degree)
         self.held = contact.nitsche_step(self._on_bed.function, self.grounded.function)
-        self.holds_line = False
+        self.holds_line = self.moves_mesh = False
         self._spring_time, self._melt = _SPRING_TIME, np.zeros_like(mesh.thickness)
         self.unknowns.append(self.contact.head)
         self.terms.append(self._pressure_and_contact)
+        ratio = self.contact.draught_ratio
+        self.head = HeadUnknown(specific_weight(self.ice.constants) / ratio, ratio, self._by_head)
 
     def bear_on(self, cells: BoolArray, /) -> None:
         vertices = self._mesh.nodes(1)
         self.floats_freely = ~vertices.in_cells(cells)
-        corners = np.repeat(1.0 * cells[:, None], self._mesh.dimension + 1, axis=1)
-        self._base_areas = vertices.areas * vertices.average(corners)
+        self._base_areas = vertices.areas_of(cells)
 
     def prepare(self) -> None:
         mesh = self._mesh
@@ -86,12 +86,37 @@ class InContact(Floating):
             self._spring_time = _SPRING_TIME
         self.contact.gap[:] = np.maximum(self.contact.clearance, 0)
 
+    def expect(self, gain: FloatArray, /) -> None:
+        self.contact.head.x.array[:] -= self.contact.draught_ratio * gain
+
+    def move_to(self, thickness: FloatArray) -> list[FloatArray]:
+        self.moves_mesh = True
+        return super().move_to(thickness)
+
     def end_of_step(self, thickness: FloatArray) -> tuple[FloatArray, list[FloatArray]]:
         contact, free = self.contact, self.floats_freely
         contact.head.x.array[free] = -contact.draught_ratio * contact.excess(thickness)[free]
         gap, vertices = np.maximum(contact.clearance, 0), self._mesh.nodes(1)
         rise = (gap - contact.gap) / self._spring_time - self._melt
         return self._mesh.bed + gap, [(self._base_areas * rise)[: vertices.owned]]
+
+    def differentiate_by_thickness(self, grows: BoolArray) -> None:
+        self._fill_rates_by_head(-self.contact.draught_ratio * (grows & self.floats_freely), grows)
+
+    def _by_head(self) -> FloatArray:
+        """Fill the `rates`, and return the derivative of the nodal term in the head's equation."""
+        is_solved = ~self.floats_freely
+        gap = self._fill_rates_by_head(1.0 * is_solved, np.zeros_like(is_solved))
+        return self._base_areas * gap / self._spring_time
+
+    def _fill_rates_by_head(self, head: FloatArray, grows: BoolArray) -> FloatArray:
+        """Returns the gap's. Outside a step the mesh stays where it is."""
+        contact = self.contact
+        self.rates.fields[-1][1][:] = head
+        clearance = head * (contact.clearance == contact.head.x.array)
+        gap, footing = clearance * (contact.clearance > 0), -clearance / contact.draught_ratio
+        self._fill_rates(gap * self.moves_mesh, grows, footing * (not self.holds_line))
+        return gap
 
     def shape(self) -> Shape:
         return _SeaSpring(self)
@@ -125,17 +150,11 @@ class InContact(Floating):
 class _SeaSpring(Shape):
     """The mesh stays, but the sea presses on the base where it will be (Durand et al. 2009)."""
 
-    by_velocity: Sequence[ColumnMatrix] = ()
-
     def __init__(self, base: InContact) -> None:
-        self._base = base
-
-    @property
-    def fields(self) -> Sequence[fem.Function]:
-        return self._base.unknowns
+        self._base, self.rates, self.head = base, base.rates, base.head
 
     def apply(self) -> list[FloatArray]:
-        thickness = self._base.ice.mesh.thickness
+        thickness, self._base.moves_mesh = self._base.ice.mesh.thickness, False
         if not self._base.holds_line:
             self._base.place_line(thickness)
         return self._base.end_of_step(thickness)[1]

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 
-from cryofem.base import FloatArray, InputError
+from cryofem.base import BoolArray, FloatArray, InputError
+from cryofem.kernels import Rates
 from cryofem.meshes.columns import MapValues
 from cryofem.models.core import Stored, UnaffectedByStep
 from cryofem.models.land_ice.flow.common import Boundary, Ice, Sides, Step
@@ -13,6 +15,7 @@ from cryofem.models.land_ice.flow.marine.schemes import Scheme, Subgrid, shelf_s
 from cryofem.models.land_ice.flow.marine.step_function import StepFunction
 from cryofem.models.land_ice.flow.viscous import Balance, Base
 from cryofem.models.land_ice.geometry import Anchors, Flotation, MarineSurvey, Sea
+from cryofem.solvers import HeadUnknown
 
 
 class Floating(Base):
@@ -20,8 +23,11 @@ class Floating(Base):
 
     Attributes:
         grounded: The part that presses on the bed.
+        head: What a solver must know of the `unknowns`, if there are any.
         is_adrift: Whether all the ice was, at the outset. Only a user's own forces can hold it.
     """
+
+    head: HeadUnknown | None = None
 
     def __init__(
         self, balance: Balance, frozen: MapValues | None, sides: Sides, *, subgrid: Subgrid
@@ -63,9 +69,43 @@ class Floating(Base):
     def place_line(self, thickness: FloatArray) -> None:
         self.line.place(thickness)
 
+    def expect(self, _gain: FloatArray, /) -> None:
+        """Start the `unknowns` from where this much more ice would put them."""
+
+    def move_to(self, thickness: FloatArray) -> list[FloatArray]:
+        """Put the mesh and the line at a step's end. Returns the terms of `end_of_step`."""
+        base, terms = self.end_of_step(thickness)
+        self._mesh.set_extent(base + thickness, thickness)
+        self.place_line(thickness)
+        return terms
+
     def end_of_step(self, thickness: FloatArray) -> tuple[FloatArray, list[FloatArray]]:
         """The base's elevation, and the nodal terms in the equations of the `unknowns`."""
         return self.survey.base(thickness), []
+
+    @cached_property
+    def rates(self) -> Rates:
+        """Those of all that follows the thickness or the base's `unknowns`."""
+        mesh, size = self._mesh, len(self._mesh.thickness)
+        extent = [(vector, np.zeros(size)) for vector in (mesh.base, mesh.surface)]
+        own = [(unknown.x, np.zeros(size)) for unknown in self.unknowns]
+        elevations = mesh.prisms.between(*np.zeros((2, size)))
+        return Rates(elevations, [*extent, *self.line.rates, *own])
+
+    def differentiate_by_thickness(self, grows: BoolArray) -> None:
+        """Fill the `rates`, for the mesh as it stands. The thickness is zero unless it `grows`."""
+        floats = self.survey.flotation.footing(self._mesh.thickness) < 0
+        self._fill_rates(
+            -self.survey.flotation.draught_ratio * (floats & grows), grows, 1.0 * grows
+        )
+
+    def _fill_rates(self, base: FloatArray, grows: BoolArray, footing: FloatArray) -> None:
+        """The mesh of ice that is thinner than its minimum hangs from the surface."""
+        mesh, ((_, lower), (_, upper), *_) = self._mesh, self.rates.fields
+        upper[:] = base + grows
+        lower[:] = upper - (grows & (mesh.thickness > mesh.minimum_thickness))
+        self.rates.elevations[:] = mesh.prisms.between(lower, upper)
+        self.line.differentiate(footing)
 
     @contextmanager
     def during(self, _step: Step, /) -> Iterator[None]:

@@ -1,118 +1,123 @@
-"""Backward Euler for the velocity, the thickness and the grounding line together."""
+"""One Newton iteration for the velocity, the thickness and the grounding line at a step's end."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 
-from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
-from cryofem.base import FloatArray, SolverError
+from cryofem.base import BoolArray, FloatArray, SolverError
 from cryofem.forms.elements import ColumnSpace
 from cryofem.forms.laws import specific_weight
-from cryofem.kernels import ColumnMatrix
-from cryofem.models.core import UnaffectedByStep
-from cryofem.models.land_ice.flow.common import Step
+from cryofem.kernels import ColumnGraph, ColumnMatrix, Layout
+from cryofem.models.core import Stored, UnaffectedByStep
+from cryofem.models.land_ice.flow.common import Carriage, Step
 from cryofem.models.land_ice.flow.marine.floating import Floating
-from cryofem.models.land_ice.flow.viscous import Stepping, VelocityDerivative, ViscousFlow
-from cryofem.solvers import Newton
+from cryofem.models.land_ice.flow.marine.step_means import StepMeans
+from cryofem.models.land_ice.flow.viscous import Balance, Stepping, VelocityDerivative, ViscousFlow
+from cryofem.solvers import Newton, Shape, ThicknessUnknown
 
-_MOST_ITERATIONS = 20  # beyond these, a shorter step is quicker
+_MOST_ITERATIONS = 25  # beyond these, a shorter step is quicker
 
 
 class Implicit(Stepping):
     """Accuracy alone limits the step."""
 
-    def __init__(self, base: Floating) -> None:
-        self._base = base
+    def __init__(self, balance: Balance, base: Floating) -> None:
+        self._base, self._means = base, StepMeans(balance.space)
         self.system: _System | None = None
 
-    def start(self, flow: ViscousFlow, step: Step, /) -> None:
+    def carry(self, flow: ViscousFlow, step: Step, /) -> Carriage:
         with self._base.during(step):
-            if step.anticipate and not step.empties:
-                self._anticipate(flow, step)
-            else:
+            if not step.anticipate:
                 flow.solve()
-
-    def _anticipate(self, flow: ViscousFlow, step: Step) -> None:
-        if not flow.is_moving:
-            try:
-                flow.solve()
-            except SolverError as failure:
-                raise UnaffectedByStep(str(failure)) from None
-        flow.prepare()
-        self._solve(flow, step)
-
-    def _solve(self, flow: ViscousFlow, step: Step) -> None:
-        self.system = self.system or _System(flow, self._base)
-        self.system.solve(step)
-
-
-class ImplicitOnPlains(Implicit):
-    """Where the ice moves less than a cell in the step, friction stays on the same part.
-
-    On a plain at flotation it would otherwise jump between the iterations without end.
-    """
-
-    def _anticipate(self, flow: ViscousFlow, step: Step) -> None:
-        if flow.is_moving and _cells_crossed(flow, step.length) < 1:
+                return Carriage(flow.mass_flux())
+            if not flow.is_moving:
+                try:
+                    flow.solve()
+                except SolverError as failure:
+                    raise UnaffectedByStep(str(failure)) from None
             flow.prepare()
-            with self._base.grounded.holding():
-                self._solve(flow, step)
-        else:
-            super()._anticipate(flow, step)
+            self.system = self.system or _System(flow, self._base, self._means)
+            return self.system.solve(step)
+
+    def stored(self) -> dict[str, Stored]:
+        return self._means.stored()
 
 
-def _cells_crossed(flow: ViscousFlow, duration: float) -> float:
-    nodes = flow.space.nodes
-    widths = (nodes.dimension * nodes.cell_sizes) ** (1 / nodes.dimension)
-    rates = flow.surface_speeds()[nodes.cell_nodes] / widths[:, None]
-    return duration * float(flow.comm.allreduce(rates.max(initial=0), op=MPI.MAX))
-
-
-class _System:
+class _System(Shape):
     """The thickness's equation is that of `ThicknessSolver`, which then repeats its result.
 
-    A negative thickness stands for ablation that finds no ice.
+    A negative thickness stands for ice that a step removes and does not find.
     """
 
-    def __init__(self, flow: ViscousFlow, base: Floating) -> None:
-        self._flow, self._base, self._mesh = flow, base, flow.mesh
-        self._thickness = fem.Function(ColumnSpace(flow.mesh, 1, 0))
-        self.fields: Sequence[fem.Function] = [*base.unknowns, self._thickness]
-        self._derivative = VelocityDerivative(flow.space)
-        self.by_velocity: Sequence[ColumnMatrix] = [self._derivative.matrix]
-        self._start = flow.mesh.thickness
-        self.weight = specific_weight(flow.ice.constants)
+    def __init__(self, flow: ViscousFlow, base: Floating, means: StepMeans) -> None:
+        self._flow, self._base, self._means, self._mesh = flow, base, means, flow.mesh
+        vertices = ColumnSpace(flow.mesh, 1, 0)
+        self._unknown, self._areas = fem.Function(vertices), flow.mesh.dual.areas
+        self._derivative = VelocityDerivative(flow.mesh, flow.space.nodes)
+        self._graph = ColumnGraph.of_cells(vertices.nodes, vertices.nodes)[0]
+        self._by_itself = ColumnMatrix(self._graph, Layout(1, 0, 1), Layout(1, 0, 1))
+        weight = specific_weight(flow.ice.constants)
+        self.rates, self.head = base.rates, base.head
+        self.thickness = ThicknessUnknown(
+            weight, self._derivative.matrix, self._by_itself, self._by_thickness
+        )
         problem = flow.problem()
-        problem = replace(problem, unknowns=[*problem.unknowns, self._thickness], shape=self)
+        problem = replace(problem, unknowns=[*problem.unknowns, self._unknown], shape=self)
         iterations = min(flow.options.max_iterations, _MOST_ITERATIONS)
         options = replace(flow.options, max_iterations=iterations)
         self._newton = Newton(problem, options, has_energy=False)
 
-    def solve(self, step: Step) -> None:
+    def solve(self, step: Step) -> Carriage:
         """Leave the unknowns at the step's end, and the mesh at its start."""
-        mesh = self._mesh
+        flow, mesh, means = self._flow, self._mesh, self._means
         self._step, self._start, surface = step, mesh.thickness, mesh.surface.array.copy()
-        self._thickness.x.array[:] = self._start
+        self._faces, velocity = flow.faces(), flow.horizontal_velocity
+        means.begin(step, velocity, self._start, flow.body)
+        velocity[...] = means.expected_velocity(velocity)
+        self._unknown.x.array[:] = step.expected
+        self._base.expect(step.expected - self._start)
         try:
-            self._flow.iterate(self._newton, logging.DEBUG)
-            self._base.end_of_step(np.maximum(self._thickness.x.array, 0))
+            flow.iterate(self._newton, logging.DEBUG)
+            thickness = self._thickness
+            self._base.end_of_step(thickness)
+            mean = means.velocity(velocity)
+            lag = means.end(velocity, thickness)
         finally:
+            self._base.grounded.release()
             mesh.set_extent(surface, self._start)
-
-    def follow_velocity(self) -> None:
-        self._flux = self._flow.mass_flux(self._start)
+        return Carriage(flow.flux_of(self._faces, mean, lag), means.order, thickness)
 
     def apply(self) -> list[FloatArray]:
-        step, unknown = self._step, self._thickness.x.array
-        thickness, own = np.maximum(unknown, 0), slice(self._mesh.nodes(1).owned)
-        base, terms = self._base.end_of_step(thickness)
-        self._mesh.set_extent(base + thickness, thickness)
-        self._base.place_line(thickness)
-        rate = ((unknown - self._start) / step.length - step.gain)[own]
-        return [*terms, (rate + step.loss(self._flux, thickness)) * self._mesh.dual.areas[own]]
+        step, thickness, own = self._step, self._thickness, slice(self._graph.rows.owned)
+        terms = self._base.move_to(thickness)
+        self._flux = self._flow.flux_of(
+            self._faces, self._means.velocity(self._flow.horizontal_velocity)
+        )
+        self._carried, self._slope = self._means.thickness(thickness)
+        loss = step.losses.by_flux(self._flux, self._carried) + step.losses.by_terms(thickness)
+        rate = ((self._unknown.x.array - self._start) / step.length - step.gain)[own]
+        return [*terms, (rate + loss) * self._areas[own]]
 
-    def linearise(self) -> None:
+    def calm(self) -> None:
+        """On a plain at flotation, friction may jump between the iterations without end."""
+        self._base.grounded.is_held = True
+
+    @property
+    def _grows(self) -> BoolArray:
+        return np.asarray((self._unknown.x.array >= 0) & ~self._step.emptied)
+
+    @property
+    def _thickness(self) -> FloatArray:
+        return np.asarray(self._unknown.x.array * self._grows)
+
+    def _by_thickness(self) -> None:
+        graph, grows, step = self._graph, self._grows, self._step
+        self._base.differentiate_by_thickness(grows)
+        by_flux, by_terms = step.losses.derivatives(self._flux, self._carried)
+        entries = (by_flux * self._slope[graph.neighbours] + by_terms) * grows[graph.neighbours]
+        entries[graph.diagonal] += 1 / step.length
+        self._by_itself.blocks[:, 0, 0, 0] = entries * self._areas[graph.link_rows]
         self._derivative.update(self._flux, self._flow.inflow_thickness)
+        self._derivative.matrix.blocks *= self._means.weight

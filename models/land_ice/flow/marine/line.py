@@ -19,6 +19,7 @@ class Line:
         share: That of the base on which friction acts; `share_in_column` is for volume integrals.
         slope: Of the surface, as gravity acts on it.
         forces: Further terms of the momentum balance.
+        rates: Those of the fields that follow the footing, which `differentiate` fills.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class Line:
         self.share_in_column: Expr = grounded.projection
         self.slope: Expr = self.ice.geometry.surface_slope
         self.forces: list[Term] = []
+        self.rates = list(grounded.rates)
         self._terms = [create(self) for create in terms]
 
     def prepare(self, on_bed: BoolArray) -> None:
@@ -49,11 +51,20 @@ class Line:
         for term in self._terms:
             term.place(footing)
 
+    def differentiate(self, rate: FloatArray) -> None:
+        """For this rate of the footing that was last placed, at the vertices."""
+        self.grounded.differentiate(rate)
+        for term in self._terms:
+            term.differentiate(rate)
+
 
 class LineAtVertices(Line):
     """Friction stays on the cells whose corners all touched the bed at the start."""
 
     def place(self, _thickness: FloatArray) -> None:
+        pass
+
+    def differentiate(self, _rate: FloatArray) -> None:
         pass
 
 
@@ -68,3 +79,6 @@ class SubgridTerm:
 
     def place(self, _footing: FloatArray, /) -> None:
         """Follow the line, in every iteration."""
+
+    def differentiate(self, _rate: FloatArray, /) -> None:
+        """Fill any `rates` that it has added to the line's."""

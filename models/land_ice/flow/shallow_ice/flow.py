@@ -14,7 +14,7 @@ from cryofem.forms.elements import ColumnSpace, columns
 from cryofem.forms.laws import Glen, constant, specific_weight
 from cryofem.kernels import ColumnSampler
 from cryofem.meshes.columns import MapValues
-from cryofem.models.land_ice.flow.common import Flow, Ice, Sides, Step, aground
+from cryofem.models.land_ice.flow.common import Carriage, Flow, Ice, Sides, Step, aground
 from cryofem.models.land_ice.flow.shallow_ice.inverse_laws import (
     UNRESISTED,
     ShearRate,
@@ -136,8 +136,9 @@ class ShallowIceFlow(Flow):
         self._unresisted_vertices = int(np.sum((speed == UNRESISTED) & (stress > _LEAST_STRESS)))
         return shear, speed / driving**self._response.sliding_exponent
 
-    def start_step(self, _step: Step, /) -> None:
+    def carry(self, _step: Step, /) -> Carriage:
         """The flux needs no velocity."""
+        return Carriage(self.mass_flux())
 
     def mass_flux(self) -> ShallowFlux:
         shear, slipperiness = self._mobility()

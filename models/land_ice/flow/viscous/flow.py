@@ -11,16 +11,17 @@ import ufl
 from ufl.core.expr import Expr
 
 from cryofem.base import Field, FloatArray, SolverError
-from cryofem.forms.elements import Profile
+from cryofem.forms.elements import Profile, columns
 from cryofem.forms.laws import constant
 from cryofem.meshes.columns import Nodes
 from cryofem.models.core import Stored, UnaffectedByStep
-from cryofem.models.land_ice.flow.common import Flow, Heat, History, Law, MassFlux, Step, resample
+from cryofem.models.land_ice.flow.common import Carriage, Flow, Heat, History, Law, Step, resample
 from cryofem.models.land_ice.flow.viscous.advective_flux import AdvectiveFlux
 from cryofem.models.land_ice.flow.viscous.advective_form import AdvectiveForm
 from cryofem.models.land_ice.flow.viscous.balance import Balance
 from cryofem.models.land_ice.flow.viscous.bases import Base
 from cryofem.models.land_ice.flow.viscous.equations import Equations
+from cryofem.models.land_ice.flow.viscous.faces import Faces
 from cryofem.models.land_ice.flow.viscous.heating import ColumnHeating
 from cryofem.models.land_ice.flow.viscous.terms import ExtraTerms, Term, given
 from cryofem.models.land_ice.geometry import Body, Fields, describe_icebergs, place_of_greatest
@@ -49,16 +50,15 @@ class Stepping:
     def terms(self) -> Sequence[Term]:
         return ()
 
-    def start(self, flow: "ViscousFlow", _step: Step, /) -> None:
+    def carry(self, flow: "ViscousFlow", _step: Step, /) -> Carriage:
         try:
             flow.solve()
         except SolverError as failure:
             raise UnaffectedByStep(str(failure)) from None
+        return Carriage(flow.mass_flux())
 
-    def anticipated_thickness(
-        self, _flow: "ViscousFlow", _step: Step, _flux: MassFlux, /
-    ) -> FloatArray | None:
-        return None
+    def stored(self) -> dict[str, Stored]:
+        return {}
 
 
 class ViscousFlow(Flow):
@@ -115,11 +115,8 @@ class ViscousFlow(Flow):
     def invertible_solver(self) -> Newton:
         return super().invertible_solver() if self.base.unknowns else self.newton
 
-    def start_step(self, step: Step, /) -> None:
-        self.stepping.start(self, step)
-
-    def anticipated_thickness(self, step: Step, flux: MassFlux, /) -> FloatArray | None:
-        return self.stepping.anticipated_thickness(self, step, flux)
+    def carry(self, step: Step, /) -> Carriage:
+        return self.stepping.carry(self, step)
 
     def prepare(self) -> None:
         """Decide what stays as it is during a solve."""
@@ -165,17 +162,29 @@ class ViscousFlow(Flow):
     def pressure(self) -> FloatArray | None:
         return self.balance.pressure()
 
-    def mass_flux(self, start: FloatArray | None = None) -> AdvectiveFlux:
-        """For the body of the last solve. `start` is the thickness, if not the mesh's."""
-        thickness = self.mesh.thickness if start is None else start
-        return AdvectiveFlux(self.velocity, self._heat, thickness, self.body)
+    def mass_flux(self) -> AdvectiveFlux:
+        """For the body of the last solve."""
+        return self.flux_of(self.faces(), self.horizontal_velocity.copy())
+
+    def faces(self) -> Faces:
+        return Faces(self.mesh, self.space.nodes, self.mesh.thickness, self.body)
+
+    def flux_of(
+        self, faces: Faces, velocity: FloatArray, lag: FloatArray | None = None
+    ) -> AdvectiveFlux:
+        """From values like those of `horizontal_velocity`."""
+        return AdvectiveFlux(faces, velocity, self.space.profile, self._heat, lag)
+
+    @property
+    def horizontal_velocity(self) -> FloatArray:
+        return columns(self.velocity)[..., : self.mesh.dimension]
 
     @cached_property
     def flux_form(self) -> AdvectiveForm:
         return AdvectiveForm(self.mesh, self.inflow_thickness)
 
     def stored(self) -> dict[str, Stored]:
-        return super().stored() | self.base.stored()
+        return super().stored() | self.base.stored() | self.stepping.stored()
 
     def fields(self, nodes: Nodes, sigma: FloatArray, /) -> Fields:
         fields = super().fields(nodes, sigma)

@@ -10,7 +10,7 @@ from cryofem.base import FloatArray
 from cryofem.forms import stokes
 from cryofem.forms.elements import ColumnSpace
 from cryofem.forms.laws import constant, specific_weight
-from cryofem.models.land_ice.flow.common import MassFlux, Step
+from cryofem.models.land_ice.flow.common import Carriage, MassFlux, Step
 from cryofem.models.land_ice.flow.viscous.flow import Stepping, ViscousFlow
 from cryofem.models.land_ice.flow.viscous.terms import Term, Variables
 
@@ -27,10 +27,9 @@ class SurfaceLoad(Stepping):
     def terms(self) -> Sequence[Term]:
         return [self._term]
 
-    def start(self, flow: ViscousFlow, step: Step, /) -> None:
+    def carry(self, flow: ViscousFlow, step: Step, /) -> Carriage:
         if not step.anticipate:
-            super().start(flow, step)
-            return
+            return super().carry(flow, step)
         if not flow.is_moving:
             flow.solve()
         flow.follow_cover()
@@ -42,16 +41,13 @@ class SurfaceLoad(Stepping):
             flow.solve()
         finally:
             self._load.value = 0.0
-
-    def anticipated_thickness(
-        self, flow: ViscousFlow, step: Step, flux: MassFlux, /
-    ) -> FloatArray | None:
-        if not step.anticipate:
-            return None
-        return np.maximum(flow.mesh.thickness + step.length * self._rise(flow, step, flux), 0)
+        flux = flow.mass_flux()
+        assumed = flow.mesh.thickness + step.length * self._rise(flow, step, flux)
+        return Carriage(flux, assumed=np.maximum(assumed, 0))
 
     def _rise(self, flow: ViscousFlow, step: Step, flux: MassFlux) -> FloatArray:
-        loss = step.loss(flux, flow.mesh.thickness)
+        thickness = flow.mesh.thickness
+        loss = step.losses.by_flux(flux, thickness) + step.losses.by_terms(thickness)
         return step.gain - flow.mesh.nodes(1).distribution.with_ghosts(loss)
 
     def _term(self, at: Variables) -> list[ufl.Form]:
