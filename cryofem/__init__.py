@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from cryofem.forms.laws import Glen as Glen
     from cryofem.forms.laws import LinearFriction as LinearFriction
     from cryofem.forms.laws import RegularisedCoulomb as RegularisedCoulomb
+    from cryofem.forms.laws import Tsai as Tsai
     from cryofem.forms.laws import Weertman as Weertman
     from cryofem.forms.laws import arrhenius as arrhenius
     from cryofem.forms.laws import cuffey_paterson as cuffey_paterson

@@ -145,6 +145,7 @@ def create_sheet(
         thermal,
         mass_balance=mass_balance,
         shelf_melt=shelf_melt,
+        cut_melt=settings.mass.cut_melt,
         sea_level=sea_level,
         update=update,
         remove_melt=remove_melt,

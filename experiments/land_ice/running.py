@@ -18,7 +18,7 @@ from cryofem.experiments.land_ice.settings import LandIce
 from cryofem.files.writing import read_summary
 from cryofem.models.core import Simulation
 from cryofem.models.land_ice.flow import FlowModel
-from cryofem.models.land_ice.sheet import IceSheet
+from cryofem.models.land_ice.sheet import LINE_FLUX, IceSheet
 
 type Calibration = Callable[[Keeper], None]
 """Changes the flow's parameters, in stages that it gives to `Keeper.once`."""
@@ -42,6 +42,8 @@ def solve_once(
         raise InputError("processes have no effect: this run does not go through time")
     if settings.mass.extra_terms:
         raise InputError("mass.extra_terms has no effect: this run does not go through time")
+    if settings.mass.cut_melt != "none":
+        raise InputError("mass.cut_melt has no effect: this run does not go through time")
     if run.restart and on_root(run.comm, lambda: read_summary(run.folder).get("finished", True)):
         raise InputError("--restart: a run without a time.duration has nothing to continue")
     interval = settings.checkpoint.interval
@@ -64,15 +66,19 @@ def evolve(
     spin_up: float = 0.0,
     stages: Sequence[tuple[float, Callable[[], None]]] = (),
     calibrate: Calibration | None = None,
+    started: Callable[[], None] = lambda: None,
 ) -> Finished:
     """Run for `spin_up` up to time.start, then for time.duration. Writes checkpoints and fields.
 
     Each of `stages` is a duration and a function that begins it. The last goes on to the end.
-    The temperature follows the parameters that `calibrate` changes.
+    The temperature follows the parameters that `calibrate` changes. `started` is called once a new
+    run has its first ice.
     """
     time, thermal = settings.time, sheet.thermal
     simulation = time.simulation(sheet, lead=spin_up)
     _start(sheet, settings, run, simulation.time)
+    if not run.restart:
+        started()
     interval = settings.checkpoint.interval
     recording = record(simulation, settings, run, probes, interval)
 
@@ -114,6 +120,8 @@ def _start(sheet: IceSheet, settings: LandIce, run: Run, time: float) -> None:
         raise InputError("processes have no effect without a time.duration")
     if settings.mass.extra_terms and settings.time.duration is None:
         raise InputError("mass.extra_terms has no effect without a time.duration")
+    if settings.mass.cut_melt != "none" and settings.time.duration is None:
+        raise InputError("mass.cut_melt has no effect without a time.duration")
     if (
         settings.thermal.extra_terms
         and settings.time.duration is None
@@ -153,7 +161,10 @@ def finish(sheet: IceSheet, recording: Recording, run: Run) -> Finished:
     """Solve the flow on the last geometry, and write the fields."""
     with recording.holding_signals(recording.place) if recording.prepared else nullcontext():
         with recording.keeping_a_failure():
-            results = {**recording.rows[-1], **_solve(sheet.flow, run), **recording.prepared}
+            solved, last = _solve(sheet.flow, run), recording.rows[-1]
+            if last["steps"] == 0 and LINE_FLUX in last:  # the row was made without a velocity
+                last[LINE_FLUX] = sheet.diagnostics()[LINE_FLUX]
+            results = {**last, **solved, **recording.prepared}
         whole = _write_fields(lambda: recording.dated(behind(sheet).snapshot()), run)
     return Finished(results, recording.rows, whole)
 

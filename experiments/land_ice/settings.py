@@ -176,6 +176,11 @@ class Mass(Section):
     extra_terms: Plugin | None = Field(
         None, description='Your own term of the thickness, as in "terms.py:avalanches".'
     )
+    cut_melt: Literal["none", "partial", "full"] = Field(
+        "none",
+        description="Where the sea melts a cell that the grounding line cuts: nowhere, on the part "
+        "that floats, or all over.",
+    )
 
 
 class Solver(Section):

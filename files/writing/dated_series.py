@@ -13,6 +13,8 @@ from cryofem.files.writing.netcdf import description
 _UNITS = {
     "_km3": "km3",
     "_km2": "km2",
+    "_Gt": "Gt",
+    "_Gt_per_yr": "Gt yr-1",
     "_m_per_s": "m s-1",
     "_per_s": "s-1",
     "_m": "m",

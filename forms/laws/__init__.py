@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         LinearFriction,
         Parameter,
         RegularisedCoulomb,
+        Tsai,
         Weertman,
         constant,
         require_positive,

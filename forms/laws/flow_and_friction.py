@@ -126,6 +126,24 @@ class RegularisedCoulomb(Weertman):
         return viscous * plastic * both ** (-1 / self.exponent)
 
 
+@dataclass(frozen=True)
+class Tsai(Weertman):
+    """Weertman's stress τ_W, cut off at μ N: τ = min(τ_W, μ N) (Tsai et al. 2015).
+
+    N is the effective pressure, and μ the `coulomb_coefficient`.
+    """
+
+    coulomb_coefficient: Parameter = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive(coulomb_coefficient=self.coulomb_coefficient)
+
+    def stress(self, base: BasalState) -> Expr:
+        plastic = constant(self.coulomb_coefficient, base.speed) * base.effective_pressure
+        return ufl.min_value(super().stress(base), plastic)
+
+
 def constant(value: Parameter, beside: Expr) -> Expr:
     """A number as a Constant on the mesh of `beside`, so that changing it compiles nothing."""
     if isinstance(value, Expr):

@@ -18,6 +18,7 @@ CASES = {
     "mismip": "cryofem.experiments.mismip.case:CASE",
     "mismip-study": "cryofem.experiments.mismip.study:CASE",
     "mismip3d": "cryofem.experiments.mismip.case_3d:CASE",
+    "mismip-plus": "cryofem.experiments.mismip_plus.case:CASE",
     "ramp": "cryofem.experiments.coupling.ramp:CASE",
     "marine-sheet": "cryofem.experiments.coupling.marine_sheet:CASE",
     "coupling-study": "cryofem.experiments.coupling.study:CASE",

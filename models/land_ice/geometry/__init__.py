@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cryofem.models.land_ice.geometry.cover import Cover
     from cryofem.models.land_ice.geometry.flotation import Contact, Flotation
     from cryofem.models.land_ice.geometry.front import advance_front
+    from cryofem.models.land_ice.geometry.parts import corner_weights
     from cryofem.models.land_ice.geometry.places import (
         describe_icebergs,
         place_of_greatest,

@@ -29,6 +29,10 @@ class Flotation:
         """The thickness beyond that which would just float; negative where it is less."""
         return thickness - (self.sea_surface - self._mesh.bed) / self.draught_ratio
 
+    def height_above(self, thickness: FloatArray) -> FloatArray:
+        """The `excess`, but on land the thickness itself."""
+        return self.excess(thickness) - np.maximum(self.excess(0 * thickness), 0)
+
     def footing(self, thickness: FloatArray) -> FloatArray:
         """The `excess` as the bed feels it; negative where the ice floats."""
         return self.excess(thickness)

@@ -145,11 +145,11 @@ class MarineSurvey(Survey):
     def fields(self, thickness: FloatArray, /) -> dict[str, Field]:
         flotation = self.flotation
         on_land = np.maximum(flotation.excess(0 * thickness), 0)
-        excess, footing = flotation.excess(thickness), flotation.footing(thickness)
+        footing = flotation.footing(thickness)
         return {
             "bed": bed_field(self._mesh.bed + flotation.sea.plane),
             "height_above_flotation": Field(
-                excess - on_land, "m", "thickness beyond that which floats"
+                flotation.height_above(thickness), "m", "thickness beyond that which floats"
             ),
             "bed_load": Field(
                 footing - on_land, "m", "load on the bed, as ice; negative where afloat"

@@ -1,21 +1,48 @@
 """Melt under floating ice, at a rate that the user gives."""
 
+from typing import Literal, get_args
+
 import numpy as np
 
+from cryofem.base import FloatArray, InputError
 from cryofem.models.core import BuiltIn
 from cryofem.models.land_ice.forcing import Forcing, step_mean
+from cryofem.models.land_ice.geometry import corner_weights
 from cryofem.models.land_ice.state import SheetStore
+
+CutMelt = Literal["none", "partial", "full"]
+
+
+def require_cut_melt(choice: object) -> None:
+    if choice not in get_args(CutMelt):
+        raise InputError(f'cut_melt must be "none", "partial" or "full", not {choice!r}')
 
 
 class ShelfMelt(BuiltIn[SheetStore]):
-    """In m/yr of ice. Only wholly floating cells melt (Seroussi and Morlighem 2018)."""
+    """In m/yr of ice, under the cells that float on the ocean.
 
-    def __init__(self, rate: Forcing) -> None:
-        self._rate = rate
+    A cell that the grounding line cuts melts nowhere, on its floating part, or all over, as
+    `cut_melt` says (Seroussi and Morlighem 2018).
+    """
+
+    def __init__(self, rate: Forcing, cut_melt: CutMelt = "none") -> None:
+        self._rate, self._cut_melt = rate, cut_melt
 
     def advance(self, state: SheetStore, time: float, step: float, /) -> None:
-        mesh, survey, cover = state.mesh, state.survey, state.cover
-        is_free = survey.flotation.grounded_fractions(state.thickness) == 0
-        share = state.vertices.average(np.repeat(is_free[:, None], mesh.dimension + 1, axis=1))
-        melt = step_mean(self._rate, mesh, time, step, "shelf_melt", survey.base(state.thickness))
-        state.melt += share * melt * cover.share * cover.ocean
+        base = state.survey.base(state.thickness)
+        melt = step_mean(self._rate, state.mesh, time, step, "shelf_melt", base)
+        state.melt += self._melting_share(state) * melt * state.cover.share
+
+    def _melting_share(self, state: SheetStore) -> FloatArray:
+        """Of each vertex's area."""
+        flotation, cover, corners = state.survey.flotation, state.cover, state.vertices.cell_nodes
+        is_free = flotation.grounded_fractions(state.thickness) == 0
+        on_ocean = cover.ocean[corners]
+        shares = 1.0 * (is_free[:, None] & on_ocean)
+        is_cut = cover.body.cells & on_ocean.any(axis=1) & ~on_ocean.all(axis=1)
+        if self._cut_melt == "full":
+            shares[is_cut] = 1
+        elif self._cut_melt == "partial":
+            footing = flotation.footing(state.thickness)[corners[is_cut]]
+            shares[is_cut] = np.maximum(1 - corners.shape[1] * corner_weights(footing), 0)
+        return state.vertices.average(shares)

@@ -12,7 +12,7 @@ from cryofem.models.land_ice.calving import FlotationCalving, FrontAdvance, Iceb
 from cryofem.models.land_ice.flow import FlowModel
 from cryofem.models.land_ice.forcing import Forcing
 from cryofem.models.land_ice.mass import Thickness, ThicknessTerms
-from cryofem.models.land_ice.ocean import SeaLevel, ShelfMelt
+from cryofem.models.land_ice.ocean import CutMelt, SeaLevel, ShelfMelt, require_cut_melt
 from cryofem.models.land_ice.sheet.sheet import Sheet
 from cryofem.models.land_ice.state import SheetStore
 from cryofem.models.land_ice.surface import MassBalance
@@ -28,6 +28,8 @@ class IceSheet(Front[Sheet]):
         mass_balance: At the surface, in m/yr of ice: a number, or a function of ``x`` and the time
             in yr. ``x`` has the map coordinates and then the surface's elevation as its rows.
         shelf_melt: Under floating ice, likewise; the last row of ``x`` is the base's elevation.
+        cut_melt: Where that melt acts in a cell that the grounding line cuts: nowhere ("none"),
+            on the part that floats ("partial"), or on the whole cell ("full").
         sea_level: A function of the time that gives it in m, if it is not that of the constants.
         update: Called before each step with the time at its end, to set a law's parameters.
         remove_melt: Whether the enthalpy's basal melt thins the ice.
@@ -54,6 +56,7 @@ class IceSheet(Front[Sheet]):
         fssa: bool = True,
         processes: Iterable[Process] = (),
         extra_terms: TermFunction | None = None,
+        cut_melt: CutMelt = "none",
     ) -> None:
         self.flow, self.thermal, self.mesh = flow, thermal, flow.mesh
         mover, heat = behind(flow), None if thermal is None else behind(thermal)
@@ -62,6 +65,12 @@ class IceSheet(Front[Sheet]):
             raise InputError("the flow and the enthalpy must have the same mesh and constants")
         if shelf_melt:
             mover.survey.require_floating_ice("shelf_melt", mover.ice.name)
+        require_cut_melt(cut_melt)
+        if cut_melt != "none":
+            mover.survey.require_floating_ice("cut_melt", mover.ice.name)
+            if calve or not shelf_melt:
+                reason = "all floating ice calves" if calve else "there is no shelf_melt"
+                raise InputError(f"cut_melt has no effect: {reason}")
         mover.survey.has_sea = calve
         mover.survey.forget()
         self._sea_level, self._removes_melt = (
@@ -77,7 +86,7 @@ class IceSheet(Front[Sheet]):
             calving(),
             MassBalance(mass_balance),
             BasalMelt(heat) if heat and remove_melt else None,
-            ShelfMelt(shelf_melt) if shelf_melt else None,
+            ShelfMelt(shelf_melt, cut_melt) if shelf_melt else None,
             thickness,
             HeatBalance(heat, thickness) if heat else None,
             FrontAdvance(thickness),
@@ -112,7 +121,8 @@ class IceSheet(Front[Sheet]):
         """Totals, on every rank. On a flowline, volumes and areas are per km of width.
 
         The terms of the mass budget are summed since the start. Its error is relative to the
-        largest of them and of the volumes so far.
+        largest of them and of the volumes so far. The flux across the grounding line is that of
+        the velocity last found, so it is zero before the first solve.
         """
         return self._inner.diagnostics()
 

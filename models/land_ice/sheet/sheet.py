@@ -10,6 +10,7 @@ from cryofem.models.core import BuiltIn, Laws, Model, Process
 from cryofem.models.land_ice.flow.common import Flow
 from cryofem.models.land_ice.geometry import RATE, InColumns, bed_field, column_snapshot
 from cryofem.models.land_ice.mass import ThicknessTerms
+from cryofem.models.land_ice.sheet.marine_totals import marine_totals
 from cryofem.models.land_ice.state import SheetStore
 from cryofem.models.land_ice.thermal import EnthalpyColumns
 
@@ -59,7 +60,11 @@ class Sheet(Model[SheetStore]):
         }
         areas = store.survey.areas(store.thickness)
         rest = {f"{kind}_area_km2": 1e3 * area / km3 for kind, area in areas.items()}
-        return self._with_processes(totals, rest | store.budget.diagnostics(km3))
+        values = self._with_processes(totals, rest | store.budget.diagnostics(km3))
+        if "grounded" in areas:
+            for name, total in marine_totals(self.flow, store.thickness).items():
+                values.setdefault(name, total)  # a user's process may have taken the name
+        return values
 
     def setup_arrays(self) -> dict[str, np.ndarray]:
         heat_capacity = np.array(self.flow.ice.constants.heat_capacity)

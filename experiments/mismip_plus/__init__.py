@@ -1,0 +1,1 @@
+"""The MISMIP+ experiments (Asay-Davis et al. 2016)."""
