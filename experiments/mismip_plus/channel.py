@@ -15,7 +15,7 @@ from cryofem.experiments.land_ice import (
     extrude,
     require_flow_memory,
 )
-from cryofem.experiments.mismip import first_line, marine_sheet
+from cryofem.experiments.mismip import marine_sheet
 from cryofem.experiments.mismip_plus import setup
 from cryofem.experiments.mismip_plus.published import LINE, QUANTITIES
 from cryofem.experiments.mismip_plus.settings import STEADY, Settings
@@ -58,7 +58,7 @@ def run_channel(settings: Settings, run: Run) -> tuple[IceSheet, Finished]:
         sheet,
         settings,
         run,
-        lambda: {LINE: first_line(sheet, setup.HALF_WIDTH)},
+        lambda: {LINE: _mid_channel_line(sheet)},
         # In halves, so that a step ends at the year 50, which is checked.
         stages=[
             (setup.STAGE_YEARS / 2, partial(present.append, melt))
@@ -87,6 +87,14 @@ def steadiness(sheet: IceSheet, finished: Finished) -> dict[str, float]:
         "spin_up_thickness_rate_m_per_yr": float(np.sqrt(mean_square)),
         "spin_up_line_drift_m_per_yr": float(1e3 * drift),
     }
+
+
+def _mid_channel_line(sheet: IceSheet) -> float:
+    """In km. It is 0 while all of mid-channel floats, as the first slab does."""
+    store, (x, y) = behind(sheet).store, sheet.grounding_line().T
+    is_grounded = sheet.state["grounded"] & np.isclose(sheet.state.x[1], setup.HALF_WIDTH)
+    furthest = setup.LENGTH * store.vertices.anywhere(is_grounded)
+    return float(x[np.isclose(y, setup.HALF_WIDTH)].min(initial=furthest)) / 1e3
 
 
 def _losses(first: Row, row: Row) -> Row:
