@@ -29,9 +29,10 @@ def _run(settings: Settings, run: Run) -> Outcome:
     is_begun = run.restart and on_root(run.comm, (run.folder / CHECKPOINT).exists)
     start = run.folder / STEADY if settings.spin_up else settings.initial
     assert start is not None
+    if not is_begun:
+        members.require_lasting_initial(settings, run)
     if not is_begun and (settings.spin_up or settings.is_several):
         run.hand_over(None)
-        members.require_lasting_initial(settings, run)
         run.publish(Outcome({}))
         if settings.spin_up:
             members.finish(CASE, settings.of_spin_up(), run)
@@ -106,6 +107,7 @@ def _draw(
     lines = {
         name: figures.stored_line(path, run.comm)
         for name, path in ({"start": start} | folders).items()
+        if on_root(run.comm, path.exists)  # a restart does not need the initial run
     }
     draw = partial(figures.draw_experiments, settings=settings, series=series, lines=lines)
     save_figure(run.comm, run.directory / "report.png", figures.SIZE, draw)

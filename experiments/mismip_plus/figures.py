@@ -65,7 +65,8 @@ def draw_experiments(
 ) -> None:
     """Each quantity within the ensemble's range, above a map of the first and the last lines."""
     figure.set_layout_engine("constrained")
-    above, below = figure.subfigures(2)
+    parts = figure.add_gridspec(2)
+    above, below = (figure.add_subfigure(parts[row]) for row in range(2))
     for axes, (quantity, words) in zip(above.subplots(1, 3), QUANTITIES.items(), strict=True):
         _draw_ranges(axes, list(series), settings.friction, quantity)
         for name in sorted(series, key=len, reverse=True):
@@ -100,11 +101,15 @@ def _draw_ranges(axes: "Axes", experiments: list[str], friction: str, quantity: 
 
 def _draw_line(axes: "Axes", line: Line, colour: str) -> None:
     """In both halves of the channel."""
+    from matplotlib.tri import Triangulation
+
     points, cells, footing = line
     x, y = points.T / 1e3
     if footing.min() < 0 < footing.max():
         for across in (y, 2 * setup.HALF_WIDTH / 1e3 - y):
-            axes.tricontour(x, across, cells, footing, levels=[0], colors=colour, linewidths=1.2)
+            axes.tricontour(
+                Triangulation(x, across, cells), footing, [0], colors=colour, linewidths=1.2
+            )
 
 
 def _model(settings: Settings) -> str:

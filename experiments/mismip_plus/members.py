@@ -19,13 +19,13 @@ _log = logging.getLogger("cryofem")
 
 
 def require_lasting_initial(settings: Settings, run: Run) -> None:
-    """Before the members begin to replace what the output folder holds."""
+    """Before the run begins to replace what the output folder holds."""
     if (source := settings.initial) is None:
         return
     path = on_root(run.comm, lambda: source / CHECKPOINT if source.is_dir() else source)
     if not on_root(run.comm, path.is_file):
         raise InputError(f"initial: there is no checkpoint {path}")
-    written = ["", *settings.chosen, *[STEADY] * bool(settings.spin_up)]
+    written = ["", *settings.chosen * settings.is_several, *[STEADY] * bool(settings.spin_up)]
     if path.parent in [(run.folder / name).resolve() for name in written]:
         raise InputError(f"initial: this run would replace {path}; give it another --out")
 

@@ -88,7 +88,7 @@ class Settings(Marine):
         return self._of(name, spin_up=0, initial=str(initial))
 
     def _of(self, name: str, **changes: Any) -> "Settings":
-        table = as_table(self) | {"experiment": name} | changes
+        table: dict[str, Any] = as_table(self) | {"experiment": name} | changes
         if not setup.melts(name):
             del table["mass"]["cut_melt"]
         return resolve(Settings, table)

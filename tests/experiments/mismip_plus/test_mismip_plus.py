@@ -11,9 +11,15 @@ SMALL = "mesh.resolution=20km", "friction=weertman", "time.tolerance=0.01", "tim
 LINE, AREA, VOLUME = published.QUANTITIES
 
 
-@pytest.fixture
-def _without_figures(monkeypatch):
-    monkeypatch.setattr(case, "save_figure", lambda *_: None)
+@pytest.fixture(autouse=True)
+def _drawing_only_the_figure_of_several_experiments(monkeypatch):
+    save = case.save_figure
+
+    def save_if_several(comm, path, size, draw):
+        if len(draw.keywords.get("series", ())) > 1:
+            save(comm, path, size, draw)
+
+    monkeypatch.setattr(case, "save_figure", save_if_several)
 
 
 def test_the_bed_and_the_melt_are_the_protocols():
@@ -61,7 +67,6 @@ def test_experiments_share_a_spin_up_and_restart(shared_tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("_without_figures")
 def test_ice2_melts_the_outer_shelf_away(tmp_path):
     settings = "spin_up=3000", "experiment=Ice2r", "time.duration=10", "mass.cut_melt=partial"
     results = run(tmp_path, "mismip-plus", *SMALL, *settings).results

@@ -1,6 +1,5 @@
 """Melt and totals in the cells that a grounding line cuts, and friction beside it."""
 
-import numpy as np
 import pytest
 import ufl
 from dolfinx import fem
@@ -32,7 +31,7 @@ def wedge(model=cryofem.ShallowShelf, dimension=2, skew=0.0, origin=(0, 0), crs=
         constants=marine.CONSTANTS,
         friction=cryofem.Weertman(1e4),
         flow_law=cryofem.Glen(1e-17),
-        sides=marine.sides(dimension, 200),
+        sides=marine.sides(dimension),
         **options,
     )
 
