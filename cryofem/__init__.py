@@ -68,6 +68,8 @@ if TYPE_CHECKING:
     from cryofem.models.inversion import invert as invert
     from cryofem.models.land_ice.flow import BlatterPattyn as BlatterPattyn
     from cryofem.models.land_ice.flow import Coupled as Coupled
+    from cryofem.models.land_ice.flow import Diva as Diva
+    from cryofem.models.land_ice.flow import MarineBlatterPattyn as MarineBlatterPattyn
     from cryofem.models.land_ice.flow import MarineStokes as MarineStokes
     from cryofem.models.land_ice.flow import ShallowIce as ShallowIce
     from cryofem.models.land_ice.flow import ShallowShelf as ShallowShelf

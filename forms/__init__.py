@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from cryofem.forms import (
         blatter_pattyn,
         contact,
+        diva,
         enthalpy,
         momentum,
         seaice,
@@ -31,6 +32,7 @@ __all__ = [
     "Geometry",
     "blatter_pattyn",
     "contact",
+    "diva",
     "enthalpy",
     "momentum",
     "seaice",

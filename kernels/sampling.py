@@ -1,11 +1,15 @@
-"""Values of a UFL expression along the columns at the footprint's vertices."""
+"""Values of UFL expressions: along the columns at the vertices, or at the points of the bed."""
+
+from collections.abc import Sequence
 
 import numpy as np
+import ufl
 from ufl.core.expr import Expr
 
-from cryofem.base import BoolArray, FloatArray
+from cryofem.base import BoolArray, FloatArray, IntArray
+from cryofem.forms.elements import ColumnSpace
 from cryofem.kernels.assembly import Integral
-from cryofem.meshes.columns import ColumnMesh
+from cryofem.meshes.columns import ColumnMeasures, ColumnMesh
 
 
 class ColumnSampler:
@@ -35,4 +39,25 @@ class ColumnSampler:
                 part = np.empty((len(nodes), self._shape[1]))
                 kernel.run(cells.ravel(), part)
                 values[nodes] = part
+        return values
+
+
+class PointSampler:
+    """Evaluates several expressions of the map at the horizontal points of the `measures`."""
+
+    def __init__(self, expressions: Sequence[Expr], mesh: ColumnMesh, measures: ColumnMeasures) -> None:
+        test = ufl.TestFunction(ColumnSpace(mesh, 1, 0, len(expressions)))
+        form = ufl.dot(ufl.as_vector(expressions), test) * measures.points_of_the_bed()
+        self._kernel, self._layers = Integral(form, sample=True), mesh.layers
+        self._shape = len(form.integrals()[0].metadata()["quadrature_weights"]), len(expressions)
+
+    @property
+    def cells(self) -> IntArray:
+        """The local footprint cells that the measures are confined to."""
+        return self._kernel.cells // self._layers
+
+    def __call__(self, cells: IntArray) -> FloatArray:
+        """Shape (cells, points, expressions)."""
+        values = np.empty((len(cells), *self._shape))
+        self._kernel.run(cells * np.int32(self._layers), values)
         return values

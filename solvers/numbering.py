@@ -28,19 +28,13 @@ class Numbering:
             part[~np.isin(np.arange(len(part)), space.nodes.cell_nodes[cells])] = -1
         fixed = (problem.fixed if extent.held is None else extent.held)[:owned]
         parts[0][fixed] = -1
-        self._scales: list[FloatArray] = []
+        self._spaces, self._tie = spaces, extent.tie
+        self._ratios: FloatArray | float = 1.0
         if tie := extent.tie:
             shape = owned, spaces[0].levels, spaces[0].width
             uniform, horizontal = parts[tie.place], parts[0].reshape(shape)[..., :-1]
             is_tied = uniform[:, 0] == 0
             uniform[tie.fixed[:owned]] = horizontal[is_tied] = -1
-            if tie.profiles is not None:
-                self._scales = [np.ones((s.nodes.size, s.column_size)) for s in spaces]
-                self._scales[0].reshape(-1, *shape[1:])[..., :-1] = tie.profiles[..., None]
-        self._ratios: FloatArray | float = 1.0
-        if self._scales:
-            pairs = zip(self._scales, parts, strict=True)
-            self._ratios = np.concatenate([scale[: len(part)].ravel() for scale, part in pairs])
         self._solved = np.flatnonzero(self._local == 0)
         self.owned = len(self._solved)
         self._local[self._solved] = np.arange(self.owned)
@@ -59,9 +53,14 @@ class Numbering:
         return [block.entry_numbers(numbers[i], numbers[j]) for (i, j), block in blocks.items()]
 
     def values(self, blocks: Blocks) -> list[FloatArray]:
-        """Those of the `entries`."""
-        if not (scales := self._scales):
+        """Those of the `entries`. It follows the tie's profiles from here on."""
+        if self._tie is None or self._tie.profiles is None:
             return [block.blocks for block in blocks.values()]
+        spaces, profiles = self._spaces, self._tie.profiles
+        scales = [np.ones((space.nodes.size, space.column_size)) for space in spaces]
+        scales[0].reshape(*profiles.shape, spaces[0].width)[..., :-1] = profiles[..., None]
+        own = [scale[: space.nodes.owned].ravel() for scale, space in zip(scales, spaces, strict=True)]
+        self._ratios = np.concatenate(own)
         return [
             np.multiply(*block.entry_numbers(scales[i], scales[j])) * block.blocks
             for (i, j), block in blocks.items()

@@ -63,7 +63,7 @@ class Shape(Protocol):
         return
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tie:
     """A depth-mean velocity. At the nodes of its cells, the first unknown follows it.
 
@@ -71,7 +71,7 @@ class Tie:
         place: Among the unknowns.
         fixed: Its prescribed values, shape (nodes, dimension).
         profiles: The ratio of the first unknown's horizontal components to it at each node and
-            level, if that is not 1.
+            level, if that is not 1. It may change between solves.
     """
 
     place: int
@@ -96,6 +96,10 @@ class Extent:
 EVERYWHERE = Extent()
 
 
+def _nothing() -> None:
+    return
+
+
 def _everywhere() -> Extent:
     return EVERYWHERE
 
@@ -112,6 +116,7 @@ class Problem:
         walls: Further conditions on every velocity.
         schur: A positive bilinear form that is close to the pressure's Schur complement.
         extent: Gives the same object for as long as the extent stays the same.
+        eliminate: Solves for any unknowns at the quadrature points, before each residual.
         seconds: Where a direct solve adds up its time, by stage.
     """
 
@@ -123,6 +128,7 @@ class Problem:
     schur: ufl.Form | None = None
     shape: Shape | None = None
     extent: Callable[[], Extent] = _everywhere
+    eliminate: Callable[[], None] = _nothing
     seconds: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
 
     @property

@@ -52,6 +52,7 @@ class ReferenceDiscretisation:
         self._krylov = Krylov(self._matrix, MUMPS, self._options)
 
     def residual(self) -> FloatArray:
+        self._problem.eliminate()
         return np.concatenate([vector.assemble().ravel() for vector in self._residuals])
 
     def linearise(self) -> None:

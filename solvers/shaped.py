@@ -56,6 +56,7 @@ class ShapedDiscretisation:
 
     def residual(self) -> FloatArray:
         terms = self._shape.apply() if self._shape else []
+        self._problem.eliminate()
         parts = [self._timed(*both) for both in zip(self._stages, self._vectors, strict=False)]
         for row, term in zip(self._places, terms, strict=True):
             parts[row : row + 1] = [term[:, None] + sum(parts[row : row + 1])]

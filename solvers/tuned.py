@@ -31,6 +31,7 @@ class TunedDiscretisation:
             self._solver = IterativeSolver(problem, EVERYWHERE, self._blocks, schur, None, options)
 
     def residual(self) -> FloatArray:
+        self._problem.eliminate()
         return np.concatenate([assembler.assemble().ravel() for assembler in self._residuals])
 
     def linearise(self) -> None:

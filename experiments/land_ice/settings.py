@@ -71,7 +71,7 @@ class Flow(Section):
         "taylor-hood", description="Element for Stokes: quadratic, or linear and stabilised."
     )
     horizontal_degree: int = Field(
-        2, ge=1, le=2, description="Horizontal degree of the velocity in blatter-pattyn and ssa."
+        2, ge=1, le=2, description="Horizontal degree of the velocity in blatter-pattyn, ssa and diva."
     )
     vertical_degree: int = Field(
         2, ge=1, le=4, description="Vertical degree of the Blatter-Pattyn velocity."
@@ -94,7 +94,7 @@ class Flow(Section):
     )
     fssa: bool = Field(
         True,
-        description="Whether stokes, ssa and coupled anticipate the step's end, for longer steps.",
+        description="Whether stokes and models with shelves anticipate the step's end, for longer steps.",
     )
 
     @model_validator(mode="after")
@@ -150,6 +150,9 @@ class CouplingSettings(Section):
     )
     tolerance: float | None = Field(
         None, gt=0, lt=1, description="Keep Stokes where the velocity varies more with depth."
+    )
+    inland: Annotated[float, Unit("m")] | None = Field(
+        None, ge=0, description="From the grounding line to diva, for the grounded ice beyond."
     )
     stokes_iterations: int | None = Field(
         None,

@@ -204,6 +204,10 @@ class ColumnMeasures(Measures):
         per_volume = ufl.as_vector([1 / ufl.JacobianDeterminant(self._domain)])
         return FaceMeasure([(self._over("edges", self._cells[:, 0], across, base), per_volume)])
 
+    def points_of_the_bed(self) -> ufl.Measure:
+        """For sampling."""
+        return self._over("bed", self._cells[:, 0], self._horizontal, (np.zeros((1, 1)), np.ones(1)))
+
     def column(self, corner: int, heights: FloatArray) -> ufl.Measure:
         """Points above one corner of each cell, for sampling."""
         point = basix.geometry(CELL_TYPES[self._dimension])[[corner]]

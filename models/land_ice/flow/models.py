@@ -5,7 +5,8 @@ from typing import Literal
 from cryofem.base import InputError
 from cryofem.forms.laws import Constants, FlowLaw, FrictionLaw
 from cryofem.meshes.columns import ExtrudedMesh, MapValues
-from cryofem.models.land_ice.flow.common import Sides
+from cryofem.models.land_ice.flow.common import Ice, Sides
+from cryofem.models.land_ice.flow.diva import DepthIntegrated, DivaFlow
 from cryofem.models.land_ice.flow.coupled import CoupledFlow, Coupling, TakingTurns
 from cryofem.models.land_ice.flow.marine import (
     Floating,
@@ -106,7 +107,8 @@ class MarineStokes(Stokes):
 class Coupled(MarineStokes):
     """`MarineStokes`, with the shallow-shelf model for floating ice far from the grounding line.
 
-    The interface follows the line. Stokes is neither assembled nor solved for beyond it.
+    The coupling's `inland` also hands the far grounded ice to `Diva`. The interface follows the
+    line. Stokes is neither assembled nor solved for beyond it.
 
     Args:
         coupling: By default `Coupling()`.
@@ -137,11 +139,11 @@ class Coupled(MarineStokes):
         balance = FullStokes(ice, element)
         base = InContact(balance, frozen, sides, subgrid=subgrid, nitsche=nitsche)
         kind = CoupledFlow if coupling.stokes_iterations is None else TakingTurns
-        self._open(kind(balance, base, coupling, extra_terms, solver))
+        self._open(kind(balance, base, coupling, frozen, extra_terms, solver))
 
     @property
     def shelf_fraction(self) -> float:
-        """The share of the footprint's cells that the shallow-shelf model has."""
+        """The share of the footprint's cells that Stokes does not have."""
         return self._inner.results()["shelf_fraction"]
 
 
@@ -168,11 +170,46 @@ class BlatterPattyn(FlowModel):
         solver: SolverOptions | None = None,
     ) -> None:
         ice = self._ice(mesh, flow_law, friction, constants)
-        balance = FirstOrder(ice, Momentum(), degrees)
-        if degrees[1] < 1:
-            raise InputError(f"the vertical degree must be at least 1, not {degrees[1]}")
+        balance = _first_order(ice, degrees)
         base = Grounded(balance, frozen, sides)
         self._open(ViscousFlow(balance, base, Stepping(), extra_terms, solver))
+
+
+class MarineBlatterPattyn(BlatterPattyn):
+    """Blatter-Pattyn with shelves.
+
+    The base that the mesh was given is the bed. Ice too thin to rest on it is lifted to float.
+
+    Args:
+        friction, subgrid: As for `ShallowShelf`.
+
+    The other arguments are those of `BlatterPattyn`.
+    """
+
+    def __init__(
+        self,
+        mesh: ExtrudedMesh,
+        flow_law: FlowLaw | None = None,
+        *,
+        friction: FrictionLaw | None = None,
+        frozen: MapValues | None = None,
+        sides: Sides = "free",
+        degrees: tuple[int, int] = (2, 2),
+        subgrid: bool | Literal["cryofem"] = True,
+        constants: Constants | None = None,
+        extra_terms: ExtraTerms | None = None,
+        solver: SolverOptions | None = None,
+    ) -> None:
+        balance = _first_order(self._ice(mesh, flow_law, friction, constants), degrees)
+        base = Floating(balance, frozen, sides, subgrid=subgrid)
+        self._open(ViscousFlow(balance, base, Implicit(balance, base), extra_terms, solver))
+
+
+def _first_order(ice: Ice, degrees: tuple[int, int]) -> FirstOrder:
+    balance = FirstOrder(ice, Momentum(), degrees)
+    if degrees[1] < 1:
+        raise InputError(f"the vertical degree must be at least 1, not {degrees[1]}")
+    return balance
 
 
 class ShallowShelf(FlowModel):
@@ -208,6 +245,37 @@ class ShallowShelf(FlowModel):
         balance = FirstOrder(ice, Membrane(), (degree, 0))
         base = Floating(balance, frozen, sides, subgrid=subgrid)
         self._open(ViscousFlow(balance, base, Implicit(balance, base), extra_terms, solver))
+
+
+class Diva(FlowModel):
+    """The shallow shelf with vertical shear, for sheets, streams and shelves alike.
+
+    Its `velocity` is the depth mean. It is too fast over a bumpy, frozen bed, and so does not suit
+    valley glaciers.
+
+    Args:
+        friction: Without one, all grounded ice is frozen to the bed.
+
+    The other arguments are those of `ShallowShelf`.
+    """
+
+    def __init__(
+        self,
+        mesh: ExtrudedMesh,
+        flow_law: FlowLaw | None = None,
+        *,
+        friction: FrictionLaw | None = None,
+        frozen: MapValues | None = None,
+        sides: Sides = "free",
+        degree: int = 1,
+        subgrid: bool | Literal["cryofem"] = True,
+        constants: Constants | None = None,
+        extra_terms: ExtraTerms | None = None,
+        solver: SolverOptions | None = None,
+    ) -> None:
+        balance = DepthIntegrated(self._ice(mesh, flow_law, friction, constants), degree, frozen)
+        base = Floating(balance, None, sides, subgrid=subgrid)
+        self._open(DivaFlow(balance, base, extra_terms, solver))
 
 
 class ShallowIce(FlowModel):

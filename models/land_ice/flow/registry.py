@@ -10,6 +10,8 @@ from cryofem.models.land_ice.flow.marine import Subgrid, shelf_scheme, stokes_sc
 from cryofem.models.land_ice.flow.models import (
     BlatterPattyn,
     Coupled,
+    Diva,
+    MarineBlatterPattyn,
     MarineStokes,
     ShallowIce,
     ShallowShelf,
@@ -42,10 +44,10 @@ class Registered:
 
     def require_subgrid(self, subgrid: Subgrid) -> None:
         """Refuse a scheme that its model with shelves would refuse."""
-        (shelf_scheme if self.with_shelves is ShallowShelf else stokes_scheme)(subgrid)
+        (stokes_scheme if self.takes("nitsche") else shelf_scheme)(subgrid)
 
     def can_be_inverted(self, *, floating: bool) -> bool:
-        return self._class(floating=floating) in (Stokes, BlatterPattyn, ShallowShelf)
+        return self._class(floating=floating) not in (MarineStokes, Coupled, ShallowIce)
 
     def create(
         self, mesh: ExtrudedMesh, options: dict[str, Any], *, floating: bool, **physics: Any
@@ -67,8 +69,9 @@ def _of_element(element: str, _horizontal: int, _vertical: int) -> tuple[int, in
 
 FLOW_MODELS = {
     "stokes": Registered("Stokes", Stokes, MarineStokes, _of_element),
-    "blatter-pattyn": Registered("Blatter-Pattyn", BlatterPattyn, None, lambda _, h, v: (h, v)),
+    "blatter-pattyn": Registered("Blatter-Pattyn", BlatterPattyn, MarineBlatterPattyn, lambda _, h, v: (h, v)),
     "sia": Registered("Shallow-ice", ShallowIce, None, lambda *_: (1, 2)),
     "ssa": Registered("Shallow-shelf", ShallowShelf, ShallowShelf, lambda _, h, __: (h, 0)),
+    "diva": Registered("DIVA", Diva, Diva, lambda _, h, __: (h, 0)),
     "coupled": Registered("Coupled", Stokes, Coupled, _of_element),
 }

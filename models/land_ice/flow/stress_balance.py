@@ -26,7 +26,8 @@ class FlowModel(Front[Flow]):
     """The interface of the ice-flow models.
 
     Attributes:
-        velocity: In m/yr. Models other than Stokes hold only its horizontal components.
+        velocity: In m/yr. Models other than Stokes hold only its horizontal components, and `Diva`
+            their mean over the depth.
     """
 
     def solve(self) -> Convergence:
@@ -77,7 +78,7 @@ class StressBalance(FlowModel):
     Args:
         degrees: Of the velocity, horizontally (1 or 2) and vertically. With a vertical degree of
             0, the velocity does not change with depth.
-        floating: Whether thin ice floats, as in `ShallowShelf`. It needs a vertical degree of 0.
+        floating: Whether thin ice floats, as in `ShallowShelf`.
 
     The other arguments are those of `Stokes`.
     """
@@ -98,8 +99,6 @@ class StressBalance(FlowModel):
         solver: SolverOptions | None = None,
     ) -> None:
         balance = FirstOrder(self._ice(mesh, flow_law, friction, constants), momentum, degrees)
-        if floating and degrees[1] != 0:
-            raise InputError(f"floating ice needs a vertical degree of 0, not {degrees[1]}")
         if degrees[1] == 0 and friction is None and not floating:
             raise InputError("with a vertical degree of 0, grounded ice needs a friction law")
         if floating:

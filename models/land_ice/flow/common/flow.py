@@ -94,6 +94,10 @@ class Flow(Stateful, ABC):
     @abstractmethod
     def flux_form(self) -> FluxForm[Any]: ...
 
+    def profiles(self, _sigma: FloatArray, /) -> FloatArray | None:
+        """If its velocity is a depth mean, the ratio to that at each node and height. Collective."""
+        return None
+
     def follow_cover(self) -> None:
         """Fit the equations and the velocity to the ice as it lies now."""
 
@@ -103,7 +107,7 @@ class Flow(Stateful, ABC):
     def invertible_solver(self) -> Newton:
         """That whose adjoint gives the velocity's derivative by a field."""
         raise InputError(
-            f"{self.ice.name} cannot be inverted; use ShallowShelf, BlatterPattyn or Stokes"
+            f"{self.ice.name} cannot be inverted; use ShallowShelf, Diva, BlatterPattyn or Stokes"
         )
 
     def results(self) -> dict[str, float]:
@@ -143,7 +147,8 @@ class Flow(Stateful, ABC):
     def surface_speeds(self) -> FloatArray:
         horizontal = columns(self.velocity)[:, -1, : self.mesh.dimension]
         is_moved = self._has_ice() & self.body.nodes(self.space.nodes)
-        return np.linalg.norm(horizontal, axis=1) * is_moved
+        speeds = np.linalg.norm(horizontal, axis=1) * is_moved
+        return speeds if (profiles := self.profiles(np.ones(1))) is None else speeds * profiles[:, 0]
 
     def present_flux(self) -> MassFlux:
         """Evaluated for the mesh as it stands."""
@@ -213,6 +218,8 @@ class Flow(Stateful, ABC):
         """
         mesh, space = self.mesh, self.space
         velocity = resample(columns(self.velocity), space, space.nodes, sigma)
+        if (profiles := self.profiles(sigma)) is not None:
+            velocity *= profiles[..., None]
         if space.width > mesh.dimension:
             return velocity
         nodes, vertices = space.nodes, mesh.nodes(1)

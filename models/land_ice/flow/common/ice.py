@@ -52,6 +52,13 @@ class Ice:
         """To see what the flow law depends on."""
         return ufl.as_ufl(self.flow_law.viscosity(constant(1.0, self.geometry.position)))
 
+    def flow_law_varies_with_depth(self) -> bool:
+        """Or may do so."""
+        viscosity = self.some_viscosity()
+        fields = ufl.algorithms.extract_coefficients(viscosity)
+        positions = ufl.algorithms.extract_type(viscosity, ufl.classes.GeometricQuantity)
+        return bool(positions) or any(getattr(f.function_space, "vertical_degree", 1) for f in fields)
+
     def vertical_points(self, space: ColumnSpace) -> int:
         """Gauss points in a layer: enough for the velocity, and for the fields in the flow law."""
         fields = ufl.algorithms.extract_coefficients(self.some_viscosity())

@@ -1,31 +1,32 @@
-"""Stokes around the grounded ice, and the shallow shelf beyond it, as one system."""
+"""Stokes around the grounding lines, and a depth-integrated model beyond it, as one system."""
 
 import logging
 from dataclasses import replace
 from functools import cached_property
 
+from mpi4py import MPI
 import numpy as np
 import ufl
 
 from cryofem.base import BoolArray, Field, FloatArray, SolverError
 from cryofem.forms.elements import columns
-from cryofem.meshes.columns import Nodes
+from cryofem.meshes.columns import MapValues, Nodes
 from cryofem.models.land_ice.flow.coupled.interface import Coupling, Interface
-from cryofem.models.land_ice.flow.coupled.shelf_part import ShelfPart
+from cryofem.models.land_ice.flow.coupled.shelf_part import DivaPart, ShelfPart
 from cryofem.models.land_ice.flow.marine import Implicit, InContact
 from cryofem.models.land_ice.flow.viscous import ExtraTerms, FullStokes, ViscousFlow
 from cryofem.models.land_ice.geometry import Body, Fields
 from cryofem.solvers import Convergence, Extent, Newton, Problem, SolverOptions, Tie
 
 _LEAST_SPEED = 1.0  # m/yr, against which a variation with depth is judged
-_MOST_MOVES = 100
+_MOST_MOVES, _PROFILE_TOLERANCE = 100, 0.01
 
 
 class CoupledFlow(ViscousFlow):
     """The interface follows the grounding line.
 
     Attributes:
-        shelf_cells: For every cell of the footprint, whether the shallow shelf has it.
+        shelf_cells: For every cell of the footprint, whether the depth-integrated model has it.
     """
 
     def __init__(
@@ -33,11 +34,13 @@ class CoupledFlow(ViscousFlow):
         balance: FullStokes,
         base: InContact,
         coupling: Coupling,
+        frozen: MapValues | None,
         extra_terms: ExtraTerms | None,
         options: SolverOptions | None,
     ) -> None:
         mesh = balance.ice.mesh
         self._coupling, self._contact, self._turns = coupling, base, 1
+        self._frozen, self._part = frozen, ShelfPart if coupling.inland is None else DivaPart
         self._stokes_part, self._shelf_part = object(), object()
         self._interface = Interface(mesh.nodes(1), coupling)
         self.shelf_cells = np.zeros(len(mesh.footprint.cells), dtype=bool)
@@ -61,7 +64,7 @@ class CoupledFlow(ViscousFlow):
 
     @cached_property
     def _shelf(self) -> ShelfPart:
-        return ShelfPart(self, (self._shelf_part, self._ice_part), self._front_parts)
+        return self._part(self, (self._shelf_part, self._ice_part), self._front_parts, self._frozen)
 
     @property
     def _parts(self) -> tuple[object, ...]:
@@ -93,19 +96,30 @@ class CoupledFlow(ViscousFlow):
         self._in_shelf, self._in_stokes = nodes.in_cells(shelf), nodes.in_cells(stokes)
         self._only_in_shelf = self._in_shelf & ~self._in_stokes
         self.base.bear_on(stokes)
-        fixed = self.boundary.fixed.reshape(columns(self.velocity).shape)[..., :-1].any(axis=1)
-        self._extent = Extent([stokes, stokes, shelf, stokes], Tie(2, fixed))
+        fixed = self.boundary.fixed.reshape(columns(self.velocity).shape)[..., :-1]
+        self._tie = Tie(2, self._part.fixed(fixed))
+        self._extent = Extent([stokes, stokes, shelf, stokes], self._tie)
 
     def solve(self, log_level: int = logging.DEBUG, /) -> Convergence:
-        """With a tolerance, Stokes gains cells until its own velocity asks for no more."""
+        """It is repeated until the interface, and DIVA's profiles there, suit the velocity.
+
+        With a tolerance, Stokes gains cells until its own velocity asks for no more.
+        """
         convergence = super().solve(log_level)
         for _ in range(_MOST_MOVES):
             wanted = self._wanted_cells() & self.shelf_cells
-            if self._coupling.tolerance is None or np.array_equal(wanted, self.shelf_cells):
+            stays = self._coupling.tolerance is None or np.array_equal(wanted, self.shelf_cells)
+            if stays and self._change_of_the_profiles() < _PROFILE_TOLERANCE:
                 return convergence
             self._divide(wanted)
             convergence += self.iterate(self.newton, log_level)
         raise SolverError("Coupled: the interface does not settle. Raise the coupling's tolerance")
+
+    def _change_of_the_profiles(self) -> float:
+        if self._tie.profiles is None or (profiles := self._shelf.profiles()) is None:
+            return 0.0
+        changes = np.abs(profiles - self._tie.profiles)[self._in_shelf & self._in_stokes]
+        return float(self.comm.allreduce(changes.max(initial=0), op=MPI.MAX))
 
     def iterate(self, newton: Newton, log_level: int) -> Convergence:
         convergence = super().iterate(newton, log_level)
@@ -116,13 +130,16 @@ class CoupledFlow(ViscousFlow):
     def _impose(self) -> None:
         super()._impose()
         self._shelf.take_velocity()
+        self._tie.profiles = self._shelf.profiles()
 
     def _converge(self, newton: Newton, log_level: int, *, is_moving: bool) -> Convergence:
         self._spread_shelf_velocity(self._in_shelf)
         return super()._converge(newton, log_level, is_moving=is_moving)
 
     def _spread_shelf_velocity(self, nodes: BoolArray) -> None:
-        columns(self.velocity)[nodes, :, :-1] = columns(self._shelf.velocity)[nodes]
+        mean, profiles = columns(self._shelf.velocity)[nodes], self._tie.profiles
+        ratios = 1.0 if profiles is None else profiles[nodes, :, None]
+        columns(self.velocity)[nodes, :, :-1] = mean * ratios
 
     def _fill_vertical_velocity(self) -> None:
         """By incompressibility above a base at rest: for the output, and for Stokes to start."""
@@ -146,6 +163,7 @@ class CoupledFlow(ViscousFlow):
             stokes,
             unknowns=with_shelf([*stokes.unknowns], shelf.unknowns[0]),
             residuals=with_shelf([*stokes.residuals], shelf.residuals[0]),
+            eliminate=shelf.eliminate,
             jacobian=with_shelf(jacobian, [nothing, nothing, shelf.jacobian[0][0]]),
         )
 

@@ -1,13 +1,15 @@
-"""The shallow-shelf equations on the part of a mesh that a coupled model gives them."""
+"""The depth-integrated equations on the part of a mesh that a coupled model gives them."""
 
 from collections.abc import Callable
 
 import numpy as np
 import ufl
 
+from cryofem.base import BoolArray, FloatArray
 from cryofem.forms.elements import columns
-from cryofem.meshes.columns import ColumnMeasures
+from cryofem.meshes.columns import MapValues
 from cryofem.models.land_ice.flow.common import History
+from cryofem.models.land_ice.flow.diva import DepthIntegrated
 from cryofem.models.land_ice.flow.viscous import (
     Equations,
     FirstOrder,
@@ -21,22 +23,25 @@ from cryofem.solvers import Extent, Problem
 
 
 class ShelfPart:
-    """It shares the laws, the base and the iteration with the `whole` model.
-
-    Unless a law or an extra term may vary with depth, the lowest layer stands in for all.
-    """
+    """The shallow shelf. It shares the laws, the base and the iteration with the `whole` model."""
 
     def __init__(
-        self, whole: ViscousFlow, parts: tuple[object, ...], front_parts: tuple[object, ...]
+        self,
+        whole: ViscousFlow,
+        parts: tuple[object, ...],
+        front_parts: tuple[object, ...],
+        frozen: MapValues | None,
     ) -> None:
-        self._whole, self._parts = whole, parts
-        balance = FirstOrder(whole.ice, Membrane(), (whole.space.nodes.degree, 0))
+        self._whole, balance = whole, self._balance(whole, frozen)
         self.velocity, history = balance.unknowns[0], History(balance.unknowns[0], whole.history)
         self.velocity.name = "shelf_velocity"
         terms: list[Term] = [friction, self._extra]
-        self._equations = Equations(
-            balance, whole.base, terms, history, self._measures, front_parts
-        )
+        self._equations = Equations(balance, whole.base, terms, history, parts, front_parts)
+
+    @staticmethod
+    def fixed(by_level: BoolArray) -> BoolArray:
+        """Its prescribed components, from those of the whole model at each level."""
+        return np.asarray(by_level.any(axis=1))
 
     def problem(self, extent: Callable[[], Extent]) -> Problem:
         fixed = np.zeros_like(columns(self.velocity)[:, 0], dtype=bool)
@@ -47,20 +52,34 @@ class ShelfPart:
         weights = self._whole.space.profile.weights
         columns(self.velocity)[:, 0] = weights @ columns(self._whole.velocity)[..., :-1]
 
+    def profiles(self) -> FloatArray | None:
+        """The ratio to that mean at the whole model's nodes and levels, if it is not 1."""
+        return None
+
+    def _balance(self, whole: ViscousFlow, _frozen: MapValues | None, /) -> FirstOrder:
+        return FirstOrder(whole.ice, Membrane(), (whole.space.nodes.degree, 0))
+
     def _extra(self, at: Variables) -> list[ufl.Form]:
         terms = self._whole.extra_terms
         if terms is None:
             return []
-        return [terms(ufl.as_vector([*at.u, 0]), ufl.as_vector([*at.v, 0]), at.measures)]
-
-    def _measures(self, horizontal: int, vertical: int) -> ColumnMeasures:
-        whole = self._whole
-        if whole.extra_terms is None and not _may_vary_with_depth(whole.ice.some_viscosity()):
-            return whole.mesh.measures(horizontal, 1, self._parts, lowest_for_all=True)
-        return whole.mesh.measures(horizontal, vertical, self._parts)
+        return [terms(ufl.as_vector([*at.u, 0]), ufl.as_vector([*at.v, 0]), at.all_layers)]
 
 
-def _may_vary_with_depth(expression: ufl.core.expr.Expr) -> bool:
-    fields = ufl.algorithms.extract_coefficients(expression)
-    positions = ufl.algorithms.extract_type(expression, ufl.classes.GeometricQuantity)
-    return bool(positions) or any(getattr(f.function_space, "vertical_degree", 1) for f in fields)
+class DivaPart(ShelfPart):
+    """DIVA, which is the shallow shelf where the ice floats."""
+
+    @staticmethod
+    def fixed(by_level: BoolArray) -> BoolArray:
+        """Ice shears over a frozen bed, so only the sides hold it."""
+        return by_level[:, -1]
+
+    def profiles(self) -> FloatArray:
+        space = self._whole.space
+        self._equations.solve_columns()
+        profiles = self._columns.profiles(space.sigma)
+        return np.asarray(profiles / (profiles @ space.profile.weights)[:, None])
+
+    def _balance(self, whole: ViscousFlow, frozen: MapValues | None, /) -> FirstOrder:
+        self._columns = DepthIntegrated(whole.ice, whole.space.nodes.degree, frozen)
+        return self._columns

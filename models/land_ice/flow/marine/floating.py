@@ -35,6 +35,7 @@ class Floating(Base):
         ice, space, scheme = balance.ice, balance.space, self._scheme(subgrid)
         self._mesh = mesh = ice.mesh
         mesh.require_flat_faces(ice.name)
+        self._lacks_friction = ice.friction is None and not balance.can_freeze
         boundary = Boundary(space, frozen, sides)
         sea = Sea(mesh, ice.geometry, boundary.open)
         flotation, self.grounded = self._place_by(ice, sea, 2 * space.nodes.degree)
@@ -53,7 +54,7 @@ class Floating(Base):
         """Float the mesh."""
         mesh, flotation, thickness = self._mesh, self.survey.flotation, self._mesh.thickness
         is_grounded = flotation.footing(thickness) > 0
-        if self.ice.friction is None and mesh.comm.allreduce(np.count_nonzero(is_grounded)):
+        if self._lacks_friction and mesh.comm.allreduce(np.count_nonzero(is_grounded)):
             raise InputError(f"{self.ice.name}: grounded ice needs a friction law")
         self.line.prepare(flotation.on_bed(thickness))
         mesh.set_extent(flotation.base(thickness) + thickness, thickness)

@@ -49,11 +49,11 @@ def stokes_scheme(subgrid: Subgrid) -> Scheme:
 
 
 def shelf_scheme(subgrid: Subgrid) -> Scheme:
-    """For a velocity that is uniform with depth, and ice that floats by its weight."""
+    """For ice that floats by its weight."""
     scheme = stokes_scheme(subgrid)
     if isinstance(subgrid, str | list | tuple) and subgrid != _OURS:
         raise InputError(
-            f"subgrid={subgrid!r} needs the contact of Stokes. The shallow shelf (ssa) takes only "
+            f"subgrid={subgrid!r} needs the contact of Stokes. A model without it takes only "
             f"true, false or {_OURS!r}"
         )
     return Scheme(scheme.line, [KinkedSlope])

@@ -1,5 +1,6 @@
 """The flux of a model that solves for its velocity: that velocity times an upwind thickness."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -23,6 +24,7 @@ class AdvectiveFlux(MassFlux):
 
     Args:
         velocity: The horizontal one, at the nodes and at the levels of the `profile`.
+        profiles: Gives a further factor at any heights, for a velocity that is a depth mean.
         lag: At each vertex, the ratio of its mean thickness in the step to that at the end.
     """
 
@@ -31,11 +33,13 @@ class AdvectiveFlux(MassFlux):
         faces: Faces,
         velocity: FloatArray,
         profile: Profile,
+        profiles: Callable[[FloatArray], FloatArray | None],
         heat: Callable[[Profile], Heat],
         lag: FloatArray | None = None,
     ) -> None:
         dual = faces.dual
         self.faces, self._velocity, self._profile, self._heat = faces, velocity, profile, heat
+        self._profiles = profiles
         mean = velocity[:, 0] if velocity.shape[1] == 1 else profile.weights @ velocity
         self.mean_velocity = faces.to_cells @ mean
         self.normals = faces.normals(self.mean_velocity)
@@ -60,7 +64,10 @@ class AdvectiveFlux(MassFlux):
     def transport(self, rule: Profile) -> Transport:
         faces, dual, velocity = self.faces, self.dual, self._velocity
         thickness, to_rule = self.thickness, self._profile.interpolation_to(rule)
-        in_cells = faces.to_cells @ velocity.reshape(len(velocity), np.prod(velocity.shape[1:]))
+        if (profiles := self._profiles(rule.sigma)) is not None:
+            velocity = velocity * (profiles / (profiles @ rule.weights)[:, None])[..., None]
+            to_rule = np.eye(len(rule.sigma))
+        in_cells = faces.to_cells @ velocity.reshape(len(velocity), math.prod(velocity.shape[1:]))
         in_cells = in_cells.reshape(-1, *velocity.shape[1:])
         speeds = dual.sum_of_halves @ np.einsum("hld,hd->hl", in_cells[dual.cell], self.normals)
         density = (self.ratio * thickness[self.upstream])[:, None] * (speeds @ to_rule)

@@ -1,6 +1,7 @@
 """The equations inside the ice: its unknowns, and the stresses that they give."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import ufl
 from dolfinx import fem
@@ -8,8 +9,9 @@ from ufl.core.expr import Expr
 
 from cryofem.base import FloatArray
 from cryofem.forms.elements import ColumnSpace
+from cryofem.meshes.columns import ColumnMeasures
 from cryofem.models.land_ice.flow.common import Ice
-from cryofem.models.land_ice.flow.viscous.terms import Variables
+from cryofem.models.land_ice.flow.viscous.terms import Response, Variables
 
 
 class Balance(ABC):
@@ -17,9 +19,11 @@ class Balance(ABC):
 
     Attributes:
         bed_area: The area on which friction acts, for a unit of the bed's.
+        can_freeze: Whether it holds the base of frozen ice by itself, with no fixed velocity.
     """
 
     bed_area: Expr | float = 1.0
+    can_freeze = False
 
     def __init__(self, ice: Ice, space: ColumnSpace) -> None:
         self.ice, self.space = ice, space
@@ -34,6 +38,23 @@ class Balance(ABC):
     @abstractmethod
     def stresses(self, at: Variables) -> list[ufl.Form]:
         """The term for each of its unknowns."""
+
+    @property
+    def varies_with_depth(self) -> bool:
+        """Whether its integrands may."""
+        return True
+
+    def response(self, rate: Expr, speed: Expr, share: Expr | float) -> Response:
+        """To an effective strain rate and a speed, with friction on this share of the base."""
+        ice = self.ice
+        drag = None if ice.friction is None else share * self.bed_area * ice.basal_stress(speed)
+        return Response(ice.flow_law.viscosity(rate), drag, speed)
+
+    def eliminator(
+        self, _rate: Expr, _speed: Expr, _share: Expr | float, _measures: ColumnMeasures, /
+    ) -> Callable[[], None]:
+        """What solves for any unknowns of its own at the points, before a `response` is used."""
+        return lambda: None
 
     def on_a_hard_bed(self, _at: Variables, /) -> list[ufl.Form]:
         """The term that keeps sliding ice from entering or leaving the bed, if it needs one."""

@@ -1,6 +1,7 @@
 """A balance, a base and further terms, summed to one nonlinear problem."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 import ufl
@@ -12,7 +13,7 @@ from cryofem.meshes.columns import ColumnMeasures
 from cryofem.models.land_ice.flow.common import History, LawArgument, invert
 from cryofem.models.land_ice.flow.viscous.balance import Balance
 from cryofem.models.land_ice.flow.viscous.bases import Base
-from cryofem.models.land_ice.flow.viscous.terms import Term, Variables, fronts, gravity
+from cryofem.models.land_ice.flow.viscous.terms import Response, Term, Variables, fronts, gravity
 from cryofem.solvers import Extent, Problem
 
 LEAST_STRAIN_RATE = 1e-7  # 1/yr
@@ -23,7 +24,7 @@ class Equations:
     """Every balance has its stresses, gravity and the pressure on its fronts, beside `terms`.
 
     Args:
-        measures: Gives those of a horizontal and a vertical degree.
+        parts: Those of the mesh that they are confined to.
         front_parts: For each facet of a cell, the part of the mesh in which it is a front.
     """
 
@@ -33,14 +34,16 @@ class Equations:
         base: Base,
         terms: Sequence[Term],
         history: History,
-        measures: Callable[[int, int], ColumnMeasures],
+        parts: tuple[object, ...],
         front_parts: tuple[object, ...],
     ) -> None:
         self.balance, self._base, self._front_parts = balance, base, front_parts
         self._terms = [balance.stresses, gravity, fronts, *terms]
         ice, space = balance.ice, balance.space
         self.degrees = 2 * space.nodes.degree, 2 * ice.vertical_points(space) - 1
-        self.measures = measures(*self.degrees)
+        self.measures = self._all_layers = ice.mesh.measures(*self.degrees, parts)
+        if not balance.varies_with_depth:
+            self.measures = ice.mesh.measures(self.degrees[0], 1, parts, lowest_for_all=True)
         geometry = ice.geometry
         basal_stress = momentum.driving_stress(geometry, ice.constants)
         stress = basal_stress * ufl.sqrt((geometry.depth / geometry.thickness) ** 2 + 0.1)
@@ -56,11 +59,19 @@ class Equations:
             LEAST_SPEED,
             invert(ice.basal_stress, basal_stress, 10.0, 1e3),
         )
+        self._response = balance.response(self.rate, self._speed.exact, base.share)
+
+    @property
+    def rate(self) -> Expr:
+        """The effective strain rate of the velocity."""
+        return self._rate.exact
 
     def exact(self, unknowns: Sequence[Expr] | None = None) -> Variables:
-        return self._variables(
-            unknowns or self.balance.unknowns, self._rate.exact, self._speed.exact
-        )
+        return self._variables(unknowns or self.balance.unknowns, self._response, self._speed.exact)
+
+    @cached_property
+    def solve_columns(self) -> Callable[[], None]:
+        return self.balance.eliminator(self.rate, self._speed.exact, self._base.share, self.measures)
 
     @property
     def deviatoric_stress(self) -> Expr:
@@ -72,7 +83,8 @@ class Equations:
     ) -> Problem:
         """`unknowns` are the balance's, and then any of the base's."""
         exact = self.exact(unknowns)
-        damped = self._residuals(self._variables(unknowns, self._rate.damped, self._speed.damped))
+        response = self.balance.response(self._rate.damped, self._speed.damped, self._base.share)
+        damped = self._residuals(self._variables(unknowns, response, self._speed.damped))
         return Problem(
             unknowns=unknowns,
             residuals=self._residuals(exact),
@@ -81,21 +93,22 @@ class Equations:
             walls=self._base.boundary.walls,
             schur=self.balance.schur(exact),
             extent=extent,
+            eliminate=self.solve_columns,
             seconds=self.balance.ice.seconds,
         )
 
-    def _variables(self, unknowns: Sequence[Expr], rate: Expr, speed: Expr) -> Variables:
+    def _variables(self, unknowns: Sequence[Expr], response: Response, speed: Expr) -> Variables:
         balance = self.balance
         return Variables(
             ice=balance.ice,
             unknowns=unknowns,
             tests=[ufl.TestFunction(unknown.function_space) for unknown in unknowns],
-            viscosity=balance.ice.flow_law.viscosity(rate),
+            response=response,
             speed=speed,
             sliding=balance.sliding_velocity,
-            contact=self._base.share * balance.bed_area,
             slope=self._base.slope,
             measures=self.measures,
+            all_layers=self._all_layers,
             fronts=self.measures.fronts(self._front_parts),
         )
 

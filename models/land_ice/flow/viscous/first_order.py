@@ -52,6 +52,11 @@ class FirstOrder(Balance):
         if degrees[1] == 0:
             self.bed_area = -ufl.FacetNormal(mesh.domain)[mesh.dimension]
 
+    @property
+    def varies_with_depth(self) -> bool:
+        is_plain = type(self._momentum) is Membrane and self.space.vertical_degree == 0
+        return not is_plain or self.ice.flow_law_varies_with_depth()
+
     def strain_rate(self, u: Expr) -> Expr:
         return self._momentum.strain_rate(u)
 

@@ -92,8 +92,7 @@ class ViscousFlow(Flow):
     @cached_property
     def equations(self) -> Equations:
         terms = [*self.base.terms, *self.stepping.terms, *given(self.extra_terms)]
-        measures = partial(self.mesh.measures, parts=self._parts)
-        return Equations(self.balance, self.base, terms, self.history, measures, self._front_parts)
+        return Equations(self.balance, self.base, terms, self.history, self._parts, self._front_parts)
 
     def _read_laws(self) -> None:
         _ = self.equations
@@ -149,8 +148,8 @@ class ViscousFlow(Flow):
 
     @property
     def basal_traction(self) -> Expr:
-        if self.ice.friction is not None:
-            return self.equations.exact().traction
+        if (at := self.equations.exact()).response.drag is not None:
+            return at.traction
         normal = self.ice.geometry.bed_normal
         traction = -self.equations.deviatoric_stress * normal
         return traction - ufl.dot(traction, normal) * normal
@@ -173,7 +172,7 @@ class ViscousFlow(Flow):
         self, faces: Faces, velocity: FloatArray, lag: FloatArray | None = None
     ) -> AdvectiveFlux:
         """From values like those of `horizontal_velocity`."""
-        return AdvectiveFlux(faces, velocity, self.space.profile, self._heat, lag)
+        return AdvectiveFlux(faces, velocity, self.space.profile, self.profiles, self._heat, lag)
 
     @property
     def horizontal_velocity(self) -> FloatArray:
@@ -249,10 +248,9 @@ class ViscousFlow(Flow):
 
     def _heat(self, rule: Profile) -> Heat:
         if len(rule.heights) not in self._heatings:
-            at, slides = self.equations.exact(), self.ice.friction is not None
-            friction = (
-                at.contact * self.ice.basal_stress(at.speed) * at.speed * constant(slides, at.speed)
-            )
+            response = self.equations.exact().response
+            speed, drag = response.basal_speed, response.drag
+            friction = speed * (constant(0.0, speed) if drag is None else drag)
             measures = self.mesh.measures(*self.equations.degrees, (self._ice_part,))
             self._heatings[len(rule.heights)] = ColumnHeating(
                 self.mesh,

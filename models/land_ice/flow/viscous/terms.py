@@ -13,6 +13,22 @@ from cryofem.models.land_ice.flow.common import Ice
 
 
 @dataclass(frozen=True)
+class Response:
+    """What the laws give.
+
+    Attributes:
+        drag: The size of the friction on the bed's measure in Pa; None if there is none.
+        basal_speed: That at which the friction acts.
+        surface_speed: If it is not that of the velocity at the surface.
+    """
+
+    viscosity: Expr
+    drag: Expr | None
+    basal_speed: Expr
+    surface_speed: Expr | None = None
+
+
+@dataclass(frozen=True)
 class Variables:
     """What the terms are written in.
 
@@ -20,20 +36,21 @@ class Variables:
         unknowns, tests: The velocity and its test function come first.
         speed: That of the sliding, as the friction law sees it.
         sliding: Gives the velocity along the bed.
-        contact: The share of the base on which friction acts.
         slope: Of the surface, as gravity acts on it.
+        measures: For the package's terms. The lowest layer may stand for all.
+        all_layers: Those in which none does.
         fronts: The measure over the ice's fronts.
     """
 
     ice: Ice
     unknowns: Sequence[fem.Function]
     tests: Sequence[ufl.Argument]
-    viscosity: Expr
+    response: Response
     speed: Expr
     sliding: Callable[[Expr], Expr]
-    contact: Expr | float
     slope: Expr
     measures: ColumnMeasures
+    all_layers: ColumnMeasures
     fronts: object
 
     @property
@@ -45,9 +62,13 @@ class Variables:
         return self.tests[0]
 
     @property
+    def viscosity(self) -> Expr:
+        return self.response.viscosity
+
+    @property
     def traction(self) -> Expr:
         """That of friction on the bed, in Pa."""
-        return self.contact * self.ice.basal_stress(self.speed) / self.speed * self.sliding(self.u)
+        return self.response.drag / self.speed * self.sliding(self.u)
 
 
 type Term = Callable[[Variables], Sequence[ufl.Form]]
@@ -64,11 +85,11 @@ def fronts(at: Variables) -> list[ufl.Form]:
 
 
 def friction(at: Variables) -> list[ufl.Form]:
-    if at.ice.friction is None:
+    if at.response.drag is None:
         return []
     return [ufl.dot(at.traction, at.sliding(at.v)) * at.measures.bed]
 
 
 def given(terms: ExtraTerms | None) -> list[Term]:
     """A user's."""
-    return [] if terms is None else [lambda at: [terms(at.u, at.v, at.measures)]]
+    return [] if terms is None else [lambda at: [terms(at.u, at.v, at.all_layers)]]
