@@ -1,4 +1,6 @@
-"""The derivative of a function of a solution by a field in its equations."""
+"""The derivative of a function of a solution by fields in its equations."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import ufl
@@ -19,16 +21,16 @@ class Adjoint:
     needed. The defect comes from the exact transpose.
     """
 
-    def __init__(self, newton: Newton, field: fem.Function) -> None:
+    def __init__(self, newton: Newton, fields: Sequence[fem.Function]) -> None:
         self._newton, forward = newton, newton.problem
         multipliers = [fem.Function(unknown.function_space) for unknown in forward.unknowns]
         self._multipliers = Problem(multipliers, (), (), forward.fixed)
         lagrangian = sum(map(ufl.action, forward.residuals, multipliers), ufl.Form([]))
         self._transpose = [VectorAssembler(ufl.derivative(lagrangian, x)) for x in forward.unknowns]
-        self._by_field = VectorAssembler(ufl.derivative(lagrangian, field))
+        self._by_fields = [VectorAssembler(ufl.derivative(lagrangian, f)) for f in fields]
 
-    def gradient(self, by_velocity: FloatArray, tolerance: float) -> FloatArray:
-        """At the field's owned nodes, from the function's derivative g by the owned velocities.
+    def gradients(self, by_velocity: FloatArray, tolerance: float) -> list[FloatArray]:
+        """At each field's owned nodes, from the function's derivative g by the owned velocities.
 
         Newton's method must just have solved the equations.
         """
@@ -39,5 +41,5 @@ class Adjoint:
             values = self._multipliers.get() + correction
             self._multipliers.set(values)
             if self._newton.mean_speed(correction) <= tolerance * self._newton.mean_speed(values):
-                return self._by_field.assemble()[:, 0]
+                return [part.assemble()[:, 0] for part in self._by_fields]
         raise SolverError(f"the adjoint did not converge in {_MOST_CORRECTIONS} corrections")

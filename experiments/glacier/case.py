@@ -9,7 +9,13 @@ from dolfinx import fem
 from cryofem.base import on_root
 from cryofem.experiments.framework.cases import Case, DecimalYears, Outcome, Run
 from cryofem.experiments.framework.settings import Plugin
-from cryofem.experiments.glacier.calibration import calibrate, comparison, fitted_fields, keep_with
+from cryofem.experiments.glacier.calibration import (
+    calibrate,
+    comparison,
+    fitted_fields,
+    keep_with,
+    source_of_fields,
+)
 from cryofem.experiments.glacier.first_format import KeptGround, kept_ground
 from cryofem.experiments.glacier.gridding import output_axes, write_grids
 from cryofem.experiments.glacier.inputs import Inputs
@@ -46,7 +52,7 @@ _log = logging.getLogger("cryofem")
 def run_glacier(settings: GlacierSettings, run: Run) -> Outcome:
     """Read, mesh, fit, solve and draw."""
     with run.timed("read"):
-        kept = kept_ground(run)
+        kept, source = kept_ground(run), source_of_fields(settings, run)
         site = GlacierSite.read(settings.as_inputs(), run.comm, is_new=kept is None)
         axes = on_root(run.comm, lambda: output_axes(site, settings.output))
     glacier, climate = site.maps, site.climate
@@ -59,14 +65,16 @@ def run_glacier(settings: GlacierSettings, run: Run) -> Outcome:
     kind = "intervals" if settings.mesh.flowline else "triangles"
     _log.info("  %d %s, %d layers", len(mesh.footprint.cells), kind, mesh.layers)
     sheet = _sheet(mesh, site, settings)
-    fit = partial(calibrate, sheet.flow, glacier, settings, run) if settings.inversion else None
+    fit = (
+        partial(calibrate, sheet.flow, site, settings, source, run) if settings.inversion else None
+    )
     finished = evolve(sheet, _with_steps_within(climate.spacing, settings), run, calibrate=fit)
     if axes is not None:
         with run.timed("output"):
             write_grids(finished.whole, axes, settings.output, run)
     with run.timed("report"):
         report(sheet, finished, glacier.speed, settings, run)
-    return Outcome(finished.results | comparison(sheet.flow, glacier), timeseries=finished.rows)
+    return Outcome(finished.results | comparison(sheet.flow, site), timeseries=finished.rows)
 
 
 def find_footprint(

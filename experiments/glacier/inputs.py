@@ -21,9 +21,11 @@ from cryofem.experiments.framework.settings import (
 )
 from cryofem.files.reading.inputs import (
     BELOW_ANY_BED,
+    ERROR_INPUTS,
     FASTEST_ICE,
     MASS_BALANCE_INPUTS,
     SPEED_INPUTS,
+    require_matching_errors,
 )
 from cryofem.files.reading.text import blaming
 from cryofem.files.units_and_time import parse_quantity
@@ -202,6 +204,15 @@ class Inputs(Section):
         None, description="With surface_velocity_y, in place of surface_speed."
     )
     surface_velocity_y: ComponentFile | None = Field(None, description="The other component.")
+    surface_velocity_error: MapFile | Annotated[float, Unit("m/yr")] | None = Field(
+        None, description="Standard error of the speed or of each component, for an inversion."
+    )
+    surface_velocity_error_x: ComponentFile | None = Field(
+        None, description="With surface_velocity_error_y, in place of surface_velocity_error."
+    )
+    surface_velocity_error_y: ComponentFile | None = Field(
+        None, description="That of the other component."
+    )
 
     @model_validator(mode="after")
     def _require_one_speed(self) -> Self:
@@ -209,6 +220,7 @@ class Inputs(Section):
             raise ValueError(
                 "give surface_speed, or both surface_velocity_x and surface_velocity_y"
             )
+        require_matching_errors(self.given(*SPEED_INPUTS, *ERROR_INPUTS))
         return self
 
     @model_validator(mode="after")

@@ -14,9 +14,9 @@ from cryofem.models.land_ice.sheet import IceSheet
 def report(
     sheet: IceSheet, finished: Finished, observed: Map | None, settings: GlacierSettings, run: Run
 ) -> None:
-    """With the observed speed and the fitted field, if there are any."""
+    """With the observed speed and the fitted fields, if there are any."""
     whole = finished.whole
-    further: list[str] = [settings.inversion.field] if settings.inversion else []
+    further = list(settings.inversion.names) if settings.inversion else []
     if observed is not None:
         speed = Field(observed_at(observed, whole.points), "m yr-1", "observed surface speed")
         whole = replace(whole, map_fields=whole.map_fields | {"observed_speed": speed})

@@ -5,6 +5,7 @@ from typing import Literal, Self, override
 
 from pydantic import Field, model_validator
 
+from cryofem.base import InputError
 from cryofem.experiments.framework.settings import (
     TRUE_AREAS,
     MapFile,
@@ -20,16 +21,29 @@ from cryofem.experiments.glacier.inputs import (
     Inputs,
     Length,
 )
-from cryofem.experiments.land_ice import Flow, Inversion, LandIce, Mesh
+from cryofem.experiments.glacier.inversion import NO_SHELVES, GlacierInversion
+from cryofem.experiments.land_ice import Flow, LandIce, Mesh
 from cryofem.experiments.sites import sea_and_ice
 from cryofem.files.reading.frames import SELECTORS
-from cryofem.files.reading.inputs import MASS_BALANCE_INPUTS, SPEED_INPUTS, GlacierInputs, Spelling
+from cryofem.files.reading.inputs import (
+    ERROR_INPUTS,
+    MASS_BALANCE_INPUTS,
+    SPEED_INPUTS,
+    GlacierInputs,
+    Spelling,
+)
 from cryofem.files.reading.text import blaming
 
 
 class GlacierMesh(Mesh):
     """The mesh: from a file, along a flowline, within an outline or traced from the thickness."""
 
+    finest: Length | None = Field(
+        None,
+        gt=0,
+        description="Grade the cells from the resolution down to this size, at grounding lines and "
+        "on ice that is observed to be fast.",
+    )
     outline: list[tuple[Length, Length]] | OutlineFile | None = Field(
         None, description="A file, or corners as [[x, y], ...]. Without it, the margin is traced."
     )
@@ -61,12 +75,6 @@ def _check_outline(mesh: GlacierMesh) -> None:
             checked_polygon(mesh.outline)
 
 
-class GlacierInversion(Inversion):
-    field: Literal["friction_coefficient", "rate_factor"] = Field(
-        "friction_coefficient", description="What is fitted to the observed speed before the run."
-    )
-
-
 class Output(Section):
     grid: Literal["netcdf", "geotiff"] | None = Field(
         None, description="Also write the maps on an input's grid, in this format."
@@ -80,7 +88,7 @@ class GlacierSettings(LandIce, OnEarth):
     mesh: GlacierMesh = GlacierMesh(layers=4)
     flow: Flow = Flow(model="blatter-pattyn")
     inputs: Inputs
-    inversion: GlacierInversion | None = Field(None, description="Fits the observed speed.")
+    inversion: GlacierInversion | None = Field(None, description="Fits the observations.")
     output: Output = Output()
 
     def as_inputs(self) -> GlacierInputs:
@@ -132,6 +140,10 @@ class GlacierSettings(LandIce, OnEarth):
             return self
         if mesh.resolution is None:
             raise ValueError('mesh.resolution is required, as in resolution = "20 km"')
+        if mesh.finest is not None and mesh.refine:
+            raise ValueError("give mesh.finest or mesh.refine, not both")
+        if mesh.finest is not None and mesh.finest >= mesh.resolution:
+            raise ValueError("mesh.finest must be less than mesh.resolution")
         if mesh.outline is not None:
             _check_outline(mesh)
             return self
@@ -145,7 +157,12 @@ class GlacierSettings(LandIce, OnEarth):
 
     def _refuse_other_footprints(self) -> None:
         mesh, inputs = self.mesh, self.inputs
-        others = ["outline", "refine", *(["file"] if mesh.flowline else ["resolution", "buffer"])]
+        others = [
+            "outline",
+            "refine",
+            "finest",
+            *(["file"] if mesh.flowline else ["resolution", "buffer"]),
+        ]
         unused = [f"mesh.{name}" for name in others if getattr(mesh, name) is not None]
         if mesh.flowline:
             unused += [f"inputs.{name}" for name in inputs.given("crs")]
@@ -158,27 +175,65 @@ class GlacierSettings(LandIce, OnEarth):
             chosen = "mesh.flowline" if mesh.flowline else "mesh.file"
             raise ValueError(f"{key} has no effect with {chosen}")
 
+    @property
+    def can_be_inverted(self) -> bool:
+        return self.flow.registered.can_be_inverted(floating=bool(self.inputs.shelves))
+
+    @property
+    def fits_components(self) -> bool:
+        """Whether the misfit is that of the velocity, and not of the speed."""
+        inversion, inputs = self.inversion, self.inputs
+        assert inversion is not None
+        if inversion.misfit is not None:
+            return inversion.misfit == "velocity"
+        is_wanted = inversion.field == "both" or bool(inputs.given(*ERROR_INPUTS))
+        return is_wanted and inputs.surface_velocity_x is not None and not self.mesh.flowline
+
     @model_validator(mode="after")
     def _require_something_to_fit(self) -> Self:
-        inversion, inputs, model = self.inversion, self.inputs, self.flow.model
+        inversion, inputs = self.inversion, self.inputs
         if inversion is None:
+            for name in inputs.given(*ERROR_INPUTS):
+                raise ValueError(f"inputs.{name} has no effect without an inversion")
             return self
-        if inversion.field == "friction_coefficient" and inputs.friction_coefficient is None:
+        if "friction_coefficient" in inversion.names and inputs.friction_coefficient is None:
             raise ValueError("the inversion needs inputs.friction_coefficient as its first guess")
-        if inversion.field == "rate_factor" and self.flow.depends_on_temperature:
+        if "rate_factor" in inversion.names and self.flow.depends_on_temperature:
             raise ValueError("the inversion needs a number in flow.rate_factor as its first guess")
-        if inversion.source is not None:
-            return self
+        if inversion.source is None and not self.may_take_initial_fields:
+            self.require_a_search()
+        return self
+
+    @property
+    def may_take_initial_fields(self) -> bool:
+        """Whether the fitted fields of the `initial` run, if it has them, replace the search."""
+        if self.inversion is None or self.initial is None or self.inversion.source is not None:
+            return False
+        return self.inversion.field == "both" or not self.can_be_inverted
+
+    def require_a_search(self) -> None:
+        """Refuse one that cannot be made."""
+        inversion, inputs = self.inversion, self.inputs
+        assert inversion is not None
         if not inputs.given(*SPEED_INPUTS):
-            raise ValueError(
+            raise InputError(
                 "the inversion needs inputs.surface_speed, or inputs.surface_velocity_x and _y"
             )
-        if not self.flow.registered.can_be_inverted(floating=bool(inputs.shelves)):
-            raise ValueError(
-                f"flow.model: {model}{' with shelves' * bool(inputs.shelves)} cannot be inverted. "
-                "Invert with ssa, blatter-pattyn or stokes, and name that run in inversion.source"
+        if not self.can_be_inverted:
+            raise InputError(
+                f"flow.model: {self.flow.model}{' with shelves' * bool(inputs.shelves)} cannot be "
+                "inverted. Invert with a model that can, such as ssa, and name that run in initial "
+                "or in inversion.source"
             )
-        return self
+        if self.fits_components and (self.mesh.flowline or inputs.surface_velocity_x is None):
+            raise InputError(
+                'inversion.misfit = "velocity" needs maps of inputs.surface_velocity_x and _y, '
+                "and no flowline"
+            )
+        if inputs.surface_velocity_error_x is not None and not self.fits_components:
+            raise InputError("a misfit of the speed takes one inputs.surface_velocity_error")
+        if inversion.free_on(inversion.names[-1]) == "shelves" and not inputs.shelves:
+            raise InputError(f"without inputs.shelves, {NO_SHELVES}")
 
     @model_validator(mode="after")
     def _choose_the_output_grid(self) -> Self:

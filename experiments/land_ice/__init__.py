@@ -12,7 +12,13 @@ if TYPE_CHECKING:
         extrude,
         require_flow_memory,
     )
-    from cryofem.experiments.land_ice.inverting import Inversion, calibrate_parameter
+    from cryofem.experiments.land_ice.inverting import (
+        Fitted,
+        Inversion,
+        calibrate_parameter,
+        calibrate_parameters,
+        has_begun_to_fit,
+    )
     from cryofem.experiments.land_ice.report import draw_report
     from cryofem.experiments.land_ice.running import (
         Finished,

@@ -1,8 +1,10 @@
-"""The `inversion` settings, and the step that fits a field before a run."""
+"""The `inversion` settings, and the step that fits fields before a run."""
 
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from dolfinx import fem
@@ -15,7 +17,7 @@ from cryofem.experiments.framework.settings import Section, Unit
 from cryofem.experiments.land_ice.initial import INVERSION, take_parameter
 from cryofem.files.writing import write_table
 from cryofem.meshes.columns import MapValues
-from cryofem.models.inversion import Misfit, Objective, Progress, search
+from cryofem.models.inversion import Control, FreeOn, Misfit, Objective, Observed, Progress, search
 from cryofem.models.land_ice.flow import FlowModel
 
 MISFIT_TABLE = "inversion.csv"
@@ -28,7 +30,10 @@ class Inversion(Section):
         1e3, gt=1, description="The bounds lie this factor beyond the field's range at the start."
     )
     smoothing: Annotated[float, Unit("m")] | None = Field(
-        None, ge=0, description="Length in the penalty on the field's gradient; a cell over 20."
+        None,
+        ge=0,
+        description="Length in the penalty on the field's gradient: a cell over 20, or a cell "
+        "where errors weigh the misfit.",
     )
     relative_weight: float = Field(
         0.1, ge=0, description="Of the misfit in the speed's logarithm, which fits slow ice."
@@ -49,6 +54,18 @@ class Inversion(Section):
         return self
 
 
+@dataclass(frozen=True)
+class Fitted:
+    """A parameter of the flow, by its name.
+
+    With `uniform`, which names that stage in the log, the best constant is the first guess.
+    """
+
+    name: str
+    uniform: str | None = None
+    free_on: FreeOn = "everywhere"
+
+
 def calibrate_parameter(
     flow: FlowModel,
     name: str,
@@ -58,41 +75,71 @@ def calibrate_parameter(
     keeper: Keeper,
     uniform: str | None = None,
 ) -> None:
-    """Fit the flow's parameter of this name, or go on with that after a restart.
+    """As `calibrate_parameters`, for one that is free everywhere."""
+    calibrate_parameters(flow, [Fitted(name, uniform)], observed_speed, settings, run, keeper)
 
-    With `uniform`, which names that stage in the log, the best constant is the first guess.
-    """
 
-    def guess() -> dict[str, object]:
-        if uniform is None or settings.source is not None:
+def calibrate_parameters(
+    flow: FlowModel,
+    fitted: Sequence[Fitted],
+    observed: Observed | MapValues,
+    settings: Inversion,
+    run: Run,
+    keeper: Keeper,
+) -> None:
+    """Fit these parameters of the flow together, or go on with that after a restart."""
+    inner = behind(flow)
+
+    def take(source: Path) -> dict[str, object]:
+        for each in fitted:
+            take_parameter(flow, each.name, source, run.place.assumed_crs)
+        return {}
+
+    if settings.source is not None:
+        keeper.once(INVERSION, partial(take, settings.source))
+    if INVERSION in keeper.notes.get("done", []):
+        return
+    controls = [Control.of(inner, inner.parameters[f.name][0], f.free_on) for f in fitted]
+
+    def guess(each: Fitted, control: Control, tag: str) -> dict[str, object]:
+        if each.uniform is None:
             return {}
-        with run.timed(uniform):
-            return _best_uniform(flow, name, observed_speed, run, keeper)
+        with run.timed(each.uniform):
+            return _best_uniform(flow, each.name, control, observed, run, keeper, tag)
 
-    keeper.once("uniform fit", guess)
-    keeper.once(INVERSION, lambda: _fit(flow, name, observed_speed, settings, run, keeper))
+    for each, control in zip(fitted, controls, strict=True):
+        tag = "" if each is fitted[0] else f" of {each.name}"
+        keeper.once(f"uniform fit{tag}", partial(guess, each, control, tag))
+    keeper.once(INVERSION, lambda: _fit(flow, controls, observed, settings, run, keeper))
+
+
+def has_begun_to_fit(notes: Mapping[str, Any]) -> bool:
+    """By a keeper's notes, whether fields have been taken, or a trial has been made."""
+    is_trial = any(key.startswith("uniform_trials") for key in notes)
+    return is_trial or SEARCH in notes or INVERSION in notes.get("done", [])
+
+
+def _bounds(flow: FlowModel, field: fem.Function, factor: float) -> tuple[float, float]:
+    """Zeros in the field are raised first, since the search is over its logarithm."""
+    values = behind(flow.mesh).nodes(1).gather(field.x.array)
+    if values.min() == 0 < values.max():
+        values = values[values > 0]
+        np.maximum(field.x.array, values.min(), out=field.x.array)
+    return values.min() / factor, values.max() * factor
 
 
 def _fit(
     flow: FlowModel,
-    name: str,
-    observed_speed: MapValues,
+    controls: Sequence[Control],
+    observed: Observed | MapValues,
     settings: Inversion,
     run: Run,
     keeper: Keeper,
 ) -> dict[str, object]:
-    field: fem.Function = behind(flow).parameters[name][0]
-    if settings.source is not None:
-        take_parameter(flow, name, settings.source, run.place.assumed_crs)
-        return {}
     if SEARCH in keeper.notes:
         progress = Progress(**keeper.notes[SEARCH])
     else:
-        values = behind(flow.mesh).nodes(1).gather(field.x.array)
-        if values.min() == 0 < values.max():  # the search is over the logarithm
-            values = values[values > 0]
-            np.maximum(field.x.array, values.min(), out=field.x.array)
-        progress = Progress((values.min() / settings.factor, values.max() * settings.factor))
+        progress = Progress([_bounds(flow, c.field, settings.factor) for c in controls])
 
     def record(*, converged: bool) -> dict[str, object]:
         keeper.notes[SEARCH], misfits = asdict(progress), progress.misfits
@@ -109,28 +156,36 @@ def _fit(
         keeper.keep(f"after iteration {len(progress.misfits) - 1} of the inversion")
 
     with run.timed("inversion"):
-        weights = settings.smoothing, settings.relative_weight
-        objective = Objective(behind(flow), field, observed_speed, *weights)
+        weights = [settings.smoothing] * len(controls), settings.relative_weight
+        objective = Objective(behind(flow), controls, observed, *weights)
         result = search(objective, progress, settings.tolerance, settings.max_iterations, keep)
-    return record(converged=result.converged)
+    misfit = objective.misfit
+    in_errors = {"inverted_chi_squared": misfit.chi_squared} if misfit.has_errors else {}
+    return record(converged=result.converged) | in_errors
 
 
 def _best_uniform(
-    flow: FlowModel, name: str, observed_speed: MapValues, run: Run, keeper: Keeper
+    flow: FlowModel,
+    name: str,
+    control: Control,
+    observed: Observed | MapValues,
+    run: Run,
+    keeper: Keeper,
+    tag: str,
 ) -> dict[str, object]:
-    """Set the parameter to the one value that fits best, within a factor of 100 of its mean.
+    """Give the free part the one value of least RMS misfit, within a factor of 100 of the mean.
 
-    After a restart the search asks for the same trials again, and finds them noted.
+    After a restart the search asks for the same trials again, and finds them noted under `tag`.
     """
     from scipy.optimize import minimize_scalar
 
-    field, misfit = behind(flow).parameters[name][0], Misfit(behind(flow), observed_speed, 0.0)
+    field, misfit = control.field, Misfit(behind(flow), observed, 0.0)
     mean = np.log(behind(flow.mesh).nodes(1).gather(field.x.array)).mean()
-    middle = keeper.notes.setdefault("uniform_middle", mean)
-    trials: list[list[float]] = keeper.notes.setdefault("uniform_trials", [])
+    middle = keeper.notes.setdefault(f"uniform_middle{tag}", mean)
+    trials: list[list[float]] = keeper.notes.setdefault(f"uniform_trials{tag}", [])
 
     def root_mean_square(logarithm: float) -> float:
-        field.x.array[:] = np.exp(logarithm)
+        field.x.array[control.is_free] = np.exp(logarithm)
         behind(flow).solve()
         return misfit.root_mean_square
 
@@ -144,9 +199,9 @@ def _best_uniform(
             value = _HOPELESS + abs(logarithm - middle)
         trials.append([value, logarithm])
         least, best = min(trials)
-        field.x.array[:] = np.exp(best)
+        field.x.array[control.is_free] = np.exp(best)
         _write_misfits(run, [least] if least < _HOPELESS else [])
-        keeper.keep(f"after trial {len(trials)} of the uniform fit")
+        keeper.keep(f"after trial {len(trials)} of the uniform fit{tag}")
         return value
 
     bounds = middle + np.log([0.01, 100])

@@ -14,11 +14,13 @@ from cryofem.experiments.sites.glacier_arguments import checked_inputs, checked_
 from cryofem.experiments.sites.glacier_site import GlacierSite, vertices_of
 from cryofem.experiments.sites.guards import GuardedForcing, Span
 from cryofem.experiments.sites.memory import require_room
-from cryofem.files.reading.glacier.ice import base, observed_at, surface_elevation
+from cryofem.files.reading.glacier.ice import base, surface_elevation
 from cryofem.files.reading.inputs import (
     BELOW_ANY_BED,
+    ERROR_INPUTS,
     GEOMETRY_INPUTS,
     MASS_BALANCE_INPUTS,
+    SPEED_INPUTS,
     File,
     require_choice,
     require_flags,
@@ -50,10 +52,13 @@ class Glacier:
             suits `LinearFriction`; `Weertman` with exponent 3 takes "Pa m^-1/3 yr^1/3".
         surface_speed: An observed map, which may have gaps.
         surface_velocity_x, surface_velocity_y: Files, in place of the speed.
+        surface_velocity_error: The standard error of the speed, or of each component, as a map.
+        surface_velocity_error_x, surface_velocity_error_y: Files, in place of that.
         climate: Every record that the run needs is checked.
         start, duration: Of the run, in yr. With a duration the ice may spread, so its inputs
             must be known on the whole footprint.
         resolution: The length of the footprint's edges.
+        finest: Grades the edges from `resolution` down to this, at grounding lines and on fast ice.
         outline: A file, or corners as rows of x and y. Without it, the margin is traced.
         buffer: Room round the traced margin. With a duration it is by default 3 cells, as far
             as there are data.
@@ -86,10 +91,14 @@ class Glacier:
         surface_speed: File | float | None = None,
         surface_velocity_x: File | None = None,
         surface_velocity_y: File | None = None,
+        surface_velocity_error: File | float | None = None,
+        surface_velocity_error_x: File | None = None,
+        surface_velocity_error_y: File | None = None,
         climate: Climate | None = None,
         start: float = 0.0,
         duration: float | None = None,
         resolution: float | None = None,
+        finest: float | None = None,
         outline: File | ArrayLike | None = None,
         buffer: float | None = None,
         refine: Literal["adapted", "centroidal"] | None = None,
@@ -120,9 +129,13 @@ class Glacier:
             surface_speed=surface_speed,
             surface_velocity_x=surface_velocity_x,
             surface_velocity_y=surface_velocity_y,
+            surface_velocity_error=surface_velocity_error,
+            surface_velocity_error_x=surface_velocity_error_x,
+            surface_velocity_error_y=surface_velocity_error_y,
             start=start,
             duration=duration,
             resolution=resolution,
+            finest=finest,
             outline=outline,
             buffer=buffer,
             refine=refine,
@@ -161,17 +174,20 @@ class Glacier:
     def map(self, name: str) -> Callable[[FloatArray], FloatArray]:
         """An input as a function of map coordinates, for `map_field` or `invert`.
 
-        It is "thickness", "bed", "surface", "friction_coefficient" or "surface_speed". The first
-        three are as the mesh takes them. Only the speed has gaps, in which it is NaN.
+        It is "thickness", "bed" or "surface", as the mesh takes them; "friction_coefficient"; or
+        an observation or its error, which is NaN in its gaps. Components lie along the
+        footprint's axes, whichever way those of the files point.
         """
-        require_choice("name", name, (*GEOMETRY_INPUTS, "friction_coefficient", "surface_speed"))
-        inputs, maps, speed = self._site.inputs, self._site.maps.maps, self._site.maps.speed
+        require_choice(
+            "name", name, (*GEOMETRY_INPUTS, "friction_coefficient", *SPEED_INPUTS, *ERROR_INPUTS)
+        )
+        inputs, maps, observed = self._site.inputs, self._site.maps.maps, self._site.observed
         if name == "bed":
             return lambda x: base(maps, x.T)
         if name == "surface":
             return lambda x: surface_elevation(maps, x.T, inputs)
-        if name == "surface_speed" and speed is not None:
-            return lambda x: observed_at(speed, x.T)
+        if name in observed:
+            return observed[name]
         if name not in maps:
             raise InputError(f"the Glacier was given no {name}")
         return as_function(maps[name])

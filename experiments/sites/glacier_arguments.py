@@ -10,6 +10,7 @@ from cryofem.experiments.sites.glacier_site import sea_and_ice
 from cryofem.files.reading.frames import SELECTORS, MapSource
 from cryofem.files.reading.glacier.footprint import Side, Sides
 from cryofem.files.reading.inputs import (
+    ERROR_INPUTS,
     FASTEST_ICE,
     GEOMETRY_INPUTS,
     MASS_BALANCE_INPUTS,
@@ -23,13 +24,15 @@ from cryofem.files.reading.inputs import (
     checked_projection,
     require_choice,
     require_kind,
+    require_matching_errors,
 )
 from cryofem.forms.laws import Constants
 
 _CHECKS: dict[str, Callable[[str, Any], object]] = {
     **dict.fromkeys((*GEOMETRY_INPUTS, "friction_coefficient", "surface_speed"), checked_map),
-    **dict.fromkeys(SPEED_INPUTS[1:], partial(checked_file, kind="component")),
-    **dict.fromkeys(("resolution", "minimum_thickness"), checked_positive),
+    ERROR_INPUTS[0]: checked_map,
+    **dict.fromkeys(SPEED_INPUTS[1:] + ERROR_INPUTS[1:], partial(checked_file, kind="component")),
+    **dict.fromkeys(("resolution", "finest", "minimum_thickness"), checked_positive),
     **dict.fromkeys(("duration", "buffer"), partial(checked_number, least=0)),
     "start": checked_number,
     "outline": partial(checked_area, kind="outline"),
@@ -58,10 +61,15 @@ def checked_inputs(
         )
     if tuple(inputs.given(*SPEED_INPUTS)) not in ((), SPEED_INPUTS[:1], SPEED_INPUTS[1:]):
         raise InputError("give surface_speed, or both surface_velocity_x and surface_velocity_y")
+    require_matching_errors(given)
     if inputs.duration is None:
         _refuse(inputs.given(*MASS_BALANCE_INPUTS, "shelf_melt", "sea_level"), "without a duration")
     _require_a_sea(inputs, has_sea)
     _require_a_footprint(inputs)
+    if inputs.finest is not None and inputs.refine:
+        raise InputError("give finest or refine, not both")
+    if inputs.finest is not None and inputs.finest >= inputs.cell_size:
+        raise InputError("finest must be less than resolution")
     return inputs
 
 
@@ -89,14 +97,16 @@ def _require_a_sea(inputs: GlacierInputs, has_sea: bool) -> None:
 
 def _require_a_footprint(inputs: GlacierInputs) -> None:
     if inputs.flowline:
-        unused = inputs.given("outline", "refine", "mesh_file", "crs")
+        unused = inputs.given("outline", "refine", "finest", "mesh_file", "crs")
         for name in inputs.in_files():
             source = getattr(inputs, name)
             keys = ["crs", *SELECTORS * (source.file.suffix.lower() != ".nc")]
             unused += [f"the {key} of {name}" for key in keys if getattr(source, key)]
         _refuse(unused, "with flowline=True")
     if inputs.mesh_file is not None:
-        _refuse(inputs.given("outline", "refine", "resolution", "buffer"), "with mesh_file")
+        _refuse(
+            inputs.given("outline", "refine", "finest", "resolution", "buffer"), "with mesh_file"
+        )
         return
     if inputs.resolution is None:
         raise InputError("give a resolution in m, or a mesh_file")

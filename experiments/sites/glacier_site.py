@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 from mpi4py import MPI
@@ -15,11 +16,12 @@ from cryofem.files.reading.glacier.footprint import Sides, choose_sides, create_
 from cryofem.files.reading.glacier.ice import (
     GlacierMaps,
     is_afloat,
+    observed_at,
     read_glacier,
     surface_elevation,
 )
-from cryofem.files.reading.inputs import GlacierInputs, Sea
-from cryofem.files.reading.maps import as_function
+from cryofem.files.reading.inputs import ERROR_INPUTS, SPEED_INPUTS, GlacierInputs, Sea
+from cryofem.files.reading.maps import Map, as_function
 from cryofem.forms.laws import Constants, draught_ratio
 from cryofem.meshes.columns import ExtrudedMesh
 from cryofem.meshes.footprints import Footprint
@@ -75,6 +77,14 @@ class GlacierSite:
         on_earth = {"crs": self.maps.domain.crs, "true_areas": self.inputs.true_areas}
         return extent | on_earth | {"comm": self.comm}
 
+    @property
+    def observed(self) -> dict[str, Callable[[FloatArray], FloatArray]]:
+        """The speed, the components and the errors that are known, by their inputs' names."""
+        maps = self.maps
+        known = dict(zip(SPEED_INPUTS, (maps.speed, *maps.velocity), strict=False))
+        known |= zip(self.inputs.given(*ERROR_INPUTS), maps.errors, strict=True)
+        return {name: partial(_observed, m) for name, m in known.items() if m is not None}
+
     def is_afloat(self, x: FloatArray) -> BoolArray:
         return is_afloat(self.maps.maps, x.T, self.inputs.sea)
 
@@ -91,6 +101,10 @@ class GlacierSite:
         surface = surface_elevation(self.maps.maps, points, self.inputs)
         covers = None if catchment is None else catchment.covers
         return climate_forcings(self.climate, self.inputs, points, surface, covers)
+
+
+def _observed(values: Map, x: FloatArray) -> FloatArray:
+    return observed_at(values, x.T)
 
 
 def _require_room(inputs: GlacierInputs, domain: Domain) -> None:

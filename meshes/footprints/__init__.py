@@ -26,7 +26,7 @@ if TYPE_CHECKING:
         require_lengths,
         widened,
     )
-    from cryofem.meshes.footprints.tracing import TRACE_OF_ICE, trace
+    from cryofem.meshes.footprints.tracing import TRACE_OF_ICE, trace, traced_patches
     from cryofem.meshes.footprints.triangles import (
         angles,
         areas,

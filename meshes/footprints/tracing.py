@@ -1,5 +1,7 @@
 """A footprint traced round the ice in a thickness grid."""
 
+from typing import Any
+
 from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,17 +35,29 @@ def trace(
     require_lengths("trace", resolution=resolution)
 
     def build() -> Footprint:
-        from cryofem.meshes.footprints.margins import margins
         from cryofem.meshes.footprints.polygons import triangulate
 
-        patches = margins(*_ice_cover(x, y, thickness), resolution, edges)
-        if not patches:
-            raise InputError(
-                f"no patch of ice is as wide as the resolution, {resolution:g} m; use a finer one"
-            )
-        return triangulate(patches, resolution)
+        return triangulate(traced_patches(x, y, thickness, resolution, edges), resolution)
 
     return on_root(comm, build)
+
+
+def traced_patches(
+    x: ArrayLike,
+    y: ArrayLike,
+    thickness: ArrayLike,
+    resolution: float,
+    edges: tuple[float, float, float, float] | None,
+) -> list[Any]:
+    """The Shapely polygons that `trace` fills. Not collective."""
+    from cryofem.meshes.footprints.margins import margins
+
+    patches = margins(*_ice_cover(x, y, thickness), resolution, edges)
+    if not patches:
+        raise InputError(
+            f"no patch of ice is as wide as the resolution, {resolution:g} m; use a finer one"
+        )
+    return patches
 
 
 def _ice_cover(

@@ -79,7 +79,7 @@ def remesh(
             background, shapes = Background(points), shape_at(points)
         metrics = _scaled(region, background, shapes, goal, limits)
         sides = region.sides(metrics)
-        metrics = background.graded(_fitting(metrics, points, sides), limits.growth)
+        metrics = background.graded(fitting(metrics, points, sides), limits.growth)
         sizes = np.linalg.eigvalsh(metrics)[:, 0] ** -0.5
         if limits.aspect > 1:
             coarse = fill(region, sides, background, metrics, _ROOM_TO_STRETCH * sizes)
@@ -137,7 +137,7 @@ def _scaled(
     return metrics
 
 
-def _fitting(metrics: FloatArray, corners: FloatArray, sides: IntArray) -> FloatArray:
+def fitting(metrics: FloatArray, corners: FloatArray, sides: IntArray) -> FloatArray:
     """Metrics refined at the ends of each side that is too short for them."""
     metrics = metrics.copy()
     spans = corners[sides[:, 1]] - corners[sides[:, 0]]

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     )
     from cryofem.files.reading.inputs.glacier import (
         BELOW_ANY_BED,
+        ERROR_INPUTS,
         FASTEST_ICE,
         GEOMETRY_INPUTS,
         MASS_BALANCE_INPUTS,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
         SPEED_INPUTS,
         GlacierInputs,
         Sea,
+        require_matching_errors,
     )
     from cryofem.files.reading.inputs.input_file import File, InputFile
     from cryofem.files.reading.inputs.naming import Spelling

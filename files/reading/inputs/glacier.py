@@ -1,15 +1,17 @@
 """What is given of a glacier: files and numbers in m, yr, Pa and K."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal, override
 
+from cryofem.base import InputError
 from cryofem.files.reading.frames import MapSource
 from cryofem.files.reading.inputs.naming import NamedInputs
 
 GEOMETRY_INPUTS = ("thickness", "bed", "surface")
 SERIES_INPUTS = ("shelf_melt", "mass_balance", "surface_temperature", "geothermal_flux")
 SPEED_INPUTS = ("surface_speed", "surface_velocity_x", "surface_velocity_y")
+ERROR_INPUTS = ("surface_velocity_error", "surface_velocity_error_x", "surface_velocity_error_y")
 MASS_BALANCE_INPUTS = (
     "mass_balance",
     "mass_balance_anomaly",
@@ -17,7 +19,13 @@ MASS_BALANCE_INPUTS = (
     "mass_balance_gradient",
     "max_mass_balance",
 )
-GLACIER_MAPS = (*GEOMETRY_INPUTS, "friction_coefficient", *SERIES_INPUTS, *SPEED_INPUTS)
+GLACIER_MAPS = (
+    *GEOMETRY_INPUTS,
+    "friction_coefficient",
+    *SERIES_INPUTS,
+    *SPEED_INPUTS,
+    *ERROR_INPUTS,
+)
 
 FASTEST_ICE = 5e4  # m/yr, beyond any surge
 BELOW_ANY_BED = -1e5  # m: the level of a sea that is not there
@@ -25,6 +33,17 @@ BELOW_ANY_BED = -1e5  # m: the level of a sea that is not there
 _BUFFER_CELLS = 3
 
 type Pairs = Sequence[tuple[float, float]]
+
+
+def require_matching_errors(given: Collection[str]) -> None:
+    """`given` names the inputs that are set, of the observations and their errors."""
+    errors = tuple(name for name in ERROR_INPUTS if name in given)
+    if errors not in ((), ERROR_INPUTS[:1], ERROR_INPUTS[1:]):
+        raise InputError(f"give {ERROR_INPUTS[0]}, or both {' and '.join(ERROR_INPUTS[1:])}")
+    if len(errors) == 2 and SPEED_INPUTS[1] not in given:
+        raise InputError(f"{errors[0]} has no effect without {SPEED_INPUTS[1]}")
+    if errors and not any(name in given for name in SPEED_INPUTS):
+        raise InputError(f"{errors[0]} has no effect without an observed speed or velocity")
 
 
 @dataclass(frozen=True)
@@ -58,6 +77,9 @@ class GlacierInputs(NamedInputs):
     surface_speed: MapSource | float | None = None
     surface_velocity_x: MapSource | None = None
     surface_velocity_y: MapSource | None = None
+    surface_velocity_error: MapSource | float | None = None
+    surface_velocity_error_x: MapSource | None = None
+    surface_velocity_error_y: MapSource | None = None
 
     mass_balance: MapSource | float | None = None
     mass_balance_anomaly: Pairs | None = None
@@ -73,6 +95,7 @@ class GlacierInputs(NamedInputs):
     sea_level: Pairs | None = None
 
     resolution: float | None = None
+    finest: float | None = None
     outline: MapSource | Pairs | None = None
     mesh_file: MapSource | None = None
     flowline: bool = False

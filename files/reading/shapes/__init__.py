@@ -7,6 +7,7 @@ from cryofem.base import on_first_use
 if TYPE_CHECKING:
     from cryofem.files.reading.shapes.footprints import (
         fill_outline,
+        meshable,
         projected,
         read_footprint,
         read_mesh,

@@ -4,6 +4,7 @@ import pytest
 import cryofem
 from cryofem.base.fronts import behind
 from cryofem.forms.elements.spaces import columns
+from cryofem.models.inversion.controls import Control
 from cryofem.models.inversion.inversion import Objective
 from support.marine import CONSTANTS, sides
 
@@ -50,7 +51,8 @@ def speed_of(flow, gap=lambda x: False):
 @pytest.mark.parametrize(("model", "dimension"), [*((model, 2) for model in MODELS), ("stokes", 1)])
 def test_the_gradient_passes_a_taylor_test(model, dimension):
     flow, field = stream(model, dimension, 4, drag, solver=TIGHT)
-    objective = Objective(behind(flow), field, lambda x: 50 + x[0] / 1e3, 500.0, 0.3)
+    controls = [Control.of(behind(flow), field)]
+    objective = Objective(behind(flow), controls, lambda x: 50 + x[0] / 1e3, [500.0], 0.3)
     vertices = behind(flow.mesh).nodes(1)
     origin = np.log(field.x.array[: vertices.owned])
     direction = np.random.default_rng(1).normal(size=99)[vertices.ids[: vertices.owned]]

@@ -112,7 +112,7 @@ def find_domain(inputs: GlacierInputs) -> Domain:
     if inputs.mesh_file is not None:
         with blaming(inputs.called("mesh_file")):
             return _round(projected(footprint, own or given, crs), area, inputs.called("mesh_file"))
-    area = replace(area, spacing=inputs.cell_size / (8 if inputs.refine else 2))
+    area = replace(area, spacing=(inputs.finest or inputs.cell_size) / (8 if inputs.refine else 2))
     if drawn is None:
         area = replace(area, window=_window(places, inputs, given, crs))
         return Domain(area)

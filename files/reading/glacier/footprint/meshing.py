@@ -46,8 +46,14 @@ def create_footprint(
         require_memory(
             glacier.footprint.area / UNIT_TRIANGLE_AREA / inputs.cell_size / inputs.cell_size
         )
-        with blaming(inputs.called("resolution")):
-            footprint = _triangles(glacier, inputs, comm)
+        if inputs.finest is not None:
+            from cryofem.files.reading.glacier.footprint.grading import graded_footprint
+
+            with blaming(inputs.called("finest")):
+                footprint = graded_footprint(glacier, inputs, comm, require_memory)
+        else:
+            with blaming(inputs.called("resolution")):
+                footprint = _triangles(glacier, inputs, comm)
         if inputs.refine:
             with blaming(inputs.called("refine")):
                 footprint = _refined(footprint, glacier, inputs, comm)

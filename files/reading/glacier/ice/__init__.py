@@ -10,6 +10,7 @@ if TYPE_CHECKING:
         base,
         face_height,
         is_afloat,
+        is_landlocked,
         surface_elevation,
     )
     from cryofem.files.reading.glacier.ice.geometry import GlacierMaps, read_glacier

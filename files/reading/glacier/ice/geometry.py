@@ -63,7 +63,8 @@ class GlacierMaps:
         reach: The part of it that ice can cover.
         has_ice: Whether there is any at the start.
         unknown: The cells of the thickness's grid that have neither ice nor elevations.
-        speed, velocity: Observed at the surface, and its components if given. They alone have gaps.
+        speed, velocity: Observed at the surface, and its components if given. They may have gaps.
+        errors: Of those, if given, and with gaps too: one for all components, or one for each.
         catchment: Where ice can gather, if not everywhere.
     """
 
@@ -75,6 +76,7 @@ class GlacierMaps:
     unknown: BoolArray
     speed: Map | None
     velocity: tuple[Map, ...]
+    errors: tuple[Map, ...]
     catchment: Catchment | None
 
 

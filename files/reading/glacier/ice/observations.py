@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cryofem.base import FloatArray, InputError
-from cryofem.files.reading.frames import Everywhere, Raster, components_along, turned
+from cryofem.files.reading.frames import Along, Everywhere, Raster, components_along, turned
 from cryofem.files.reading.glacier.area import (
     Domain,
     Region,
@@ -14,7 +14,7 @@ from cryofem.files.reading.glacier.area import (
     require_no_faults,
     under_ice,
 )
-from cryofem.files.reading.inputs import FASTEST_ICE, SPEED_INPUTS, GlacierInputs
+from cryofem.files.reading.inputs import ERROR_INPUTS, FASTEST_ICE, SPEED_INPUTS, GlacierInputs
 from cryofem.files.reading.maps import (
     Grid,
     Map,
@@ -33,20 +33,22 @@ _SLOWEST = 0.01  # m/yr, for the fastest ice; m/s taken for m/yr stays below it
 
 def read_observations(
     inputs: GlacierInputs, domain: Domain, ice: Region, *, is_new: bool = True
-) -> tuple[Map | None, tuple[Map, ...]]:
-    """The speed, and any components along the run's axes, in m/yr with NaN in the gaps."""
+) -> tuple[Map | None, tuple[Map, ...], tuple[Map, ...]]:
+    """The speed, any components along the run's axes, and any errors: in m/yr, with NaN in gaps."""
     names = inputs.given(*SPEED_INPUTS)
     if not names:
-        return None, ()
+        return None, (), ()
     limits = -FASTEST_ICE if len(names) == 2 else 0, FASTEST_ICE
     screens = [
         Screening(inputs.origin(n), limits, "m/yr", under_ice(inputs, domain)) for n in names
     ]
+    ways: list[Along | None] = [None, None]
     if len(names) == 1:
         with blaming(inputs.called(names[0])):
             maps = [domain.read(getattr(inputs, names[0]), "m/yr", screen=screens[0])]
     else:
-        first, second = (_contribution(inputs, domain, k, screens[k]) for k in range(2))
+        first, ways[0] = _contribution(inputs, names[0], domain, 0, screens[0])
+        second, ways[1] = _contribution(inputs, names[1], domain, 1, screens[1])
         maps = [_combined(np.add, *parts) for parts in zip(first, second, strict=True)]
     require_no_faults(screens if is_new else ())
     speed = maps[0] if len(maps) == 1 else _combined(np.hypot, *maps)
@@ -62,7 +64,47 @@ def read_observations(
             f"{origin} has no value above {_SLOWEST} m/yr on the ice. Are its units and crs right?"
         )
     components = tuple(without_absurd(m, limits) for m in maps if len(maps) == 2)
-    return without_absurd(speed, (0, FASTEST_ICE)), components
+    return (
+        without_absurd(speed, (0, FASTEST_ICE)),
+        components,
+        _errors(inputs, domain, ice, speed, ways),
+    )
+
+
+def _errors(
+    inputs: GlacierInputs, domain: Domain, ice: Region, speed: Map, ways: list[Along | None]
+) -> tuple[Map, ...]:
+    """One for all components, or one for each of the run's axes.
+
+    Those of the file's components point the `ways` that these do, and are independent, so their
+    contributions to an axis add in squares.
+    """
+    names, limits = inputs.given(*ERROR_INPUTS), (0, FASTEST_ICE)
+    screens = [
+        Screening(inputs.origin(n), limits, "m/yr", under_ice(inputs, domain)) for n in names
+    ]
+    if not names:
+        return ()
+    if len(names) == 1:
+        with blaming(inputs.called(names[0])):
+            maps = [domain.read(getattr(inputs, names[0]), "m/yr", screen=screens[0])]
+    else:
+        first, second = (
+            _contribution(inputs, names[k], domain, k, screens[k], ways[k])[0] for k in range(2)
+        )
+        maps = [_combined(np.hypot, *parts) for parts in zip(first, second, strict=True)]
+    require_no_faults(screens)
+    origin, points = " with ".join(map(inputs.origin, names)), ice.points_for(speed)
+    points = points[~np.isnan(observed_at(speed, points))]
+    for values in (observed_at(m, points) for m in maps[: 1 if domain.is_flowline else 2]):
+        for k in np.flatnonzero(values <= 0)[:1]:
+            raise InputError(
+                f"{origin} is {values[k]:g} m/yr at {place(points[k])}, but an error must be "
+                "positive. Does it need a no_data value?"
+            )
+        if np.isnan(values).all():
+            raise InputError(f"{origin} has no value where the ice's speed was observed")
+    return tuple(without_absurd(m, limits) for m in maps)
 
 
 def observed_at(speed: Map, points: FloatArray) -> FloatArray:
@@ -74,20 +116,28 @@ def observed_at(speed: Map, points: FloatArray) -> FloatArray:
     )
 
 
-def _contribution(inputs: GlacierInputs, domain: Domain, axis: int, screen: Screening) -> list[Map]:
-    """What one of the file's components adds to each of the run's."""
-    given = getattr(inputs, name := SPEED_INPUTS[1 + axis])
+def _contribution(
+    inputs: GlacierInputs,
+    name: str,
+    domain: Domain,
+    axis: int,
+    screen: Screening,
+    along: Along | None = None,
+) -> tuple[list[Map], Along | None]:
+    """What one of the file's components adds to each of the run's, and which way it points."""
+    given = getattr(inputs, name)
     with blaming(inputs.called(name)):
         if domain.is_flowline:
             values = domain.read(given, "m/yr")
             assert isinstance(values, Grid)
-            return [replace(values, values=(k == axis) * values.values) for k in range(2)]
+            return [replace(values, values=(k == axis) * values.values) for k in range(2)], None
         raster = read_raster(given, domain.area, "m/yr", screen=screen)
         with blaming(given.origin):
             if isinstance(raster.frame, Everywhere):
                 raise InputError("it is one number, not a map")
-            vector = turned(raster, axis, given.along or components_along(raster, axis))
-            return [as_grid(vector.changed(part), domain.area) for part in (np.real, np.imag)]
+            way = given.along or along or components_along(raster, axis)
+            vector = turned(raster, axis, way)
+            return [as_grid(vector.changed(part), domain.area) for part in (np.real, np.imag)], way
 
 
 def _combined(operation: np.ufunc, first: Map, second: Map) -> Map:
