@@ -38,6 +38,7 @@ class Misfit:
 
     Attributes:
         has_errors: Whether σ is an error, and not only the scale U.
+        at_rest: How many nodes inside the footprint count with an observed speed of exactly zero.
     """
 
     def __init__(self, flow: Flow, observed: Observed | MapValues, relative_weight: float) -> None:
@@ -62,6 +63,8 @@ class Misfit:
         self._weights /= mesh.comm.allreduce(self._weights.sum()) or 1
         self._known = np.nan_to_num(known)
         self._known_speed = np.linalg.norm(self._known, axis=1)
+        is_at_rest = counts & (self._known_speed == 0) & ~nodes.on_boundary()[own]
+        self.at_rest: int = mesh.comm.allreduce(np.count_nonzero(is_at_rest))
         scale = math.sqrt(self._mean(self._known_speed**2))
         if scale == 0:
             raise NothingObserved("observed_speed has no value above zero on the ice")

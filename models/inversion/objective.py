@@ -15,6 +15,8 @@ from cryofem.models.inversion.surface import pulled_back
 from cryofem.models.land_ice.flow.common import Flow
 from cryofem.solvers import Adjoint
 
+_log = logging.getLogger("cryofem")
+
 
 class Objective:
     """A function of the logarithms of the fields at the owned vertices, one field after another.
@@ -35,6 +37,12 @@ class Objective:
         self.fields = [control.field for control in controls]
         require_positive(relative_weight=relative_weight, or_zero=True)
         self.misfit = Misfit(flow, observed, relative_weight)
+        if self.misfit.has_errors and self.misfit.at_rest:
+            _log.warning(
+                "the observed speed is exactly zero at %d nodes on the ice. If these are gaps, they "
+                "will spoil the fit: make them NaN, or give the file no_data = 0",
+                self.misfit.at_rest,
+            )
         sizes = mesh.footprint.cell_sizes
         self.area = float(sizes.sum())
         usual = sizes.mean() ** (1 / mesh.dimension) / (1 if self.misfit.has_errors else 20)

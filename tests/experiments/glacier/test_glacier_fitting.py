@@ -135,7 +135,7 @@ def test_a_run_without_fitted_fields_does_not_serve_a_model_that_cannot_be_inver
         (["inputs.bed=0"], "no ice floats, so .* inversion.rate_factor_on"),
         (["inversion.field=friction_coefficient", "inversion.rate_factor_on=shelves"], "no effect"),
         (["inputs.surface_velocity_error=0"], "an error must be positive"),
-        (["inputs.surface_velocity_error_x=mesh.nc"], "or both surface_velocity_error_x and"),
+        (["inputs.surface_velocity_error_x.file=e.nc"], "or both surface_velocity_error_x and"),
     ],
 )
 def test_a_fit_that_cannot_be_made_is_refused(toml, overrides, message):

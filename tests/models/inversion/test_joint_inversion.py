@@ -123,8 +123,18 @@ def test_errors_weigh_each_component():
     assert misfit((u + 6, v - 8), (3, 8)).chi_squared == pytest.approx((4 + 1) / 2)
     assert misfit((u + 6, v - 8)).root_mean_square == pytest.approx(10)
     assert misfit(np.hypot(u, v) + 6, 3).chi_squared == pytest.approx(4, rel=1e-3)
-    without_shelf = misfit((u + 6, v + 1e3 * (u > 1e-9) * _is_afloat(flow)), _gap_afloat)
+    without_shelf = misfit((u + 6, v + 1e3 * _is_afloat(flow)), _gap_afloat)
     assert without_shelf.chi_squared == pytest.approx(36 / 2)
+
+
+def test_zeros_that_may_be_gaps_are_told(caplog):
+    flow, fields = stream(true_drag, true_rate)
+    u, v = velocity_of(flow)
+    cryofem.invert(flow, fields, (u, v), max_iterations=1)
+    assert "exactly zero" not in caplog.text
+    is_kept = behind(flow.mesh).nodes(1).points[:, 0] != 50e3
+    cryofem.invert(flow, fields, (u * is_kept, v * is_kept), max_iterations=1)
+    assert "exactly zero at 3 nodes" in caplog.text
 
 
 def _is_afloat(flow):
