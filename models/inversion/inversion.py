@@ -92,7 +92,7 @@ def invert(
     """
     require_positive(tolerance=tolerance, max_iterations=max_iterations)
     inner = behind(flow)
-    fields = list(field) if isinstance(field, list | tuple) else [field]
+    fields: list[Any] = list(field) if isinstance(field, list | tuple) else [field]
     if not fields or len({id(each) for each in fields}) < len(fields):
         raise InputError("field must list one or more fields, each of them once")
     of_flow = [is_of_flow_law(inner, each) for each in fields]
@@ -107,7 +107,9 @@ def invert(
         inner, controls, Observed(observed_speed, error), lengths, relative_weight
     )
     is_one_pair = bounds is not None and all(isinstance(end, Real) for end in bounds)
-    pairs = [bounds] * len(fields) if is_one_pair else _for_each("bounds", bounds, fields)
+    pairs: list[Any] = (
+        [bounds] * len(fields) if is_one_pair else _for_each("bounds", bounds, fields)
+    )
     ranges = [objective.vertices.gather(each.x.array) for each in fields]
     limits = [
         pair or (float(values.min()) / 1e3, float(values.max()) * 1e3)

@@ -39,8 +39,8 @@ class Objective:
         self.misfit = Misfit(flow, observed, relative_weight)
         if self.misfit.has_errors and self.misfit.at_rest:
             _log.warning(
-                "the observed speed is exactly zero at %d nodes on the ice. If these are gaps, they "
-                "will spoil the fit: make them NaN, or give the file no_data = 0",
+                "the observed speed is exactly zero at %d nodes on the ice. If these are gaps, "
+                "they will spoil the fit: make them NaN, or give the file no_data = 0",
                 self.misfit.at_rest,
             )
         sizes = mesh.footprint.cell_sizes

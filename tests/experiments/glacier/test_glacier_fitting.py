@@ -96,7 +96,7 @@ def test_both_fields_outlast_an_interruption_and_start_a_later_run(toml, monkeyp
     assert "does not use the fitted" not in caplog.text
 
 
-@pytest.mark.verify
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["coupled", "stokes"])
 def test_a_model_that_cannot_be_inverted_starts_from_both_fields(toml, model):
     out = toml.with_name("fit")
@@ -112,6 +112,7 @@ def test_a_model_that_cannot_be_inverted_starts_from_both_fields(toml, model):
         np.testing.assert_allclose(fitted(at_vertices), fitted(fields), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_run_without_fitted_fields_does_not_serve_a_model_that_cannot_be_inverted(toml, caplog):
     plain = toml.with_name("plain.toml")
     on_root(WORLD, lambda: plain.write_text(toml.read_text().partition("[inversion]")[0]))

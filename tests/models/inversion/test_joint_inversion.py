@@ -54,7 +54,7 @@ def whole(flow, values):
     return behind(flow.mesh).nodes(1).gather(values)
 
 
-@pytest.mark.parametrize("free_on", ["shelves", "everywhere"])
+@pytest.mark.parametrize("free_on", ["shelves", pytest.param("everywhere", marks=pytest.mark.slow)])
 def test_the_gradient_by_each_field_and_by_both_passes_a_taylor_test(free_on):
     flow, (drag, rate) = stream(
         true_drag, true_rate, 10e3, solver=cryofem.SolverOptions(tolerance=1e-11)
@@ -82,6 +82,7 @@ def test_the_gradient_by_each_field_and_by_both_passes_a_taylor_test(free_on):
         assert orders == pytest.approx(2, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_marine_twin_recovers_both_hidden_fields():
     observed = velocity_of(stream(true_drag, true_rate)[0])
     flow, (drag, rate) = stream(700.0, RATE)
