@@ -34,7 +34,7 @@ class Linearisation:
     """How a column responds to a change.
 
     Attributes:
-        gains: ∂ ln(∂u/∂z)/∂ ln τ_b at each depth: 1 where stretching prevails, and Glen's n in shear.
+        gains: ∂ ln(∂u/∂z)/∂ ln τ_b at each depth: 1 in stretching, and Glen's n in shear.
         friction_power: ∂ ln τ_b/∂ ln u_b.
         speed_slope: ∂|ū|/∂ ln u_b, in m/yr.
     """

@@ -16,6 +16,6 @@ if TYPE_CHECKING:
     from cryofem.kernels.form_cache import jit_options
     from cryofem.kernels.incomplete import IncompleteFactors
     from cryofem.kernels.printer import Printer, unsupported
-    from cryofem.kernels.sampling import ColumnSampler
+    from cryofem.kernels.sampling import ColumnSampler, PointSampler
 else:
     __getattr__ = on_first_use(__name__)

@@ -136,8 +136,8 @@ class MatrixAssembler(_Assembler):
         test, trial = self._spaces
         graph, self._links = ColumnGraph.of_cells(test.nodes, trial.nodes, cells)
         layers = test.extruded.layers if test.vertical_degree or trial.vertical_degree else 1
-        layouts = (Layout(layers, space.vertical_degree, space.width) for space in self._spaces)
-        self.matrix = ColumnMatrix(graph, *layouts)
+        rows, columns = (Layout(layers, s.vertical_degree, s.width) for s in self._spaces)
+        self.matrix = ColumnMatrix(graph, rows, columns)
         return self.matrix
 
     @classmethod

@@ -140,7 +140,7 @@ class ColumnMatrix:
             result[rows, indices] += values
         return result
 
-    def entry_numbers[A: np.ndarray](self, rows: A, columns: A) -> tuple[A, A]:
+    def entry_numbers(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From numbers of shape (nodes, column size), those of each entry's row and column.
 
         They broadcast to the shape of `blocks`. Entries that coincide add up.

@@ -45,7 +45,9 @@ class ColumnSampler:
 class PointSampler:
     """Evaluates several expressions of the map at the horizontal points of the `measures`."""
 
-    def __init__(self, expressions: Sequence[Expr], mesh: ColumnMesh, measures: ColumnMeasures) -> None:
+    def __init__(
+        self, expressions: Sequence[Expr], mesh: ColumnMesh, measures: ColumnMeasures
+    ) -> None:
         test = ufl.TestFunction(ColumnSpace(mesh, 1, 0, len(expressions)))
         form = ufl.dot(ufl.as_vector(expressions), test) * measures.points_of_the_bed()
         self._kernel, self._layers = Integral(form, sample=True), mesh.layers

@@ -37,7 +37,9 @@ class ColumnStage:
         )
         self._multigrid = ColumnMultigrid(blocks[0, 0], subsets[0])
         self._smoother = None if schur is None else ColumnSmoother(schur)
-        self._spring = None if self._head is None else _Spring(problem, blocks, subsets, cells)
+        self._spring = None
+        if self._head and problem.shape and (head := problem.shape.head):
+            self._spring = _Spring(problem, blocks, subsets, cells, self._head, head.weight)
 
     def update(self, fixed: BoolArray) -> dict[int, FloatArray]:
         """Returns the diagonal of each of its unknowns' equations, in units of an energy."""
@@ -97,9 +99,10 @@ class _Spring:
         blocks: Mapping[tuple[int, int], ColumnMatrix],
         subsets: Sequence[Subset],
         cells: BoolArray | None,
+        head: int,
+        weight: float,
     ) -> None:
-        assert problem.shape and problem.shape.head and (head := problem.head_place)
-        self._space, self._weight = problem.unknowns[0].function_space, problem.shape.head.weight
+        self._space, self._weight = problem.unknowns[0].function_space, weight
         self._stiffness, self._own_block = blocks[0, 0], blocks[head, head]
         self._nodes, self._vertices = subsets[0], subsets[head]
         self._node_areas, self._areas = (

@@ -11,7 +11,7 @@ from cryofem.solvers.multigrid import FootprintMultigrid
 from cryofem.solvers.subsets import Extract, Subset
 
 type Piece = tuple[Extract, float]
-"""A part of the Jacobian for those two, and its factor. A side of one component is the thickness."""
+"""A part of the Jacobian for those two, and its factor. A scalar side is the thickness."""
 
 
 class FootprintStage:

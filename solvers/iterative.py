@@ -167,13 +167,13 @@ class IterativeSolver:
 
     def _fold_the_tie(self) -> list[tuple[tuple[int, int], Extract]]:
         """The rows and columns of the tied velocities, as those of their mean."""
+        if (tied := self._tied) is None:
+            return []
         folded, is_tied = [], self._mean.is_tied
-        for (i, j), block in self._blocks.items() if self._tied else ():
+        for (i, j), block in self._blocks.items():
             for by_mean in product({False, i == 0}, {False, j == 0}):
                 if any(by_mean):
-                    row, column = (
-                        self._tied if m else k for k, m in zip((i, j), by_mean, strict=True)
-                    )
+                    row, column = (tied if m else k for k, m in zip((i, j), by_mean, strict=True))
                     within = is_tied[block.graph.link_rows] if by_mean[0] else True
                     within = within & (is_tied[block.graph.neighbours] if by_mean[1] else True)
                     sides = self._subsets[row], self._subsets[column]

@@ -33,7 +33,7 @@ class MeanVelocity:
     def update(self) -> None:
         space, dimension = self._space, self._space.nodes.dimension
         if space.levels == 1:
-            self.spread = np.zeros(0)
+            self.spread: FloatArray = np.zeros(0)
             return
         values = self._velocity.x.array.reshape(-1, space.column_size)
         speeds = np.linalg.norm(self._horizontal(values), axis=2) + _SLOW
@@ -63,6 +63,6 @@ class MeanVelocity:
         tied = np.flatnonzero(self.is_tied[: len(mean)])
         self._horizontal(velocity)[tied] = self._profiles[tied] * mean[tied, None]
 
-    def _horizontal[A: np.ndarray](self, values: A) -> A:
+    def _horizontal(self, values: np.ndarray) -> np.ndarray:
         space = self._space
-        return values.reshape(len(values), space.levels, space.width)[..., : space.nodes.dimension]  # type: ignore[return-value]
+        return values.reshape(len(values), space.levels, space.width)[..., : space.nodes.dimension]

@@ -59,7 +59,9 @@ class Numbering:
         spaces, profiles = self._spaces, self._tie.profiles
         scales = [np.ones((space.nodes.size, space.column_size)) for space in spaces]
         scales[0].reshape(*profiles.shape, spaces[0].width)[..., :-1] = profiles[..., None]
-        own = [scale[: space.nodes.owned].ravel() for scale, space in zip(scales, spaces, strict=True)]
+        own = [
+            scale[: space.nodes.owned].ravel() for scale, space in zip(scales, spaces, strict=True)
+        ]
         self._ratios = np.concatenate(own)
         return [
             np.multiply(*block.entry_numbers(scales[i], scales[j])) * block.blocks

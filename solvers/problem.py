@@ -141,7 +141,7 @@ class Problem:
     def thickness_place(self) -> int | None:
         return len(self.unknowns) - 1 if self.shape and self.shape.thickness else None
 
-    def split[A: np.ndarray](self, values: A) -> list[A]:
+    def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Views of a vector of all owned unknowns: one for each field, a row for each node."""
         return [values[part].reshape(-1, size) for part, size in self._parts]
 

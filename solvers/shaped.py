@@ -44,7 +44,7 @@ class ShapedDiscretisation:
         self._jacobian = MatrixAssembler.of_blocks(problem.jacobian)
         self._places = [k for k in (problem.head_place, problem.thickness_place) if k is not None]
         self._by_shape = {
-            (row, column): MatrixAssembler(form, problem.shape and problem.shape.rates)
+            (row, column): MatrixAssembler(form, problem.shape.rates if problem.shape else None)
             for column in self._places
             for row, form in enumerate(problem.residuals)
         }
@@ -118,7 +118,7 @@ class ShapedDiscretisation:
         if self._is_direct:
             self._solver = AssembledSolver(problem, blocks, self._options)
         else:
-            schur = self._schur and self._schur.restrict(cells.get(1))
+            schur = self._schur.restrict(cells.get(1)) if self._schur else None
             footprint = self._footprint if extent.tie or problem.thickness_place else None
             self._solver = IterativeSolver(problem, extent, blocks, schur, footprint, self._options)
 

@@ -38,6 +38,7 @@ from cryofem.forms.laws import (
     LinearFriction,
     Parameter,
     RegularisedCoulomb,
+    Tsai,
     Weertman,
 )
 from cryofem.meshes.columns import ExtrudedMesh
@@ -130,9 +131,10 @@ def _friction(
         return inputs.friction_law.create("inputs.friction_law", offered, chosen)
     if inputs.friction_law == "budd":
         return Budd(coefficient, inputs.friction_exponent)
-    if inputs.friction_law == "coulomb":
-        limit = inputs.coulomb_coefficient or RegularisedCoulomb.coulomb_coefficient
-        return RegularisedCoulomb(coefficient, inputs.friction_exponent, limit)
+    if inputs.friction_law in ("coulomb", "tsai"):
+        limited = Tsai if inputs.friction_law == "tsai" else RegularisedCoulomb
+        limit = inputs.coulomb_coefficient or limited.coulomb_coefficient
+        return limited(coefficient, inputs.friction_exponent, limit)
     if inputs.friction_exponent == 1:
         return LinearFriction(coefficient)
     return Weertman(coefficient, inputs.friction_exponent)

@@ -111,7 +111,7 @@ def _known_friction(given: object) -> object:
 
 
 type Series = Annotated[list[tuple[float, float]], AfterValidator(_require_rising)]
-type _FrictionName = Literal["weertman", "budd", "coulomb"]
+type _FrictionName = Literal["weertman", "budd", "coulomb", "tsai"]
 type Length = Annotated[float, Unit("m")]
 type _Condition = Literal["free", "no-slip", "free-slip", "observed"]
 type Side = _Condition | Annotated[float, Unit("m/yr")]
@@ -144,7 +144,9 @@ class Inputs(Section):
         None, description="Coefficient C of the friction law. Without it the bed is frozen."
     )
     coulomb_coefficient: float | None = Field(
-        None, gt=0, description="For coulomb: the greatest stress over effective pressure; 0.5."
+        None,
+        gt=0,
+        description="For coulomb and tsai: the most stress over effective pressure; 0.5.",
     )
     sides: Annotated[Side | dict[str, Side] | None, BeforeValidator(_checked_sides)] = Field(
         None,
@@ -234,7 +236,9 @@ class Inputs(Section):
         if self.friction_coefficient is None and self.friction_law != "weertman":
             raise ValueError("friction_law has no effect without friction_coefficient")
         if self.coulomb_coefficient is not None and self.friction_law in ("weertman", "budd"):
-            raise ValueError('coulomb_coefficient has no effect without friction_law = "coulomb"')
+            raise ValueError(
+                'coulomb_coefficient has no effect without friction_law = "coulomb" or "tsai"'
+            )
         for name in [] if self.sea else self.given("shelf_melt", "sea_level"):
             raise ValueError(f"{name} has no effect with sea = false")
         return self

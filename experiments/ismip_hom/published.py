@@ -11,6 +11,18 @@ from cryofem.experiments.framework.cases import Check
 from cryofem.experiments.ismip_hom.settings import Settings
 
 SOURCE = "Pattyn et al. (2008)"
+# DIVA's peak surface speeds in m/yr, for lengths of 5 to 160 km. They are from periodic finite
+# differences, extrapolated from two grids: good to 0.1 % on the flowlines, and to 1 % in 3D.
+_DIVA_PEAKS = {
+    f"{experiment}{5 * 2**doubling:03d}": peak
+    for experiment, peaks in {
+        "a": (25.7, 33.7, 50.7, 74.6, 95.6, 108.7),
+        "b": (25.41, 37.39, 59.24, 82.49, 100.4, 111.0),
+        "c": (16.2, 16.4, 18.9, 28.8, 60.7, 145.9),
+        "d": (16.47, 16.75, 20.79, 40.79, 96.63, 237.3),
+    }.items()
+    for doubling, peak in enumerate(peaks)
+}
 POSITIONS = np.linspace(0, 1, 21)
 
 
@@ -38,6 +50,10 @@ def source(model: str, statistic: str = "median") -> str:
 
 
 def speed_checks(settings: Settings, x_hat: FloatArray, speed: FloatArray) -> list[Check]:
+    peak = _DIVA_PEAKS.get(settings.official_name)
+    if peak and settings.flow.model == "diva" and settings.has_published_physics:
+        name, origin = "peak surface speed (m/yr)", "a finite-difference solution of DIVA"
+        return [Check(name, speed.max(), peak, origin, 0.03 * peak, settings.is_resolved, kind="code")]
     published = ensemble(settings)
     if published is None:
         return []

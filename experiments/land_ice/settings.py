@@ -71,7 +71,10 @@ class Flow(Section):
         "taylor-hood", description="Element for Stokes: quadratic, or linear and stabilised."
     )
     horizontal_degree: int = Field(
-        2, ge=1, le=2, description="Horizontal degree of the velocity in blatter-pattyn, ssa and diva."
+        2,
+        ge=1,
+        le=2,
+        description="Horizontal degree of the velocity in blatter-pattyn, ssa and diva.",
     )
     vertical_degree: int = Field(
         2, ge=1, le=4, description="Vertical degree of the Blatter-Pattyn velocity."
@@ -94,7 +97,7 @@ class Flow(Section):
     )
     fssa: bool = Field(
         True,
-        description="Whether stokes and models with shelves anticipate the step's end, for longer steps.",
+        description="Whether stokes and all models with shelves take longer, implicit steps.",
     )
 
     @model_validator(mode="after")

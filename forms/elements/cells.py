@@ -17,12 +17,13 @@ from cryofem.meshes.footprints import CELL_TYPES, lagrange
 class CellSpace(fem.FunctionSpace):
     """In each column of cells, the polynomial of this degree through values at `points`.
 
-    Those are the points of the horizontal rule of twice the degree. The values are numbered cell
-    after cell.
+    Those are the points of the horizontal rule of twice the degree, which gives them these
+    `shares` of the cell. The values are numbered cell after cell.
     """
 
     def __init__(self, mesh: ColumnMesh, degree: int, components: int | None = None) -> None:
-        self.points, element = _element(mesh.dimension, degree)
+        self.points, weights = basix.make_quadrature(CELL_TYPES[mesh.dimension], 2 * degree)
+        self.shares, element = weights / weights.sum(), _element(mesh.dimension, degree)
         if components is not None:
             element = basix.ufl.blocked_element(element, shape=(components,))
         cells = mesh.partition.cells
@@ -33,14 +34,14 @@ class CellSpace(fem.FunctionSpace):
 
 
 @cache
-def _element(dimension: int, degree: int) -> tuple[FloatArray, basix.ufl._ElementBase]:
+def _element(dimension: int, degree: int) -> basix.ufl._ElementBase:
     across = lagrange(CELL_TYPES[dimension], degree)
     points = np.asarray(basix.make_quadrature(CELL_TYPES[dimension], 2 * degree)[0])
 
     def basis(places: FloatArray) -> FloatArray:
         return np.asarray(across.tabulate(0, np.ascontiguousarray(places[:, :-1]))[0, :, :, 0].T)
 
-    return points, interior_element(
+    return interior_element(
         EXTRUDED_CELL_TYPES[dimension],
         basis,
         tensor_points(points, np.full(1, 0.5)),

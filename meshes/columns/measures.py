@@ -179,7 +179,9 @@ class Measures:
         return ufl.Measure(
             "dx",
             domain=self._domain,
-            subdomain_id=self._regions.number(key, cells.ravel(), self._parts + parts),
+            subdomain_id=self._regions.number(
+                (key, self._layers.stop), cells.ravel(), self._parts + parts
+            ),
             subdomain_data=self._regions,
             metadata={
                 "quadrature_rule": "custom",
@@ -206,7 +208,9 @@ class ColumnMeasures(Measures):
 
     def points_of_the_bed(self) -> ufl.Measure:
         """For sampling."""
-        return self._over("bed", self._cells[:, 0], self._horizontal, (np.zeros((1, 1)), np.ones(1)))
+        return self._over(
+            "bed", self._cells[:, 0], self._horizontal, (np.zeros((1, 1)), np.ones(1))
+        )
 
     def column(self, corner: int, heights: FloatArray) -> ufl.Measure:
         """Points above one corner of each cell, for sampling."""

@@ -130,6 +130,10 @@ class Nodes:
         flat = cell_values.reshape(self.cell_nodes.size, int(np.prod(trailing)))
         return self.distribution.with_ghosts((self._averaging @ flat).reshape(-1, *trailing))
 
+    def sum_of_cells(self, cell_values: FloatArray) -> FloatArray:
+        """Over the cells around each node, from a row for each cell."""
+        return self.distribution.with_ghosts(self._in_cells @ cell_values)
+
     def gradient(self, values: FloatArray) -> FloatArray:
         """The continuous gradient: the cells' gradients averaged at the nodes, on a last axis."""
         flat = values.reshape(self.size, int(np.prod(values.shape[1:])))
@@ -198,6 +202,10 @@ class Nodes:
             in_cells.data[:] = weights.ravel()
             matrices.append(self._averaging @ in_cells)
         return matrices
+
+    @cached_property
+    def _in_cells(self) -> sparse.csr_array:
+        return incidence(self.cell_nodes, self.size).T.tocsr()[: self.owned]
 
     @cached_property
     def _averaging(self) -> sparse.csr_array:

@@ -11,7 +11,7 @@ from cryofem.forms.laws import require_positive
 from cryofem.meshes.columns import MapValues
 from cryofem.models.inversion.controls import Control
 from cryofem.models.inversion.misfit import Misfit, Observed
-from cryofem.models.inversion.surface import pulled_back
+from cryofem.models.inversion.surface import PullBack
 from cryofem.models.land_ice.flow.common import Flow
 from cryofem.solvers import Adjoint
 
@@ -49,6 +49,7 @@ class Objective:
         self._lengths = [usual if length is None else length for length in smoothing]
         for length in self._lengths:
             require_positive(smoothing=length, or_zero=True)
+        self._pull_back = PullBack(flow, self.fields)
         self._adjoint = Adjoint(newton, self.fields)
         self._tolerance = math.sqrt(newton.options.tolerance)
 
@@ -68,7 +69,7 @@ class Objective:
         self.solve(logarithms)
         flow, rows, own = self._flow, self._rows(logarithms), slice(self.vertices.owned)
         value, by_surface = self.misfit()
-        by_unknowns, direct = pulled_back(flow, self.fields, by_surface)
+        by_unknowns, direct = self._pull_back(by_surface)
         gradient = np.add(direct, self._adjoint.gradients(by_unknowns, self._tolerance))
         for k, control in enumerate(self.controls):
             roughness = self._lengths[k] ** 2 / self.area * control.roughness(flow)

@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from cryofem.models.land_ice.flow.models import (
         BlatterPattyn,
         Coupled,
+        Diva,
+        MarineBlatterPattyn,
         MarineStokes,
         ShallowIce,
         ShallowShelf,

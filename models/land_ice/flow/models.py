@@ -6,8 +6,8 @@ from cryofem.base import InputError
 from cryofem.forms.laws import Constants, FlowLaw, FrictionLaw
 from cryofem.meshes.columns import ExtrudedMesh, MapValues
 from cryofem.models.land_ice.flow.common import Ice, Sides
-from cryofem.models.land_ice.flow.diva import DepthIntegrated, DivaFlow
 from cryofem.models.land_ice.flow.coupled import CoupledFlow, Coupling, TakingTurns
+from cryofem.models.land_ice.flow.diva import DepthIntegrated, DivaFlow
 from cryofem.models.land_ice.flow.marine import (
     Floating,
     Implicit,

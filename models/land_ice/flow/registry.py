@@ -69,7 +69,9 @@ def _of_element(element: str, _horizontal: int, _vertical: int) -> tuple[int, in
 
 FLOW_MODELS = {
     "stokes": Registered("Stokes", Stokes, MarineStokes, _of_element),
-    "blatter-pattyn": Registered("Blatter-Pattyn", BlatterPattyn, MarineBlatterPattyn, lambda _, h, v: (h, v)),
+    "blatter-pattyn": Registered(
+        "Blatter-Pattyn", BlatterPattyn, MarineBlatterPattyn, lambda _, h, v: (h, v)
+    ),
     "sia": Registered("Shallow-ice", ShallowIce, None, lambda *_: (1, 2)),
     "ssa": Registered("Shallow-shelf", ShallowShelf, ShallowShelf, lambda _, h, __: (h, 0)),
     "diva": Registered("DIVA", Diva, Diva, lambda _, h, __: (h, 0)),

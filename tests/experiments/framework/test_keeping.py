@@ -17,7 +17,7 @@ from cryofem.experiments.framework.cases.case import Interrupted
 from cryofem.experiments.framework.recording.keeping import Keeper
 from cryofem.experiments.framework.runner.runner import prepare, run_case
 from cryofem.experiments.land_ice import running as _running
-from cryofem.models.inversion.inversion import Objective
+from cryofem.models.inversion.objective import Objective
 from cryofem.models.land_ice.flow.shallow_ice.flow import ShallowIceFlow
 from cryofem.models.land_ice.flow.viscous.flow import ViscousFlow
 from cryofem.models.land_ice.sheet.sheet import Sheet

@@ -5,7 +5,7 @@ import cryofem
 from cryofem.base.fronts import behind
 from cryofem.forms.elements.spaces import columns
 from cryofem.models.inversion.controls import Control
-from cryofem.models.inversion.inversion import Objective
+from cryofem.models.inversion.objective import Objective
 from support.marine import CONSTANTS, sides
 
 pytestmark = pytest.mark.mpi

@@ -5,7 +5,7 @@ import ufl
 from dolfinx import fem
 
 import cryofem
-from cryofem.forms.elements import columns
+from cryofem.forms.elements.spaces import columns
 from support import marine
 
 LENGTH, WIDTH, CELL, LINE = 80e3, 4e3, 2e3, 30.5e3

@@ -6,7 +6,7 @@ from cryofem.base import on_first_use
 
 if TYPE_CHECKING:
     from cryofem.models.land_ice.flow.common.boundary import Boundary, Side, Sides
-    from cryofem.models.land_ice.flow.common.flow import Flow
+    from cryofem.models.land_ice.flow.common.flow import ColumnSpeeds, Flow
     from cryofem.models.land_ice.flow.common.flux import (
         FluxForm,
         HalfFluxes,

@@ -4,6 +4,7 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +37,20 @@ from cryofem.solvers import Convergence, Newton, SolverOptions
 _log = logging.getLogger("cryofem")
 _FASTEST_GLACIER = 5e4  # m/yr, in a surge
 _IMPOSSIBLE_SPEED = 1e6  # m/yr
+
+
+@dataclass(frozen=True)
+class ColumnSpeeds:
+    """The speeds at the surface and in the mean, as UFL for this measure of the map.
+
+    Attributes:
+        integrals: Gives that of the mean over the cells around each node.
+    """
+
+    surface: Expr
+    mean: Expr
+    measure: object
+    integrals: Callable[[], FloatArray]
 
 
 class Flow(Stateful, ABC):
@@ -95,7 +110,11 @@ class Flow(Stateful, ABC):
     def flux_form(self) -> FluxForm[Any]: ...
 
     def profiles(self, _sigma: FloatArray, /) -> FloatArray | None:
-        """If its velocity is a depth mean, the ratio to that at each node and height. Collective."""
+        """For a depth-mean velocity, the ratio to it at each node and height. Collective."""
+        return None
+
+    def column_speeds(self) -> ColumnSpeeds | None:
+        """What those `profiles` at the surface are made of."""
         return None
 
     def follow_cover(self) -> None:
@@ -148,7 +167,9 @@ class Flow(Stateful, ABC):
         horizontal = columns(self.velocity)[:, -1, : self.mesh.dimension]
         is_moved = self._has_ice() & self.body.nodes(self.space.nodes)
         speeds = np.linalg.norm(horizontal, axis=1) * is_moved
-        return speeds if (profiles := self.profiles(np.ones(1))) is None else speeds * profiles[:, 0]
+        return (
+            speeds if (profiles := self.profiles(np.ones(1))) is None else speeds * profiles[:, 0]
+        )
 
     def present_flux(self) -> MassFlux:
         """Evaluated for the mesh as it stands."""

@@ -57,7 +57,9 @@ class Ice:
         viscosity = self.some_viscosity()
         fields = ufl.algorithms.extract_coefficients(viscosity)
         positions = ufl.algorithms.extract_type(viscosity, ufl.classes.GeometricQuantity)
-        return bool(positions) or any(getattr(f.function_space, "vertical_degree", 1) for f in fields)
+        return bool(positions) or any(
+            getattr(f.function_space, "vertical_degree", 1) for f in fields
+        )
 
     def vertical_points(self, space: ColumnSpace) -> int:
         """Gauss points in a layer: enough for the velocity, and for the fields in the flow law."""

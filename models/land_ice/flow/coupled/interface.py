@@ -43,7 +43,9 @@ class Coupling:
         if self.inland is not None:
             require_positive(inland=self.inland, or_zero=True)
             if self.stokes_iterations is not None:
-                raise InputError("inland needs both models as one system, without stokes_iterations")
+                raise InputError(
+                    "inland needs both models as one system, without stokes_iterations"
+                )
         if self.stokes_iterations is not None and self.stokes_iterations < 1:
             raise InputError(f"stokes_iterations must be at least 1, not {self.stokes_iterations}")
 
@@ -65,7 +67,9 @@ class Interface:
         is_grounded, corners = footing >= 0, lattice.cell_nodes
         needs_stokes = is_grounded.copy()
         if coupling.inland is not None:
-            needs_stokes &= np.isin(np.arange(len(footing)), corners[~is_grounded[corners].all(axis=1)])
+            needs_stokes &= np.isin(
+                np.arange(len(footing)), corners[~is_grounded[corners].all(axis=1)]
+            )
         if coupling.tolerance is not None:
             needs_stokes |= (vertices.gather(variation) > coupling.tolerance) & ~is_grounded
         for _ in range(_RINGS - 1):

@@ -47,16 +47,19 @@ class DepthIntegrated(FirstOrder):
     def response(self, rate: Expr, speed: Expr, share: Expr | float) -> Response:
         state, count = self._state, len(self._rule.sigma)
         column = self._column(rate, speed, share)
-        known = diva.Linearisation([*state][count + 1 : -4], state[-4], state[-3])
+        known = diva.Linearisation(state[count + 1 : -4], state[-4], state[-3])
         stiffening, slipping = column.newton_step(known, lambda ratio: ratio - 1)
         viscosity = sum(
-            float(weight) * state[k] * (1 + stiffening[k]) for k, weight in enumerate(self._rule.weights)
+            float(weight) * state[k] * (1 + stiffening[k])
+            for k, weight in enumerate(self._rule.weights)
         )
         drag = column.stress * (1 + known.friction_power * slipping)
         sliding = state[count] * (1 + slipping)
         shearing = sum(
             2 * float(weight) * shear * (1 + known.friction_power * slipping - change)
-            for weight, shear, change in zip(self._rule.weights, column.shears, stiffening, strict=True)
+            for weight, shear, change in zip(
+                self._rule.weights, column.shears, stiffening, strict=True
+            )
         )
         surface = sliding + self.ice.geometry.thickness * shearing
         return Response(viscosity, drag * self.bed_area, sliding, surface)
@@ -99,19 +102,26 @@ class DepthIntegrated(FirstOrder):
 
     def profiles(self, sigma: FloatArray) -> FloatArray:
         """The speed at each node and height over the mean speed, in the last solved columns."""
-        rule, nodes, mesh = self._rule, self.space.nodes, self.ice.mesh
-        count, cells = len(rule.sigma), self._cells
-        values = self._values[cells]
-        thickness = mesh.meshed_thickness(mesh.thickness)[mesh.geometry_nodes.cell_nodes[cells]]
-        slopes = 2 * diva.shear_rate(values[..., -2:-1], 1 - rule.sigma, values[..., :count])
-        in_cells = np.zeros((len(self._values), count + 1))
-        in_cells[cells, :-1] = slopes.mean(axis=1) * thickness.mean(axis=1, keepdims=True)
-        in_cells[cells, -1] = values[..., count].mean(axis=1)
-        at_nodes = nodes.average(np.repeat(in_cells[:, None], nodes.cell_nodes.shape[1], axis=1))
-        at_nodes[:, -1] += 1e-300
-        speeds = at_nodes[:, :-1] @ rule.integration(sigma).T + at_nodes[:, -1:]
-        mean = at_nodes @ np.append(rule.weights * (1 - rule.sigma), 1)
+        parts, mean = self.integrals()
+        speeds = parts[:, :-1] @ self._rule.integration(sigma).T + parts[:, -1:]
         return np.asarray(speeds / mean[:, None])
+
+    def integrals(self) -> tuple[FloatArray, FloatArray]:
+        """Over the cells around each node: H ∂u/∂z at each depth and then u_b; and |ū|."""
+        rule, nodes, mesh = self._rule, self.space.nodes, self.ice.mesh
+        count, cells, space = len(rule.sigma), self._cells, self._points
+        values, vertices = self._values[cells], mesh.nodes(1)
+        corners = mesh.meshed_thickness(mesh.thickness)[vertices.cell_nodes[cells]]
+        load = values[..., -2] * (corners @ vertices.lattice.basis(space.points).T)
+        at_points = values[..., : count + 1].copy()
+        at_points[..., :count] = 2 * diva.shear_rate(
+            load[..., None], 1 - rule.sigma, values[..., :count]
+        )
+        in_cells = np.zeros((len(self._values), count + 1))
+        in_cells[cells] = space.shares @ at_points * nodes.cell_sizes[cells, None]
+        parts = nodes.sum_of_cells(in_cells)
+        parts[:, -1] += 1e-100
+        return parts, parts @ np.append(rule.weights * (1 - rule.sigma), 1)
 
     def heating(self, rate: Expr) -> Expr:
         """4 η ε² at every depth, with the shear of the last solved columns."""
@@ -132,7 +142,7 @@ class DepthIntegrated(FirstOrder):
             return lambda rate: self._at_level(self.ice.flow_law.viscosity, rate, sigma)
 
         return diva.Column(
-            [*state][: len(rule.sigma)],
+            state[: len(rule.sigma)],
             state[len(rule.sigma)],
             depths=(1 - rule.sigma).tolist(),
             weights=rule.weights.tolist(),
@@ -144,7 +154,7 @@ class DepthIntegrated(FirstOrder):
         )
 
     def _at_level(self, law: Callable[[Expr], Expr], argument: Expr, sigma: float) -> Expr:
-        placeholder = constant(1.0, self._state)
+        placeholder = constant(1.0, self.ice.geometry.position)
         return ufl.replace(self._levels.at(law(placeholder), sigma), {placeholder: argument})
 
     def _basal_stress(self, sliding: Expr) -> Expr:
@@ -161,12 +171,12 @@ class DepthIntegrated(FirstOrder):
         return Profile.at_gauss_points(np.array([0.0, 1.0]), count)
 
     @cached_property
-    def _state(self) -> fem.Function:
+    def _state(self) -> list[Expr]:
         """The viscosities, u_b, the `Linearisation`, τ_b, and the size of the last step."""
         count = len(self._rule.sigma)
-        space = CellSpace(self.ice.mesh, self.space.nodes.degree, 2 * count + 5)
+        self._points = space = CellSpace(self.ice.mesh, self.space.nodes.degree, 2 * count + 5)
         state = fem.Function(space)
         self._values = state.x.array.reshape(-1, len(space.points), 2 * count + 5)
         self._values[..., :count], self._values[..., count] = _FIRST_GUESS
         self._values[..., -3] = 1
-        return state
+        return [*state]

@@ -21,7 +21,9 @@ class Levels:
         """`sigma` is the height above the base, as a fraction of the thickness."""
         expression, geometry = ufl.as_ufl(expression), self._ice.geometry
         *across, _ = geometry.position
-        mapping = {geometry.position: ufl.as_vector([*across, geometry.base + sigma * geometry.thickness])}
+        mapping = {
+            geometry.position: ufl.as_vector([*across, geometry.base + sigma * geometry.thickness])
+        }
         for field in ufl.algorithms.extract_coefficients(expression):
             if self._varies_with_depth(field):
                 mapping[field] = self._stand_in(field, sigma)
@@ -35,7 +37,9 @@ class Levels:
 
     def refresh(self) -> None:
         for field, stand_ins in self._stand_ins.items():
-            values = field.function_space.profile.interpolation(np.array([*stand_ins])) @ columns(field)
+            values = field.function_space.profile.interpolation(np.array([*stand_ins])) @ columns(
+                field
+            )
             for level, stand_in in enumerate(stand_ins.values()):
                 columns(stand_in)[:, 0] = values[:, level]
 
@@ -52,5 +56,7 @@ class Levels:
         stand_ins, space = self._stand_ins.setdefault(field, {}), field.function_space
         if sigma not in stand_ins:
             width = space.width if field.ufl_shape else None
-            stand_ins[sigma] = fem.Function(ColumnSpace(space.extruded, space.nodes.degree, 0, width))
+            stand_ins[sigma] = fem.Function(
+                ColumnSpace(space.extruded, space.nodes.degree, 0, width)
+            )
         return stand_ins[sigma]

@@ -101,12 +101,13 @@ class InContact(Floating):
         return self._mesh.bed + gap, [(self._base_areas * rise)[: vertices.owned]]
 
     def differentiate_by_thickness(self, grows: BoolArray) -> None:
-        self._fill_rates_by_head(-self.contact.draught_ratio * (grows & self.floats_freely), grows)
+        head = np.where(grows & self.floats_freely, -self.contact.draught_ratio, 0)
+        self._fill_rates_by_head(head, grows)
 
     def _by_head(self) -> FloatArray:
         """Fill the `rates`, and return the derivative of the nodal term in the head's equation."""
         is_solved = ~self.floats_freely
-        gap = self._fill_rates_by_head(1.0 * is_solved, np.zeros_like(is_solved))
+        gap = self._fill_rates_by_head(is_solved.astype(float), np.zeros_like(is_solved))
         return self._base_areas * gap / self._spring_time
 
     def _fill_rates_by_head(self, head: FloatArray, grows: BoolArray) -> FloatArray:

@@ -96,9 +96,8 @@ class Floating(Base):
     def differentiate_by_thickness(self, grows: BoolArray) -> None:
         """Fill the `rates`, for the mesh as it stands. The thickness is zero unless it `grows`."""
         floats = self.survey.flotation.footing(self._mesh.thickness) < 0
-        self._fill_rates(
-            -self.survey.flotation.draught_ratio * (floats & grows), grows, 1.0 * grows
-        )
+        sinking = np.where(floats & grows, self.survey.flotation.draught_ratio, 0)
+        self._fill_rates(-sinking, grows, grows.astype(float))
 
     def _fill_rates(self, base: FloatArray, grows: BoolArray, footing: FloatArray) -> None:
         """The mesh of ice that is thinner than its minimum hangs from the surface."""

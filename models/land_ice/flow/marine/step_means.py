@@ -28,11 +28,10 @@ class StepMeans:
         self._thickness_lag = np.zeros(self._vertices.size)
 
     def begin(self, step: Step, velocity: FloatArray, thickness: FloatArray, body: Body) -> None:
-        self.order = 2 if step.before else 1
-        self.weight = (step.before + step.length) / (step.before + 2 * step.length)
-        self.weight, self._reach = (
-            (self.weight, step.length / step.before) if step.before else (1, 0)
-        )
+        self.order, self.weight, self._reach = 1, 1.0, 0.0
+        if step.before:
+            self.order, self._reach = 2, step.length / step.before
+            self.weight = (step.before + step.length) / (step.before + 2 * step.length)
         self._velocity_lag[~body.nodes(self._nodes)] = 0
         self._former_velocity = (1 - self.weight) * (velocity - self._velocity_lag)
         self._former_thickness = (1 - self.weight) * np.maximum(thickness - self._thickness_lag, 0)

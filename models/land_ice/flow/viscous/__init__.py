@@ -13,6 +13,12 @@ if TYPE_CHECKING:
     from cryofem.models.land_ice.flow.viscous.flow import Stepping, ViscousFlow
     from cryofem.models.land_ice.flow.viscous.stokes import VELOCITY_DEGREES, FullStokes
     from cryofem.models.land_ice.flow.viscous.surface_load import SurfaceLoad
-    from cryofem.models.land_ice.flow.viscous.terms import ExtraTerms, Term, Variables, friction
+    from cryofem.models.land_ice.flow.viscous.terms import (
+        ExtraTerms,
+        Response,
+        Term,
+        Variables,
+        friction,
+    )
 else:
     __getattr__ = on_first_use(__name__)

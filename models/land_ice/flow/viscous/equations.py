@@ -9,7 +9,6 @@ from ufl.core.expr import Expr
 
 from cryofem.base import BoolArray
 from cryofem.forms import momentum
-from cryofem.meshes.columns import ColumnMeasures
 from cryofem.models.land_ice.flow.common import History, LawArgument, invert
 from cryofem.models.land_ice.flow.viscous.balance import Balance
 from cryofem.models.land_ice.flow.viscous.bases import Base
@@ -71,7 +70,9 @@ class Equations:
 
     @cached_property
     def solve_columns(self) -> Callable[[], None]:
-        return self.balance.eliminator(self.rate, self._speed.exact, self._base.share, self.measures)
+        return self.balance.eliminator(
+            self.rate, self._speed.exact, self._base.share, self.measures
+        )
 
     @property
     def deviatoric_stress(self) -> Expr:

@@ -92,7 +92,9 @@ class ViscousFlow(Flow):
     @cached_property
     def equations(self) -> Equations:
         terms = [*self.base.terms, *self.stepping.terms, *given(self.extra_terms)]
-        return Equations(self.balance, self.base, terms, self.history, self._parts, self._front_parts)
+        return Equations(
+            self.balance, self.base, terms, self.history, self._parts, self._front_parts
+        )
 
     def _read_laws(self) -> None:
         _ = self.equations
