@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from cryofem.kernels.column_matrix import ColumnGraph, ColumnMatrix, ColumnSmoother, Layout
     from cryofem.kernels.compiler import LANES, aligned_zeros, c_table, defines, load, pointers
     from cryofem.kernels.form_cache import jit_options
-    from cryofem.kernels.incomplete import IncompleteFactors
-    from cryofem.kernels.printer import Printer, unsupported
+    from cryofem.kernels.incomplete import DenseBlocks, IncompleteFactors
+    from cryofem.kernels.printer import Printer, definitions, unsupported
     from cryofem.kernels.sampling import ColumnSampler, PointSampler
 else:
     __getattr__ = on_first_use(__name__)

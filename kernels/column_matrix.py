@@ -134,10 +134,9 @@ class ColumnMatrix:
 
     def diagonal(self) -> FloatArray:
         result = np.zeros((self.graph.rows.owned, self.row_layout.size))
-        entries = np.einsum("nlii->lni", self.blocks)[:, self.graph.diagonal]
-        rows = self.graph.neighbours[self.graph.diagonal, None]
+        entries = np.einsum("nlii->lni", self.blocks.take(self.graph.diagonal, axis=0))
         for indices, values in zip(self.row_layout.indices, entries, strict=True):
-            result[rows, indices] += values
+            result[:, indices[0] : indices[-1] + 1] += values
         return result
 
     def entry_numbers(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

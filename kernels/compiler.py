@@ -54,8 +54,10 @@ class Library:
 
 def _to_c(argument: np.ndarray | float | None) -> Any:
     if isinstance(argument, np.ndarray):
-        if not argument.flags.c_contiguous:
+        if not (flags := argument.flags).c_contiguous:
             raise ValueError("a kernel was given an array that is not contiguous")
+        if flags.writeable and argument.size:  # which is several times quicker
+            return ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(argument)))
         return ctypes.c_void_p(argument.ctypes.data)
     if argument is None:
         return None

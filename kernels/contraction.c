@@ -13,6 +13,7 @@ static inline void gather_cells(long count, const int32_t *cells, long first, in
 #if SAMPLE
 
 void assemble(long count, const int32_t *cells, const void *const *inputs, double *values) {
+  prepare(inputs[0]);
   for (long first = 0; first < count; first += LANES) {
     int32_t batch[LANES];
     static lanes factors[SAMPLE][QH * QV];
@@ -26,6 +27,7 @@ void assemble(long count, const int32_t *cells, const void *const *inputs, doubl
 #elif RANK == 0
 
 void assemble(long count, const int32_t *cells, const void *const *inputs, double *sum) {
+  prepare(inputs[0]);
   for (long first = 0; first < count; first += LANES) {
     int32_t batch[LANES];
     lanes factors[1][QH * QV], total = all(0);
@@ -41,6 +43,7 @@ void assemble(long count, const int32_t *cells, const void *const *inputs, doubl
 void assemble(long count, const int32_t *cells, const void *const *inputs, const int32_t *dofmap,
               double *vector) {
   static lanes factors[R_WIDTH * R_SLOTS][QH * QV];
+  prepare(inputs[0]);
   for (long first = 0; first < count; first += LANES) {
     int32_t batch[LANES];
     lanes element[R_NODES][R_HEIGHTS][R_WIDTH];
@@ -101,16 +104,19 @@ static inline void contract(int a, int b, int k, int m) {
  * or -1 where another rank owns the row. */
 void assemble(long count, const int32_t *cells, const void *const *inputs, long layers,
               const int32_t *links, double *blocks) {
+  prepare(inputs[0]);
   for (long first = 0; first < count; first += LANES) {
     int32_t batch[LANES];
     gather_cells(count, cells, first, batch);
     pointwise(batch, inputs, factors);
     EACH(a, R_WIDTH) EACH(b, C_WIDTH) if (COUPLED[a][b])
       EACH(k, R_HEIGHTS) EACH(m, C_HEIGHTS) contract(a, b, k, m);
+    long column[LANES], layer[LANES];
+    EACH(l, LANES) column[l] = batch[l] / (int)layers, layer[l] = batch[l] % (int)layers;
     EACH(pair, R_NODES * C_NODES) for (int l = 0; l < LANES && first + l < count; l++) {
-      long link = links[batch[l] / layers * R_NODES * C_NODES + pair];
+      long link = links[column[l] * R_NODES * C_NODES + pair];
       if (link < 0) continue;
-      if (R_HEIGHTS > 1 || C_HEIGHTS > 1) link = link * layers + batch[l] % layers;
+      if (R_HEIGHTS > 1 || C_HEIGHTS > 1) link = link * layers + layer[l];
       double *restrict block = blocks + link * ROWS * COLUMNS;
       const double *restrict entries = (const double *)element[pair] + l;
       EACH(e, ROWS * COLUMNS) block[e] += entries[e * LANES];

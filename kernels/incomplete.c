@@ -64,3 +64,11 @@ void solve(GRAPH, const block *factors, double (*x)[SIZE]) {
     memcpy(x[node], result, sizeof result);
   }
 }
+
+/* Add blocks of height x width, times a factor, to those of these links, from a corner on. */
+void add_blocks(long count, const int64_t *links, long width, long height, long column, long row,
+                double factor, const double *source, block *blocks) {
+  for (long n = 0; n < count; n++)
+    for (long c = 0; c < width; c++)
+      for (long r = 0; r < height; r++) blocks[links[n]][column + c][row + r] += factor * *source++;
+}

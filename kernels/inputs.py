@@ -14,7 +14,7 @@ type Slot = tuple[int, Derivative]
 
 # The depths of a kernel's loops: cells, horizontal points, heights, and the corners that move.
 CELL, COLUMN, POINT, CORNER = 1, 2, 3, 4
-_ROUND_OFF = 1e-12
+_ROUND_OFF, _FEW = 1e-12, 6
 
 
 class Input:
@@ -51,14 +51,15 @@ class Input:
         n, active, corners = self._number, self._active, self._points.shape[1]
         across = self._element.basix_element.points[active, :-1]
         on = np.column_stack([1 - across.sum(axis=1), across]).argmax(axis=1)
-        rate = f"rates[dof * {corners} + j]" if by_cell else f"j == on{n}[d] ? rates[dof] : 0"
+        rate = "GATHER(at, j)" if by_cell else f"j == on{n}[d] ? GATHER(at, 0) : all(0)"
         self._gather_rates = f"""
             static const int on{n}[] = {{{", ".join(map(str, on))}}};
             lanes rate{n}[{corners}][{len(active)}];
-            EACH(l, LANES) EACH(d, {len(active)}) {{
-              const long dof = {self._dof};
-              const double *rates = inputs[{place}];
-              EACH(j, {corners}) rate{n}[j][d][l] = {rate};
+            UNROLLED(d, {len(active)}) {{
+              const double *at[LANES];
+              UNROLLED(l, LANES)
+                at[l] = (const double *)inputs[{place}] + (long){self._dof} * {corners if by_cell else 1};
+              UNROLLED(j, {corners}) rate{n}[j][d] = {rate};
             }}"""
         read = {slot[1]: name for slot, (name, _) in self._reads.items() if slot[0] == component}
         self._rates = {derivative: f"d{name}" for derivative, name in read.items()}
@@ -77,10 +78,11 @@ class Input:
         return f"""
             static const int active{n}[] = {{{", ".join(map(str, active))}}};
             lanes field{n}[{len(active)}][{width}];
-            EACH(l, LANES) EACH(d, {len(active)}) {{
-              const double *values = inputs[{2 * n + 1}];
-              values += (long){self._dof} * {3 if n == 0 else width};
-              EACH(c, {width}) field{n}[d][c][l] = values[c];
+            UNROLLED(d, {len(active)}) {{
+              const double *at[LANES];
+              UNROLLED(l, LANES)
+                at[l] = (const double *)inputs[{2 * n + 1}] + (long){self._dof} * {3 if n == 0 else width};
+              UNROLLED(c, {width}) field{n}[d][c] = GATHER(at, c);
             }}{self._gather_rates}"""
 
     def evaluation(self, depth: int) -> str:
@@ -101,8 +103,9 @@ class Input:
             f"{name} += BASIS{n}[q][d][{list(self._tables).index(derivative)}] * {value};"
             for name, (derivative, value) in sums.items()
         )
+        loop = "UNROLLED" if len(self._active) <= _FEW else "EACH"
         zeros = ", ".join(f"{name} = all(0)" for name in sums)
-        return f"lanes {zeros};\nEACH(d, {len(self._active)}) {{{terms}}}"
+        return f"lanes {zeros};\n{loop}(d, {len(self._active)}) {{{terms}}}"
 
     @property
     def _active(self) -> np.ndarray:

@@ -12,6 +12,13 @@ typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 #define EACH(i, count) for (int i = 0; i < (count); i++)
 #define UNROLLED(i, count) _Pragma("GCC unroll 32") EACH(i, count)
 
+/* Entry c of each lane's own array. */
+#if LANES == 8
+#define GATHER(p, c) (lanes){p[0][c], p[1][c], p[2][c], p[3][c], p[4][c], p[5][c], p[6][c], p[7][c]}
+#else
+#define GATHER(p, c) (lanes){p[0][c], p[1][c], p[2][c], p[3][c]}
+#endif
+
 static inline lanes all(double value) { return value - (lanes){0}; }
 
 static inline lanes choose(mask condition, lanes yes, lanes no) {

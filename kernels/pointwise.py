@@ -19,7 +19,7 @@ from cryofem.base import FloatArray
 from cryofem.kernels.chain_rule import differentiate
 from cryofem.kernels.compiler import c_table
 from cryofem.kernels.inputs import CELL, COLUMN, CORNER, POINT, Derivative, Input, Slot
-from cryofem.kernels.printer import ZERO, Printer, unsupported
+from cryofem.kernels.printer import ZERO, Printer, definitions, unsupported
 
 
 class Pointwise:
@@ -53,13 +53,14 @@ class Pointwise:
     def source(self, places: Sequence[int], weights: FloatArray) -> str:
         """The function `pointwise`, which stores each term's factor in its row of `factors`.
 
-        A derivative has a row for each corner j in place of each of those.
+        A derivative has a row for each corner j in place of each of those. The function `prepare`
+        comes first, and works out what is the same in all cells.
         """
         corners = self._dimension + 1 if self._is_derivative else 1
         code = self._printer.code(self.terms.values(), CORNER + 1)
 
         def at(depth: int) -> str:
-            return "\n".join([*(field.evaluation(depth) for field in self._inputs), code[depth]])
+            return "\n".join([*(field.evaluation(depth) for field in self._inputs), definitions(code[depth])])
 
         stores = "\n".join(
             f"factors[{place * corners} + j][q] = {name};"
@@ -68,12 +69,15 @@ class Pointwise:
         return f"""
             {c_table("WEIGHTS", weights)}
             {"".join(field.table() for field in self._inputs)}
+            {"".join(f"static {kind} {name};" for kind, name, _ in code[0])}
+            static void prepare(const double *constants) {{
+              {"".join(f"{name} = {value};" for _, name, value in code[0])}
+            }}
             static void pointwise(const int32_t *batch, const void *const *inputs,
                                   lanes (*restrict factors)[QH * QV]) {{
               const double *constants = inputs[0];
               const int q = 0;
               {"".join(field.gather() for field in self._inputs)}
-              {code[0]}
               {at(CELL)}
               EACH(h, QH) {{
                 const int q = h * QV;

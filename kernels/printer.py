@@ -93,12 +93,13 @@ class Printer:
             self.depths[name] = max(self.depths.get(operand, 0) for operand in operands)
         return self._known[statement]
 
-    def code(self, results: Iterable[str], depths: int) -> list[str]:
-        """What the results need, for each depth.
+    def code(self, results: Iterable[str], depths: int) -> list[list[tuple[str, str, str]]]:
+        """What the results need, for each depth: the type, name and value of each statement.
 
         A costly call is skipped if it serves only a branch that a constant turns off.
         """
-        guards, lines = dict.fromkeys(results, ""), [[] for _ in range(depths)]  # type: ignore[var-annotated]
+        guards = dict.fromkeys(results, "")
+        lines: list[list[tuple[str, str, str]]] = [[] for _ in range(depths)]
         for name, statement in reversed(self.statements.items()):
             if name not in guards:
                 continue
@@ -110,8 +111,8 @@ class Printer:
             value = statement.template.format(*operands)
             if guard and self.depths[name] and ("lanes_" in value or "/" in value):
                 value = f"{guard}[0] ? {value} : {ZERO}"
-            lines[self.depths[name]].append(f"const {statement.kind} {name} = {value};")
-        return ["\n".join(reversed(part)) for part in lines]
+            lines[self.depths[name]].append((statement.kind, name, value))
+        return [part[::-1] for part in lines]
 
     def _operation(self, node: Expr) -> str:
         operands, exponent = (
@@ -143,6 +144,10 @@ class Printer:
             return self.emit(PRODUCT, root, factors)
         is_zero = self.emit("{} == {}", base, ZERO, kind="mask")
         return self.emit(CHOICE, is_zero, "all(INFINITY)", self.emit(QUOTIENT, root, factors))
+
+
+def definitions(statements: Iterable[tuple[str, str, str]]) -> str:
+    return "\n".join(f"const {kind} {name} = {value};" for kind, name, value in statements)
 
 
 def _folded(template: str, operands: tuple[str, ...]) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cryofem.base import FloatArray, IntArray
-from cryofem.kernels import ColumnGraph, ColumnMatrix, Layout
+from cryofem.kernels import ColumnGraph, DenseBlocks, Layout
 from cryofem.meshes.columns import Nodes
 from cryofem.solvers.multigrid import FootprintMultigrid
 from cryofem.solvers.subsets import Extract, Subset
@@ -26,8 +26,8 @@ class FootprintStage:
         self._own_vertices = (
             slice(None) if nodes is vertices else self._at_vertices[: vertices.owned]
         )
-        layout = Layout(1, 0, nodes.dimension + has_thickness)
-        self._matrix = ColumnMatrix(ColumnGraph.of_cells(nodes, nodes)[0], layout, layout)
+        graph = ColumnGraph.of_cells(nodes, nodes)[0]
+        self._matrix = DenseBlocks(graph, nodes.dimension + has_thickness)
         self._multigrid = FootprintMultigrid(self._matrix, Subset(nodes))
 
     def lay_out(self, pieces: Sequence[Piece]) -> None:
@@ -35,17 +35,14 @@ class FootprintStage:
         for extract, factor in pieces:
             rows, row_part = self._side(extract.row_nodes, extract.matrix.row_layout)
             columns, column_part = self._side(extract.column_nodes, extract.matrix.column_layout)
-            links = graph.links_of(rows, columns)
-            is_all = np.array_equal(links, np.arange(len(graph.neighbours)))
-            place = slice(None) if is_all else links, slice(None), column_part, row_part
+            place = graph.links_of(rows, columns), (column_part, row_part)
             self._pieces.append((extract.matrix, factor, place))
 
     def update(self) -> None:
         """After the pieces."""
-        blocks = self._matrix.blocks
-        blocks.fill(0)
+        self._matrix.blocks.fill(0)
         for matrix, factor, place in self._pieces:
-            blocks[place] += matrix.blocks if factor == 1 else factor * matrix.blocks
+            self._matrix.add(matrix.blocks, factor, *place)
         self._multigrid.update()
 
     def velocity_diagonal(self) -> FloatArray:
@@ -60,8 +57,9 @@ class FootprintStage:
         solution = self._multigrid.cycle(right_side)
         return solution[:, :dimension], solution[self._own_vertices, dimension:]
 
-    def _side(self, numbers: IntArray, layout: Layout) -> tuple[IntArray, slice]:
+    def _side(self, numbers: IntArray, layout: Layout) -> tuple[IntArray, int]:
+        """The nodes of a piece's rows or columns, and their first place in a block."""
         dimension = self._nodes.dimension
         if layout.size == dimension:
-            return numbers, slice(dimension)
-        return self._at_vertices[numbers], slice(dimension, None)
+            return numbers, 0
+        return self._at_vertices[numbers], dimension

@@ -69,12 +69,7 @@ class FootprintMultigrid(_Multigrid[IncompleteFactors]):
 
     def _on_level(self, b: FloatArray, level: int) -> FloatArray:
         matrix, factors, transfer = self._levels[level]
-
-        def residual() -> FloatArray:
-            left = b.copy()
-            matrix.multiply_add(matrix.graph.columns.with_ghosts(x), left, -1.0)
-            return left
-
-        x = factors.solve(b.copy())
-        x += transfer.interpolate(self.cycle(transfer.restrict(residual()), level + 1))
-        return x + factors.solve(residual())
+        x = transfer.interpolate(self.cycle(transfer.restrict(b), level + 1))
+        residual = b.copy()
+        matrix.multiply_add(matrix.graph.columns.with_ghosts(x), residual, -1.0)
+        return x + factors.solve(residual)

@@ -14,7 +14,7 @@ from cryofem.solvers.iterative import IterativeSolver
 from cryofem.solvers.krylov import MUMPS, PetscOptions
 from cryofem.solvers.problem import EVERYWHERE, Extent, Problem
 
-_FEWEST_VERTICES = 400  # a smaller footprint is solved directly
+_FEW_VERTICES, _FEW_UNKNOWNS = 1000, 20_000  # with fewer of both, a direct solve is as quick
 
 
 class ShapedDiscretisation:
@@ -35,9 +35,10 @@ class ShapedDiscretisation:
         else:
             self._vectors = [VectorAssembler(form).assemble for form in problem.residuals]
         self._options = options
+        unknowns = self._space.nodes.distribution.total * self._space.column_size
         self._is_direct = (
             vertices.dimension == 1
-            or vertices.distribution.total < _FEWEST_VERTICES
+            or (vertices.distribution.total < _FEW_VERTICES and unknowns < _FEW_UNKNOWNS)
             or problem.shape is None
             or any(name.endswith("pc_type") for name in options)
         )

@@ -104,6 +104,7 @@ class Settings(LandIce):
     def _default_mesh(self) -> tuple[float, int]:
         horizontal, vertical = self.flow.velocity_degrees
         cells = _CELLS_ALONG_X[self.experiment] * (2 if horizontal == 1 else 1)
+        cells *= 3 if self.flow.model == "diva" else 1  # which is cheap, and has sharper peaks
         layers = (2 if self.is_bump else 4 if self.dimension == 2 else 8) * (
             4 if vertical == 1 else 1
         )

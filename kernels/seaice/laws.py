@@ -9,7 +9,7 @@ from ffcx.ir.analysis.modified_terminals import analyse_modified_terminal
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.core.expr import Expr
 
-from cryofem.kernels import Printer, unsupported
+from cryofem.kernels import Printer, definitions, unsupported
 
 PLANE = ufl.Mesh(basix.ufl.element("Lagrange", "quadrilateral", 1, shape=(2,)))
 
@@ -31,5 +31,5 @@ def inline_function(name: str, inputs: int, law: Callable[..., Iterable[Expr]]) 
         (root,) = (node["expression"] for node in graph.nodes.values() if node.get("target"))
         results.append(printer.name(root))
     stores = [f"out[{place}] = {result};" for place, result in enumerate(results)]
-    body = "\n".join([*printer.code(results, 2), *stores])
+    body = "\n".join([*map(definitions, printer.code(results, 2)), *stores])
     return f"INLINE void {name}(const lanes *in, lanes *out) {{\n{body}\n}}\n"

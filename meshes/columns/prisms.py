@@ -35,7 +35,7 @@ class Prisms:
         sigma = interfaces[:-1, None] + np.outer(np.diff(interfaces), reference[:, -1])
         weights = np.vstack([is_above * (1 - sigma), is_above * sigma])
         self._weights = weights.reshape(len(weights), -1)
-        self._cell_nodes = nodes.cell_nodes
+        self._ends = np.hstack([nodes.cell_nodes, nodes.cell_nodes + nodes.size]).astype(np.intp)
 
         points = lattice.points[lattice.cell_points[nodes.partition.cell_ids]]
         self._plane = np.tile(points @ tilt, 2) @ self._weights if tilt.any() else 0.0
@@ -50,7 +50,7 @@ class Prisms:
 
     def between(self, base: FloatArray, surface: FloatArray) -> FloatArray:
         """A value for each of its nodes, linear along the columns."""
-        return np.hstack([base[self._cell_nodes], surface[self._cell_nodes]]) @ self._weights
+        return np.concatenate([base, surface]).take(self._ends) @ self._weights
 
 
 def _create_mesh(vertices: Nodes, layers: int, geometry_degree: int) -> dolfinx.mesh.Mesh:

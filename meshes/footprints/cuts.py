@@ -43,7 +43,8 @@ class Cuts:
         """Reference points of the simplices as those of their cells: (cells, points, dimension)."""
         corners = np.eye(self._order.shape[1])[self._order][..., 1:]
         edges = self._reach[..., None] * (corners[:, 1:] - corners[:, :1])
-        return corners[:, :1] + points @ edges
+        along = (points[:, k, None] * edges[:, None, k] for k in range(points.shape[1]))
+        return np.asarray(corners[:, :1] + sum(along))
 
 
 def crossings(footprint: Footprint, values: FloatArray) -> FloatArray:

@@ -51,9 +51,8 @@ class Thickness(BuiltIn[SheetStore]):
         previous = state.thickness.copy()
         held = np.zeros(vertices.size, dtype=bool) if state.emptied is None else state.emptied
         gain, melt = state.gain * ~held, vertices.distribution.with_ghosts(state.melt[own])
-        expected = np.maximum(previous + length * state.trend.rate_in(length), 0)
         before, solver = state.trend.last_step, self._solver
-        step = Step(length, before, gain - melt, melt, expected, held, solver, self._anticipates)
+        step = Step(length, before, gain - melt, melt, held, solver, self._anticipates)
         flow.follow_cover()
         carriage = flow.carry(step)
         self.flux, guess = carriage.flux, carriage.thickness

@@ -1,4 +1,4 @@
-"""How the thickness has been changing, from which a step is foreseen and its error judged."""
+"""How the thickness has been changing, by which the error of a step is judged."""
 
 import numpy as np
 
@@ -29,10 +29,6 @@ class Trend:
         """That of the last step."""
         return max(int(self._last[1]), 1)
 
-    def rate_in(self, length: float) -> FloatArray:
-        """The mean that it foresees for the next step."""
-        return np.asarray(self.rate + self._acceleration * (self.last_step + length) / 2)
-
     def errors(self, rate: FloatArray, length: float, order: int) -> FloatArray:
         """Of a step that had this mean rate, in m.
 
@@ -42,8 +38,9 @@ class Trend:
         first = length / 2 * np.abs(rate - self.rate)
         if order == 1:
             return first
+        foreseen = self.rate + self._acceleration * (self.last_step + length) / 2
         shortening = 2 * length / (length + self.last_step)
-        return np.minimum(first, shortening * length / 3 * np.abs(rate - self.rate_in(length)))
+        return np.minimum(first, shortening * length / 3 * np.abs(rate - foreseen))
 
     def follow(self, rate: FloatArray, length: float, order: int) -> None:
         interval = (self.last_step + length) / 2

@@ -33,7 +33,6 @@ class Step:
     Attributes:
         length, before: Its own, and that of the step before or else zero, in yr.
         gain, melt: The net gain of thickness, and the loss at the base, in m/yr at the vertices.
-        expected: The thickness at its end, as the steps before suggest it.
         emptied: Where the thickness is held at zero.
         anticipate: Whether the velocity may allow for the geometry at the step's end.
     """
@@ -42,7 +41,6 @@ class Step:
     before: float
     gain: FloatArray
     melt: FloatArray
-    expected: FloatArray
     emptied: BoolArray
     losses: Losses
     anticipate: bool

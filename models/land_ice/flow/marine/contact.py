@@ -86,9 +86,6 @@ class InContact(Floating):
             self._spring_time = _SPRING_TIME
         self.contact.gap[:] = np.maximum(self.contact.clearance, 0)
 
-    def expect(self, gain: FloatArray, /) -> None:
-        self.contact.head.x.array[:] -= self.contact.draught_ratio * gain
-
     def move_to(self, thickness: FloatArray) -> list[FloatArray]:
         self.moves_mesh = True
         return super().move_to(thickness)

@@ -70,9 +70,6 @@ class Floating(Base):
     def place_line(self, thickness: FloatArray) -> None:
         self.line.place(thickness)
 
-    def expect(self, _gain: FloatArray, /) -> None:
-        """Start the `unknowns` from where this much more ice would put them."""
-
     def move_to(self, thickness: FloatArray) -> list[FloatArray]:
         """Put the mesh and the line at a step's end. Returns the terms of `end_of_step`."""
         base, terms = self.end_of_step(thickness)

@@ -75,9 +75,7 @@ class _System(Shape):
         self._step, self._start, surface = step, mesh.thickness, mesh.surface.array.copy()
         self._faces, velocity = flow.faces(), flow.horizontal_velocity
         means.begin(step, velocity, self._start, flow.body)
-        velocity[...] = means.expected_velocity(velocity)
-        self._unknown.x.array[:] = step.expected
-        self._base.expect(step.expected - self._start)
+        self._unknown.x.array[:] = self._start
         try:
             flow.iterate(self._newton, logging.DEBUG)
             thickness = self._thickness

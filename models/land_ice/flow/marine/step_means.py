@@ -28,17 +28,13 @@ class StepMeans:
         self._thickness_lag = np.zeros(self._vertices.size)
 
     def begin(self, step: Step, velocity: FloatArray, thickness: FloatArray, body: Body) -> None:
-        self.order, self.weight, self._reach = 1, 1.0, 0.0
+        self.order, self.weight = 1, 1.0
         if step.before:
-            self.order, self._reach = 2, step.length / step.before
+            self.order = 2
             self.weight = (step.before + step.length) / (step.before + 2 * step.length)
         self._velocity_lag[~body.nodes(self._nodes)] = 0
         self._former_velocity = (1 - self.weight) * (velocity - self._velocity_lag)
         self._former_thickness = (1 - self.weight) * np.maximum(thickness - self._thickness_lag, 0)
-
-    def expected_velocity(self, velocity: FloatArray) -> FloatArray:
-        """At the step's end, from that at its start."""
-        return np.asarray(velocity + 2 * min(self._reach, 2) * self._velocity_lag)
 
     def velocity(self, at_end: FloatArray) -> FloatArray:
         return np.asarray(self.weight * at_end + self._former_velocity)
