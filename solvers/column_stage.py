@@ -10,7 +10,7 @@ from cryofem.solvers.multigrid import ColumnMultigrid
 from cryofem.solvers.problem import Problem
 from cryofem.solvers.subsets import Subset
 
-_STIFFNESS = 1.0
+_STIFFNESS = 20.0  # times that of a column; iterations are fewest between 10 and 30
 
 
 class ColumnStage:

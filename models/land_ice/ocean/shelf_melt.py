@@ -8,7 +8,7 @@ from cryofem.base import FloatArray, InputError
 from cryofem.models.core import BuiltIn
 from cryofem.models.land_ice.forcing import Forcing, step_mean
 from cryofem.models.land_ice.geometry import corner_weights
-from cryofem.models.land_ice.state import SheetStore
+from cryofem.models.land_ice.state import Midway, SheetStore
 
 CutMelt = Literal["none", "partial", "full"]
 
@@ -29,20 +29,18 @@ class ShelfMelt(BuiltIn[SheetStore]):
         self._rate, self._cut_melt = rate, cut_melt
 
     def advance(self, state: SheetStore, time: float, step: float, /) -> None:
-        base = state.survey.base(state.thickness)
-        melt = step_mean(self._rate, state.mesh, time, step, "shelf_melt", base)
-        state.melt += self._melting_share(state) * melt * state.cover.share
+        ice = Midway.of(state, step)
+        melt = step_mean(self._rate, state.mesh, time, step, "shelf_melt", ice.base)
+        state.melt += self._melting_share(state, ice) * melt * state.cover.share
 
-    def _melting_share(self, state: SheetStore) -> FloatArray:
+    def _melting_share(self, state: SheetStore, ice: Midway) -> FloatArray:
         """Of each vertex's area."""
-        flotation, cover, corners = state.survey.flotation, state.cover, state.vertices.cell_nodes
-        is_free = flotation.grounded_fractions(state.thickness) == 0
-        on_ocean = cover.ocean[corners]
-        shares = 1.0 * (is_free[:, None] & on_ocean)
-        is_cut = cover.body.cells & on_ocean.any(axis=1) & ~on_ocean.all(axis=1)
+        corners = state.vertices.cell_nodes
+        footing, on_ocean = ice.footing[corners], ice.ocean[corners]
+        shares = 1.0 * ((footing <= 0).all(axis=1, keepdims=True) & on_ocean)
+        is_cut = state.cover.body.cells & on_ocean.any(axis=1) & ~on_ocean.all(axis=1)
         if self._cut_melt == "full":
             shares[is_cut] = 1
         elif self._cut_melt == "partial":
-            footing = flotation.footing(state.thickness)[corners[is_cut]]
-            shares[is_cut] = np.maximum(1 - corners.shape[1] * corner_weights(footing), 0)
+            shares[is_cut] = np.maximum(1 - corners.shape[1] * corner_weights(footing[is_cut]), 0)
         return state.vertices.average(shares)

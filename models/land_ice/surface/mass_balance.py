@@ -2,7 +2,7 @@
 
 from cryofem.models.core import BuiltIn
 from cryofem.models.land_ice.forcing import Forcing, step_mean
-from cryofem.models.land_ice.state import SheetStore
+from cryofem.models.land_ice.state import Midway, SheetStore
 
 
 class MassBalance(BuiltIn[SheetStore]):
@@ -12,5 +12,6 @@ class MassBalance(BuiltIn[SheetStore]):
         self._rate = rate
 
     def advance(self, state: SheetStore, time: float, step: float, /) -> None:
-        rate = step_mean(self._rate, state.mesh, time, step, "mass_balance")
+        surface = Midway.of(state, step).surface
+        rate = step_mean(self._rate, state.mesh, time, step, "mass_balance", surface)
         state.gain += rate * state.cover.share
