@@ -10,7 +10,7 @@ from cryofem.solvers.multigrid import ColumnMultigrid
 from cryofem.solvers.problem import Problem
 from cryofem.solvers.subsets import Subset
 
-_STIFFNESS = 20.0  # times that of a column; iterations are fewest between 10 and 30
+_STIFFNESS = 8.0  # times that of a column; iterations vary little between 3 and 20
 
 
 class ColumnStage:

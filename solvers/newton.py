@@ -15,8 +15,7 @@ _log = logging.getLogger("cryofem")
 _NEGLIGIBLE_SPEED = 1e-6  # m/yr
 _RUNAWAY_SPEED = 1e8  # m/yr: only round-off holds ice that moves this fast
 _WILD_CHANGE, _MOST_WILD_STEPS = 0.5, 4  # steps that grow, and change the velocity by so much
-import os
-_LINEAR_TOLERANCE = float(os.environ.get("LT", 1e-2))
+_LINEAR_TOLERANCE = 1e-2
 _LINE_SEARCH_TRIALS = 12
 _PATIENCE, _POOR_CONTRACTION = 5, 0.7
 _NEAR, _GOOD_CONTRACTION = 3e-3, 0.3

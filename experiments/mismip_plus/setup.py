@@ -25,8 +25,8 @@ FRICTION_LAWS = {
 }
 
 # A calibration, in Pa⁻³ yr⁻¹: the protocol lets a model choose A so that its steady line crosses
-# mid-channel near 450 km. 2.0e-17 is the protocol's own value, and 2.52e-17 is PISM's.
-CALIBRATED_RATE_FACTORS = {"weertman": 2.52e-17, "tsai": 2.0e-17, "schoof": 2.0e-17}
+# mid-channel near 450 km. 2.0e-17 is the protocol's own value.
+CALIBRATED_RATE_FACTORS = {"weertman": 2.15e-17, "tsai": 2.0e-17, "schoof": 2.0e-17}
 
 _ALONG = Polynomial([-150, 0, -728.8, 0, 343.91, 0, -50.57], domain=[-300e3, 300e3])
 
