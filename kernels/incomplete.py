@@ -32,6 +32,10 @@ class DenseBlocks(ColumnMatrix):
         super().__init__(graph, Layout(1, 0, size), Layout(1, 0, size))
         self._adding = load_template(graph.rows.comm, "incomplete.c", SIZE=size)
 
-    def add(self, blocks: FloatArray, factor: float, links: IntArray, corner: tuple[int, int]) -> None:
+    def add(
+        self, blocks: FloatArray, factor: float, links: IntArray, corner: tuple[int, int]
+    ) -> None:
         """To those of these links, from this column and row on."""
-        self._adding("add_blocks", len(links), links, *blocks.shape[2:], *corner, factor, blocks, self.blocks)
+        self._adding(
+            "add_blocks", len(links), links, *blocks.shape[2:], *corner, factor, blocks, self.blocks
+        )

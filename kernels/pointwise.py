@@ -60,7 +60,9 @@ class Pointwise:
         code = self._printer.code(self.terms.values(), CORNER + 1)
 
         def at(depth: int) -> str:
-            return "\n".join([*(field.evaluation(depth) for field in self._inputs), definitions(code[depth])])
+            return "\n".join(
+                [*(field.evaluation(depth) for field in self._inputs), definitions(code[depth])]
+            )
 
         stores = "\n".join(
             f"factors[{place * corners} + j][q] = {name};"

@@ -77,6 +77,8 @@ class IterativeSolver:
             self._footprint.update()
         if self._tied is not None:
             self._constrain(fixed)
+            for (i, j), part in self._folded:
+                part.matrix.constrain(*(fixed[k][self._subsets[k].local] for k in (i, j)))
         for extract in self._plain.values():
             extract.update(np.zeros(0))
         diagonals = {}

@@ -16,6 +16,7 @@ _NEGLIGIBLE_SPEED = 1e-6  # m/yr
 _RUNAWAY_SPEED = 1e8  # m/yr: only round-off holds ice that moves this fast
 _WILD_CHANGE, _MOST_WILD_STEPS = 0.5, 4  # steps that grow, and change the velocity by so much
 _LINEAR_TOLERANCE = 1e-2
+_LOOSE_TOLERANCE = 0.1  # far from the solution, where contact makes Krylov iterations costly
 _LINE_SEARCH_TRIALS = 12
 _PATIENCE, _POOR_CONTRACTION = 5, 0.7
 _NEAR, _GOOD_CONTRACTION = 3e-3, 0.3
@@ -108,7 +109,9 @@ class Newton:
         residual, krylov_iterations = self._residual(), 0
         change, is_stale, wild_steps = np.inf, True, 0
         for iteration in range(1, self.options.max_iterations + 1):
-            step, iterations = self._direction(residual, linearise=is_stale)
+            is_rough = self.problem.head_place and 10 * self.options.tolerance < change < np.inf
+            accuracy = _LOOSE_TOLERANCE if is_rough else _LINEAR_TOLERANCE
+            step, iterations = self._direction(residual, accuracy, linearise=is_stale)
             krylov_iterations += iterations
             values = self.problem.get()
             speed = self.mean_speed(values + step)
@@ -161,13 +164,15 @@ class Newton:
         self.problem.constrain(residual)
         return residual
 
-    def _direction(self, residual: FloatArray, *, linearise: bool = True) -> tuple[FloatArray, int]:
+    def _direction(
+        self, residual: FloatArray, accuracy: float = _LINEAR_TOLERANCE, *, linearise: bool = True
+    ) -> tuple[FloatArray, int]:
         if not np.isfinite(self._comm.allreduce(residual.sum())):
             raise self._failure("the equations gave a value that is not finite", residual)
         if linearise:
             self._equations.linearise()
         try:
-            step, iterations = self._equations.solve(-residual, _LINEAR_TOLERANCE)
+            step, iterations = self._equations.solve(-residual, accuracy)
         except SolverError as failure:
             raise self._failure(str(failure), residual) from None
         if iterations == 0 and self._comm.allreduce(np.count_nonzero(residual)):

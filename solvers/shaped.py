@@ -14,7 +14,6 @@ from cryofem.solvers.iterative import IterativeSolver
 from cryofem.solvers.krylov import MUMPS, PetscOptions
 from cryofem.solvers.problem import EVERYWHERE, Extent, Problem
 
-_LOOSE_TOLERANCE = 0.1  # for Stokes with contact, whose Krylov iterations outweigh its assembly
 _FEW_VERTICES, _FEW_UNKNOWNS = 1000, 20_000  # with fewer of both, a direct solve is as quick
 
 
@@ -93,8 +92,6 @@ class ShapedDiscretisation:
         self._timed("linear solve", self._solver.update)
 
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
-        if self._problem.head_place:
-            tolerance = max(tolerance, _LOOSE_TOLERANCE)
         return self._timed("linear solve", lambda: self._solver.solve(right_side, tolerance))
 
     def _assemble_column(self, place: int, within: BoolArray | None) -> None:

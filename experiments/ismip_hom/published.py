@@ -53,7 +53,9 @@ def speed_checks(settings: Settings, x_hat: FloatArray, speed: FloatArray) -> li
     peak = _DIVA_PEAKS.get(settings.official_name)
     if peak and settings.flow.model == "diva" and settings.has_published_physics:
         name, origin = "peak surface speed (m/yr)", "a finite-difference solution of DIVA"
-        return [Check(name, speed.max(), peak, origin, 0.03 * peak, settings.is_resolved, kind="code")]
+        return [
+            Check(name, speed.max(), peak, origin, 0.03 * peak, settings.is_resolved, kind="code")
+        ]
     published = ensemble(settings)
     if published is None:
         return []

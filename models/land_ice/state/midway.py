@@ -29,6 +29,8 @@ class Midway:
             return cls(base, state.mesh.surface.array, footing, ocean)
         gain = np.maximum(step / 2 * state.rate, -thickness / 2)
         later = footing + gain
-        base = base - survey.flotation.draught_ratio * (np.minimum(later, 0) - np.minimum(footing, 0))
+        base = base - survey.flotation.draught_ratio * (
+            np.minimum(later, 0) - np.minimum(footing, 0)
+        )
         ocean = (later < 0) & (ocean | (state.mesh.dual.around(ocean) > 0) & (footing >= 0))
         return cls(base, base + thickness + gain, later, ocean)

@@ -72,7 +72,7 @@ class DivaPart(ShelfPart):
     @staticmethod
     def fixed(by_level: BoolArray) -> BoolArray:
         """Ice shears over a frozen bed, so only the sides hold it."""
-        return by_level[:, -1]
+        return by_level[:, -1].copy()
 
     def profiles(self) -> FloatArray:
         space = self._whole.space
