@@ -14,7 +14,7 @@ type Slot = tuple[int, Derivative]
 
 # The depths of a kernel's loops: cells, horizontal points, heights, and the corners that move.
 CELL, COLUMN, POINT, CORNER = 1, 2, 3, 4
-_ROUND_OFF, _FEW = 1e-12, 6
+_ROUND_OFF = 1e-12
 
 
 class Input:
@@ -55,11 +55,9 @@ class Input:
         self._gather_rates = f"""
             static const int on{n}[] = {{{", ".join(map(str, on))}}};
             lanes rate{n}[{corners}][{len(active)}];
-            UNROLLED(d, {len(active)}) {{
-              const double *at[LANES];
-              UNROLLED(l, LANES)
-                at[l] = (const double *)inputs[{place}] + (long){self._dof} * {corners if by_cell else 1};
-              UNROLLED(j, {corners}) rate{n}[j][d] = {rate};
+            EACH(d, {len(active)}) {{
+              {self._pointers(place, corners if by_cell else 1)}
+              EACH(j, {corners}) rate{n}[j][d] = {rate};
             }}"""
         read = {slot[1]: name for slot, (name, _) in self._reads.items() if slot[0] == component}
         self._rates = {derivative: f"d{name}" for derivative, name in read.items()}
@@ -78,11 +76,9 @@ class Input:
         return f"""
             static const int active{n}[] = {{{", ".join(map(str, active))}}};
             lanes field{n}[{len(active)}][{width}];
-            UNROLLED(d, {len(active)}) {{
-              const double *at[LANES];
-              UNROLLED(l, LANES)
-                at[l] = (const double *)inputs[{2 * n + 1}] + (long){self._dof} * {3 if n == 0 else width};
-              UNROLLED(c, {width}) field{n}[d][c] = GATHER(at, c);
+            EACH(d, {len(active)}) {{
+              {self._pointers(2 * n + 1, 3 if n == 0 else width)}
+              EACH(c, {width}) field{n}[d][c] = GATHER(at, c);
             }}{self._gather_rates}"""
 
     def evaluation(self, depth: int) -> str:
@@ -103,18 +99,19 @@ class Input:
             f"{name} += BASIS{n}[q][d][{list(self._tables).index(derivative)}] * {value};"
             for name, (derivative, value) in sums.items()
         )
-        loop = "UNROLLED" if len(self._active) <= _FEW else "EACH"
         zeros = ", ".join(f"{name} = all(0)" for name in sums)
-        return f"lanes {zeros};\n{loop}(d, {len(self._active)}) {{{terms}}}"
+        return f"lanes {zeros};\nEACH(d, {len(self._active)}) {{{terms}}}"
 
     @property
     def _active(self) -> np.ndarray:
         return np.flatnonzero(np.abs([*self._tables.values()]).max(axis=(0, 1)) > 1e-14)
 
-    @property
-    def _dof(self) -> str:
+    def _pointers(self, place: int, stride: int) -> str:
+        """To each lane's row d in that input."""
         n, size = self._number, self._element.basix_element.dim
-        return f"((const int32_t *)inputs[{2 * n + 2}])[(long)batch[l] * {size} + active{n}[d]]"
+        dof = f"((const int32_t *)inputs[{2 * n + 2}])[(long)batch[l] * {size} + active{n}[d]]"
+        row = f"(const double *)inputs[{place}] + (long){dof} * {stride}"
+        return f"const double *at[LANES]; UNROLLED(l, LANES) at[l] = {row};"
 
     def _tabulate(self, derivative: Derivative) -> FloatArray:
         element = self._element

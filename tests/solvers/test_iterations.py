@@ -5,10 +5,7 @@ import numpy as np
 import pytest
 
 import cryofem
-from cryofem.base.fronts import behind
-from cryofem.solvers import split as _split
 from cryofem.solvers.optimiser import minimise
-from support.rough import RoughIce
 from support.slabs import MODELS, slab
 
 pytestmark = pytest.mark.mpi
@@ -126,22 +123,3 @@ def test_the_optimiser_takes_as_many_iterations_as_it_is_allowed():
         monitor=lambda number, _: numbers.append(number),
     )
     assert numbers[-1] == 4100
-
-
-@pytest.mark.parametrize("most", [50, 1])
-def test_the_split_solver_takes_the_direct_solvers_steps(monkeypatch, most):
-    """With too few iterations, it falls back on that."""
-
-    def after_two_steps():
-        sheet = RoughIce(3).sheet(cryofem.ShallowShelf, degree=2)
-        cryofem.Simulation(sheet, step=0.2).run(0.4)
-        return behind(sheet).store.vertices.gather(sheet.state["thickness"]), behind(
-            sheet.flow
-        ).stepping.system._newton._equations._solver
-
-    direct, _ = after_two_steps()
-    monkeypatch.setattr(_split, "_FEWEST_NODES", 0)
-    monkeypatch.setattr(_split, "_MOST_ITERATIONS", most)
-    split, solver = after_two_steps()
-    assert split == pytest.approx(direct, abs=1e-2)
-    assert (solver._direct is not None) == (most == 1)

@@ -5,7 +5,7 @@ from petsc4py import PETSc
 
 from cryofem import InputError, SolverError, SolverOptions
 from cryofem.solvers.bounded import _LINEAR_SOLVER
-from cryofem.solvers.iterative import _GMRES
+from cryofem.solvers.gmres import _GMRES
 from cryofem.solvers.krylov import MUMPS, Krylov, shell_matrix
 from cryofem.solvers.multigrid import _COARSEST_SOLVER
 from cryofem.solvers.sparse import coordinate_matrix

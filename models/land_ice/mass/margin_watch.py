@@ -29,11 +29,11 @@ class MarginWatch:
     def note_flow(self, start: Cover, outflow: FloatArray, convergence: FloatArray) -> None:
         """From the thickness that left each owned vertex, and the flow's rate of thickening."""
         self._cover, self._last_outflow = start, np.maximum(outflow, 0) * self._watched
-        filling = start.filling
-        self._filling_rate = (convergence[filling] / start.full_thickness[filling]).max(initial=0)
+        filling = np.flatnonzero(start.filling[: self._vertices.owned])
+        self._filling_rates = np.maximum(convergence[filling], 0) / start.full_thickness[filling]
 
     def report(self, time: float) -> float:
-        """Returns the time in which a front may cross a cell."""
+        """Returns the time in which the fastest front crosses a cell, or a typical one half."""
         mesh, vertices = self._mesh, self._vertices
         self._outflow += self._last_outflow
         lost = vertices.integrate(self._outflow)
@@ -47,5 +47,7 @@ class MarginWatch:
                 100 * share,
                 place_of_greatest(mesh, self._cover, vertices, self._outflow),
             )
-        fastest = mesh.comm.allreduce(self._filling_rate, op=MPI.MAX)
-        return 1 / fastest if fastest > 0 else math.inf
+        rates = self._filling_rates
+        fastest = mesh.comm.allreduce(rates.max(initial=0), op=MPI.MAX)
+        total, squares = mesh.comm.allreduce(np.array([rates.sum(), rates @ rates]))
+        return float(1 / max(fastest, 2 * squares / total)) if fastest > 0 else math.inf

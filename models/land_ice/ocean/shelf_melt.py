@@ -37,7 +37,7 @@ class ShelfMelt(BuiltIn[SheetStore]):
         """Of each vertex's area."""
         corners = state.vertices.cell_nodes
         footing, on_ocean = ice.footing[corners], ice.ocean[corners]
-        shares = 1.0 * ((footing <= 0).all(axis=1, keepdims=True) & on_ocean)
+        shares = ((footing <= 0).all(axis=1, keepdims=True) & on_ocean).astype(float)
         is_cut = state.cover.body.cells & on_ocean.any(axis=1) & ~on_ocean.all(axis=1)
         if self._cut_melt == "full":
             shares[is_cut] = 1

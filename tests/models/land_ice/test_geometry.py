@@ -313,7 +313,7 @@ def test_friction_is_never_negative_and_keeps_the_grounded_area(
         StepFunction(behind(mesh), degree, keeps_centre=keeps_centre),
     )
     step.place(100 * np.random.default_rng(seed).normal(size=100)[vertices.ids])
-    limited, exact = (f.x.array[step._dofs[:, 0]] for f in (step.function, step.projection))
+    limited, exact = step._values
     assert (limited @ step._to_rule).min() > -1e-12
     assert mesh.comm.allreduce((exact @ step._to_rule).min(), op=MPI.MIN) < 0.01
     to_mean = np.linalg.pinv(step._at_dofs)[:, 0]

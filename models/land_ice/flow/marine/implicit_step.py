@@ -17,6 +17,7 @@ from cryofem.models.land_ice.flow.marine.step_means import StepMeans
 from cryofem.models.land_ice.flow.viscous import Balance, Stepping, VelocityDerivative, ViscousFlow
 from cryofem.solvers import Newton, Shape, ThicknessUnknown
 
+_ROUND_OFF = 1e-9  # m
 _MOST_ITERATIONS = 25  # beyond these, a shorter step is quicker
 
 
@@ -78,7 +79,7 @@ class _System(Shape):
         self._unknown.x.array[:] = self._start
         try:
             flow.iterate(self._newton, logging.DEBUG)
-            thickness = self._thickness
+            thickness = np.where(self._thickness > _ROUND_OFF, self._thickness, 0)
             self._base.end_of_step(thickness)
             mean = means.velocity(velocity)
             lag = means.end(velocity, thickness)

@@ -32,7 +32,7 @@ class StepMeans:
         if step.before:
             self.order = 2
             self.weight = (step.before + step.length) / (step.before + 2 * step.length)
-        self._velocity_lag[~body.nodes(self._nodes)] = 0
+        self._velocity_lag[~body.nodes(self._nodes)], self._flows = 0, body.vertices
         self._former_velocity = (1 - self.weight) * (velocity - self._velocity_lag)
         self._former_thickness = (1 - self.weight) * np.maximum(thickness - self._thickness_lag, 0)
 
@@ -48,7 +48,7 @@ class StepMeans:
         """Returns the ratio of the mean thickness to that at the end."""
         mean = self.thickness(thickness)[0]
         self._velocity_lag[...] = velocity - self.velocity(velocity)
-        self._thickness_lag[:] = thickness - mean
+        self._thickness_lag[:] = (thickness - mean) * self._flows  # ice that fills has no past
         return np.asarray(np.divide(mean, thickness, np.ones_like(mean), where=thickness > 0))
 
     def stored(self) -> dict[str, Stored]:
