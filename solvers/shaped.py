@@ -9,6 +9,7 @@ import numpy as np
 from cryofem.base import BoolArray, FloatArray
 from cryofem.kernels import ColumnMatrix, Layout, MatrixAssembler, VectorAssembler
 from cryofem.solvers.assembled import AssembledSolver
+from cryofem.solvers.fallback import IterativeOrDirect
 from cryofem.solvers.footprint_stage import FootprintStage
 from cryofem.solvers.iterative import IterativeSolver
 from cryofem.solvers.krylov import MUMPS, PetscOptions
@@ -115,9 +116,11 @@ class ShapedDiscretisation:
             layouts = Layout(1, 0, 1), Layout(1, 0, self._space.column_size)
             blocks[last, 0] = ColumnMatrix(shape.thickness.by_mean_velocity.graph, *layouts)
             blocks[last, last] = shape.thickness.by_itself
-        self._solver: AssembledSolver | IterativeSolver
+        self._solver: AssembledSolver | IterativeSolver | IterativeOrDirect
         if self._is_direct:
             self._solver = AssembledSolver(problem, blocks, self._options)
+        elif self._space.levels == 1 and not self._options:
+            self._solver = IterativeOrDirect(problem, blocks, self._footprint)
         else:
             schur = self._schur.restrict(cells.get(1)) if self._schur else None
             footprint = self._footprint if extent.tie or problem.thickness_place else None

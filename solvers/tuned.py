@@ -5,6 +5,7 @@ import numpy as np
 from cryofem.base import FloatArray
 from cryofem.kernels import MatrixAssembler, VectorAssembler
 from cryofem.solvers.assembled import AssembledSolver
+from cryofem.solvers.fallback import IterativeOrDirect
 from cryofem.solvers.iterative import IterativeSolver
 from cryofem.solvers.krylov import PetscOptions
 from cryofem.solvers.problem import EVERYWHERE, Problem
@@ -20,11 +21,13 @@ class TunedDiscretisation:
         self._blocks = {place: assembler.matrix for place, assembler in self._jacobian.items()}
         self._options, self._extent = options, problem.extent()
         self._schur: MatrixAssembler | None = None
-        self._solver: AssembledSolver | IterativeSolver
+        self._solver: AssembledSolver | IterativeSolver | IterativeOrDirect
         is_flowline = problem.unknowns[0].function_space.nodes.dimension == 1
         self._is_assembled = is_flowline or any(name.endswith("pc_type") for name in options)
         if self._is_assembled:
             self._solver = AssembledSolver(problem, self._blocks, options)
+        elif problem.unknowns[0].function_space.levels == 1 and not options:
+            self._solver = IterativeOrDirect(problem, self._blocks, None)
         else:
             self._schur = None if problem.schur is None else MatrixAssembler(problem.schur)
             schur = None if self._schur is None else self._schur.matrix

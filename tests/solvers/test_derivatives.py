@@ -57,8 +57,10 @@ def errors_of_the_blocks(newton):
         (cryofem.ShallowShelf, 2, 1),
         (cryofem.MarineStokes, 1, 3),
         (partial(cryofem.Coupled, coupling=cryofem.Coupling(distance=4e3)), 1, 3),
+        pytest.param(cryofem.Diva, 2, 1, marks=pytest.mark.slow),
+        pytest.param(cryofem.MarineBlatterPattyn, 1, 2, marks=pytest.mark.slow),
     ],
-    ids=["ssa", "stokes", "coupled"],
+    ids=["ssa", "stokes", "coupled", "diva", "blatter-pattyn"],
 )
 def test_every_block_is_exact(monkeypatch, model, dimension, layers):
     sheet = RoughIce(1).sheet(model, dimension, layers=layers)

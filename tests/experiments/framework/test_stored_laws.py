@@ -269,7 +269,7 @@ def test_a_run_of_version_1_marks_what_it_lacks_and_goes_on_in_the_present_one(
         return version
 
     monkeypatch.setattr(Sheet, "stored", with_newer_arrays)
-    assert [restart(1.0), restart(2.0)] == [1, 3]
+    assert [restart(1.0), restart(2.0)] == [1, 4]
 
 
 def test_a_sea_ice_law_cannot_hold_what_a_checkpoint_would_lose():

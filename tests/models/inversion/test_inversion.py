@@ -14,6 +14,7 @@ LENGTH = 40e3
 TIGHT = cryofem.SolverOptions(tolerance=1e-11)
 MODELS = {
     "ssa": cryofem.ShallowShelf,
+    "diva": cryofem.Diva,
     "blatter-pattyn": cryofem.BlatterPattyn,
     "stokes": cryofem.Stokes,
     "stabilised": lambda *a, **k: cryofem.Stokes(*a, element="stabilised", **k),
