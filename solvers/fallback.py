@@ -10,6 +10,7 @@ from cryofem.solvers.numbering import Blocks
 from cryofem.solvers.problem import EVERYWHERE, Problem
 
 _MOST_ITERATIONS = 100  # which take about as long as a factorisation
+_STRICTNESS = 0.3  # with a thickness, whose Jacobian costs many Krylov iterations
 
 
 class IterativeOrDirect:
@@ -19,6 +20,7 @@ class IterativeOrDirect:
         self._problem, self._blocks = problem, blocks
         options = {"ksp_max_it": _MOST_ITERATIONS}
         self._iterative = IterativeSolver(problem, EVERYWHERE, blocks, None, footprint, options)
+        self._strictness = 1.0 if footprint is None else _STRICTNESS
         self._direct: AssembledSolver | None = None
 
     def update(self) -> None:
@@ -28,7 +30,7 @@ class IterativeOrDirect:
     def solve(self, right_side: FloatArray, tolerance: float) -> tuple[FloatArray, int]:
         if self._direct is None:
             with suppress(SolverError):
-                return self._iterative.solve(right_side, tolerance)
+                return self._iterative.solve(right_side, self._strictness * tolerance)
             self._direct = AssembledSolver(self._problem, self._blocks, {})
             self._direct.update()
         return self._direct.solve(right_side, tolerance)

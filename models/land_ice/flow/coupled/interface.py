@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from cryofem.base import BoolArray, FloatArray, InputError
 from cryofem.forms.laws import require_positive
@@ -77,6 +76,8 @@ class Interface:
         reach = np.where(is_grounded, coupling.inland or 0.0, _distance(coupling))
         line = crossings(lattice.footprint, footing[lattice.point_nodes])
         if len(line) and reach.any():
+            from scipy.spatial import KDTree  # which is slow to import
+
             tree = KDTree((line[:, None] + self._shifts).reshape(-1, line.shape[1]))
             points = lattice.points[lattice.node_points]
             needs_stokes |= tree.query(points, distance_upper_bound=reach.max())[0] < reach

@@ -104,6 +104,10 @@ class ViscousFlow(Flow):
         return Newton(self.problem(), self.options)
 
     def problem(self) -> Problem:
+        return self._own_problem
+
+    @cached_property
+    def _own_problem(self) -> Problem:
         problem = self.equations.problem(self.unknowns, self.boundary.fixed, lambda: self._extent)
         return replace(problem, shape=self.base.shape())
 
