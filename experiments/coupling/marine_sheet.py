@@ -135,6 +135,7 @@ def _checks(settings: Settings, rows: list[Row], farthest: float) -> list[Check]
     first, last = (row["grounding_line_km"] for row in (rows[0], rows[-1]))
     cell, is_cycle = settings.mesh.cell_size, settings.experiment == "cycle"
     binding = cell <= _SPACING and settings.flow.enhancement == 1 and settings.subgrid is True
+    binding &= settings.flow.model not in ("diva", "blatter-pattyn")  # which the paper lacks
     binding &= settings.has_default_steps or settings.time.step == _STEP
     binding &= settings.duration >= (_CYCLE if is_cycle else _STEADY)
     binding &= not is_cycle or settings.initial is not None or (settings.spin_up or 0) >= _STEADY

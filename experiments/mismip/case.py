@@ -38,7 +38,7 @@ class Settings(Marine):
 
     @model_validator(mode="after")
     def _fill_defaults(self) -> Self:
-        self.fill("mesh.resolution", 500.0 if self.flow.model == "ssa" else 2e3)
+        self.fill("mesh.resolution", 2e3 if self.flow.velocity_degrees[1] else 500.0)
         stages = setup.EXPERIMENTS[self.experiment].stages
         self.fill("time.duration", sum(stage.duration for stage in stages))
         return self

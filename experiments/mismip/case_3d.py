@@ -47,7 +47,7 @@ class Settings(Marine):
 
     @model_validator(mode="after")
     def _fill_defaults(self) -> Self:
-        self.fill("mesh.resolution", 500.0 if self.flow.model == "ssa" else 2e3)
+        self.fill("mesh.resolution", 2e3 if self.flow.velocity_degrees[1] else 500.0)
         self.fill("time.duration", _SLIPPERY_YEARS * (3 if self.experiment == "P75R" else 1))
         return self
 

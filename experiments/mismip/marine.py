@@ -24,8 +24,8 @@ class Marine(LandIce):
         union_mode="left_to_right",
         description="How the grounding line is placed within its cell: cryofem (or true), our "
         "scheme; cheng, that of Cheng et al. (2020); false, not at all; or a list of terms among "
-        "halved-friction, fading-friction, kinked-slope and carried-shear. ssa takes only true "
-        "and false.",
+        "halved-friction, fading-friction, kinked-slope and carried-shear. A model without "
+        "contact takes only true and false.",
     )
     nitsche: float = Field(1.0, ge=0.1, description="Multiplies Nitsche's penalty in Stokes.")
 

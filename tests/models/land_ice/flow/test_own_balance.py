@@ -44,7 +44,6 @@ def test_a_floating_balance_of_the_usual_stresses_is_the_shallow_shelf():
     ("momentum", "options", "words"),
     [
         (SoftInShear, {}, "instance"),
-        (cryofem.Momentum(), {"floating": True}, "vertical degree of 0"),
         (cryofem.Momentum(), {"degrees": (1, 0)}, "friction law"),
         (cryofem.Momentum(), {"degrees": (1, -1)}, "whole number"),
     ],
