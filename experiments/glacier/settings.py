@@ -75,15 +75,6 @@ def _check_outline(mesh: GlacierMesh) -> None:
             checked_polygon(mesh.outline)
 
 
-class GlacierFlow(Flow):
-    horizontal_degree: int | None = Field(  # type: ignore[assignment]
-        None,
-        ge=1,
-        le=2,
-        description="Horizontal degree of the velocity: 2 in blatter-pattyn, 1 in ssa and diva.",
-    )
-
-
 class Output(Section):
     grid: Literal["netcdf", "geotiff"] | None = Field(
         None, description="Also write the maps on an input's grid, in this format."
@@ -95,7 +86,7 @@ class GlacierSettings(LandIce, OnEarth):
     """A user's glacier."""
 
     mesh: GlacierMesh = GlacierMesh(layers=4)
-    flow: GlacierFlow = GlacierFlow(model="blatter-pattyn")
+    flow: Flow = Flow(model="blatter-pattyn")
     inputs: Inputs
     inversion: GlacierInversion | None = Field(None, description="Fits the observations.")
     output: Output = Output()
@@ -117,8 +108,7 @@ class GlacierSettings(LandIce, OnEarth):
 
     @override
     def former_defaults(self) -> dict[str, object]:
-        buffer = self.as_inputs().default_buffer
-        return {"inputs.sides": "free", "mesh.buffer": buffer, "flow.horizontal_degree": 2}
+        return {"inputs.sides": "free", "mesh.buffer": self.as_inputs().default_buffer}
 
     @model_validator(mode="after")
     def _decide_on_shelves(self) -> Self:

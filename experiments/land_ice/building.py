@@ -100,7 +100,7 @@ def create_flow(
     flow = settings.flow
     options = {
         "element": flow.element,
-        "degree": flow.velocity_degrees[0],
+        "degree": flow.horizontal_degree,
         "degrees": flow.velocity_degrees,
         "solver": _solver_options(settings),
         "extra_terms": create_terms(flow.extra_terms, "flow.extra_terms"),

@@ -142,9 +142,7 @@ class Flow(Section):
     @property
     def velocity_degrees(self) -> tuple[int, int]:
         """Horizontal and vertical."""
-        vertical = self.registered.degrees(self.element, 1, self.vertical_degree)[1]
-        horizontal = self.horizontal_degree or (2 if vertical else 1)
-        return self.registered.degrees(self.element, horizontal, self.vertical_degree)
+        return self.registered.degrees(self.element, self.horizontal_degree, self.vertical_degree)
 
 
 class CouplingSettings(Section):

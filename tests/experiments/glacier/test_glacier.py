@@ -10,9 +10,9 @@ from cryofem import InputError, Simulation
 from cryofem.base.parallel import on_root
 from cryofem.experiments.framework.runner.runner import prepare, run_case
 from cryofem.experiments.framework.settings.toml_files import resolve
-from cryofem.experiments.glacier import calibration as _calibration
 from cryofem.experiments.glacier import case as _case
 from cryofem.experiments.glacier.settings import GlacierSettings
+from cryofem.experiments.sites import glacier_site
 from cryofem.files.reading.glacier.footprint import meshing as _meshing
 from cryofem.files.reading.glacier.ice import geometry as _geometry
 from cryofem.files.reading.maps.values import sample
@@ -234,7 +234,7 @@ def test_an_inversion_outlasts_checkpoints_a_restart_and_the_ice(folder):
 
 @pytest.mark.mpi
 def test_the_comparison_hides_no_bad_observation(folder, no_report, monkeypatch):
-    monkeypatch.setattr(_calibration, "observed_at", lambda _, points: points[:, 0])
+    monkeypatch.setattr(glacier_site, "observed_at", lambda _, points: points[:, 0])
     with pytest.raises(InputError, match="observed_speed is negative"):
         run(folder, "mesh.resolution=3km", "flow.model=sia", surface_speed=5)
 

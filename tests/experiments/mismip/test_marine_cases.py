@@ -34,7 +34,7 @@ def test_a_slippery_spot_advances_the_line_on_the_axis(tmp_path):
 @pytest.mark.parametrize(
     ("case", "setting", "message"),
     [
-        ("mismip", "flow.model=blatter-pattyn", "has no floating ice"),
+        ("mismip", "flow.model=sia", "has no floating ice"),
         ("mismip", "flow.rate_factor=1e-17", "flow.enhancement"),
         ("mismip", "subgrid=chen", "subgrid must be true, false, 'cryofem', 'cheng'"),
     ],

@@ -101,5 +101,9 @@ def test_a_run_does_not_replace_its_own_start(tmp_path):
 @pytest.mark.parametrize("friction", ["weertman", "tsai", "schoof"])
 @pytest.mark.parametrize("model", ["ssa", "diva"])
 def test_mismip_plus(tmp_path, model, friction):
-    settings = f"flow.model={model}", f"friction={friction}", 'experiment=["Ice1ra","Ice1rr","Ice2ra","Ice2rr"]'
+    settings = (
+        f"flow.model={model}",
+        f"friction={friction}",
+        'experiment=["Ice1ra","Ice1rr","Ice2ra","Ice2rr"]',
+    )
     require_passes(tmp_path, "mismip-plus", *settings, count=22)

@@ -94,7 +94,9 @@ def test_its_steady_temperature_and_speed_are_those_of_blatter_pattyn_on_a_slab(
 
 
 def test_afloat_it_is_the_shallow_shelf():
-    flows = [marine.ramp(model, sides={"left": 100.0}) for model in (cryofem.Diva, cryofem.ShallowShelf)]
+    flows = [
+        marine.ramp(model, sides={"left": 100.0}) for model in (cryofem.Diva, cryofem.ShallowShelf)
+    ]
     for flow in flows:
         flow.solve()
     diva, shelf = (flow.surface_velocity([50e3, 200e3]) for flow in flows)

@@ -34,7 +34,8 @@ def test_one_restless_vertex_does_not_collapse_the_step():
             return 0.3 + amplitude * np.cos(2 * time) * (x[0] == 60e3)
 
         sheet = cryofem.IceSheet(
-            marine.stream(cryofem.ShallowShelf, resolution=250, sides={"left": 200.0}), mass_balance=balance
+            marine.stream(cryofem.ShallowShelf, resolution=250, sides={"left": 200.0}),
+            mass_balance=balance,
         )
         simulation = cryofem.Simulation(sheet)
         simulation.run(100)
