@@ -92,11 +92,12 @@ class Column:
         return Linearisation(gains, power, self._sliding + ufl.max_value(power, 0) * sheared)
 
     def newton_step(
-        self, known: Linearisation, logarithm: Callable[[Expr], Expr] = ufl.ln
+        self, known: Linearisation, logarithm: Callable[[Expr], Expr]
     ) -> tuple[list[Expr], Expr]:
         """The changes of the logarithms of the viscosities and of u_b.
 
-        The equations are nearly linear in those. Near their solution, x − 1 serves as ln x.
+        The equations are nearly linear in those. Near their solution, x − 1 serves as the
+        `logarithm`.
         """
         misses = [logarithm(a / b) for a, b in zip(self._wanted, self._viscosities, strict=True)]
         softening = [gain * miss for gain, miss in zip(known.gains, misses, strict=True)]

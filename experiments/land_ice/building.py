@@ -46,13 +46,11 @@ def require_flow_memory(
     entries = cells * links * ((vertical + 1) * width) ** 2
     unknowns = cells * horizontal**dimension / dimension * vertical * width
     is_direct = (
-        floating
-        or vertical == 0
-        or dimension == 1
-        or settings.solver.reference
-        or "pc_type" in _solver_options(settings).petsc
+        dimension == 1 or settings.solver.reference or "pc_type" in _solver_options(settings).petsc
     )
-    bytes_per_entry = 16
+    bytes_per_entry = (
+        48 if floating or vertical == 0 else 16
+    )  # an implicit step has a second matrix
     if is_direct:
         bytes_per_entry = 100 if dimension == 1 else 8 * max(8, np.log2(footprint_cells + 1))
     if not flow.registered.solves_a_system:

@@ -69,7 +69,7 @@ class DepthIntegrated(FirstOrder):
     ) -> Callable[[], None]:
         column, state, count = self._column(rate, speed, share), self._state, len(self._rule.sigma)
         known = column.linearisation()
-        stiffening, slipping = column.newton_step(known)
+        stiffening, slipping = column.newton_step(known, ufl.ln)
         largest = abs(slipping)
         for change in stiffening:
             largest = ufl.max_value(largest, abs(change))
