@@ -79,7 +79,7 @@ def _spun_up(settings: Settings, start: Path, run: Run) -> tuple[dict[str, float
     """How steady the start is, and whether the checks bind, if it is this model's own spin-up."""
     summary, ours = members.summary_of(start, run.comm), as_table(settings) | {"experiment": STEADY}
     theirs = summary.get("settings", {})
-    shaping = "experiment", "friction", "mesh", "graded", "flow", "subgrid"
+    shaping = "experiment", "friction", "mesh", "flow", "subgrid"
     if not summary.get("finished") or any(theirs.get(key) != ours[key] for key in shaping):
         return {}, False
     steadiness = {k: v for k, v in summary["results"].items() if k.startswith("spin_up_")}

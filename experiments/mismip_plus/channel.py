@@ -16,28 +16,28 @@ from cryofem.experiments.land_ice import (
     require_flow_memory,
 )
 from cryofem.experiments.mismip import marine_sheet
-from cryofem.experiments.mismip_plus import grid, setup
+from cryofem.experiments.mismip_plus import setup
 from cryofem.experiments.mismip_plus.published import LINE, QUANTITIES
 from cryofem.experiments.mismip_plus.settings import STEADY, Settings
 from cryofem.files.writing import Checkpoint
+from cryofem.meshes.footprints import cell_count, rectangle
 from cryofem.models.land_ice.sheet import IceSheet
 
 
 def require_memory(settings: Settings, run: Run) -> None:
-    x, y = grid.lines(1e3, graded=settings.graded)
-    cells = 2 * len(x) * len(y) * (1e3 / settings.mesh.cell_size) ** 2
+    cells = 2 * setup.LENGTH * setup.HALF_WIDTH / settings.mesh.cell_size**2
     require_flow_memory(run.comm, settings, cells, 2, floating=True)
 
 
 def run_channel(settings: Settings, run: Run) -> tuple[IceSheet, Finished]:
     """The spin-up or one experiment, from `settings.initial` or else from a slab."""
-    name, (x, y) = settings.chosen[0], grid.lines(settings.mesh.cell_size, graded=settings.graded)
-    cell = float(np.diff(x).min())
+    name, resolution = settings.chosen[0], settings.mesh.cell_size
+    cell = setup.LENGTH / cell_count(setup.LENGTH, resolution)
     melts = setup.EXPERIMENTS.get(name, ())
     present = list(melts[:1])
     with run.timed("mesh"):
         mesh = extrude(
-            grid.footprint(x, y, run.comm),
+            rectangle(setup.LENGTH, setup.HALF_WIDTH, resolution, comm=run.comm),
             settings,
             base=setup.bed,
             thickness=setup.FIRST_THICKNESS,

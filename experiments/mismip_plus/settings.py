@@ -26,9 +26,6 @@ class Settings(Marine):
     friction: Literal[*setup.FRICTION_LAWS] = Field(  # type: ignore[valid-type]
         "schoof", description="Friction law. Each has its rate factor; flow.enhancement scales it."
     )
-    graded: bool = Field(
-        True, description="Make the cells narrower on the walls, and longer far from the line."
-    )
     spin_up: Years | None = Field(
         None,
         ge=0,
@@ -79,7 +76,7 @@ class Settings(Marine):
     @property
     def is_as_given(self) -> bool:
         """Whether the cells, the ice, the steps and the scheme are those that checks bind for."""
-        is_fine = self.mesh.cell_size <= 2e3 and self.graded and self.has_default_steps
+        is_fine = self.mesh.cell_size <= 2e3 and self.has_default_steps
         return is_fine and self.flow.enhancement == 1 and self.subgrid is True
 
     def of_spin_up(self) -> "Settings":
