@@ -14,6 +14,7 @@ from cryofem.meshes.columns import ColumnMesh
 from cryofem.meshes.footprints import CELL_TYPES, Cuts
 
 SHARP = np.zeros(1)
+_CAUTION = 3.0
 _FLAT, _IMAGINARY = 0.1, 1e-20  # m
 _SLACK = 1e-3  # in the centre, which may lie beyond the outermost points
 
@@ -56,9 +57,10 @@ class StepFunction:
         damping = np.repeat([1, 2 / (d + 3), 2 / ((d + 3) * (d + 4))], [1, d, d * (d + 1) // 2])
         self._smoothing = np.linalg.pinv(self._at_dofs) @ (damping[:, None] * self._at_dofs)
         self._not_negative = self._shifted if keeps_centre else self._smoothed
+        self._caution = 0.0 if keeps_centre else _CAUTION
         self._band = self._differentiated = np.zeros(0, dtype=int)
         self._slopes: list[FloatArray] | None = None
-        self.is_held = False
+        self.is_held, self._field = False, np.zeros(mesh.nodes(1).size)
         self.factor = ufl.max_value(self.function, 0)
 
     def place(self, values: FloatArray, levels: FloatArray = SHARP) -> None:
@@ -66,7 +68,7 @@ class StepFunction:
 
         With `levels`, a sorted row for each cell, it is the mean of the steps at those values.
         """
-        corners = values[self._corners]
+        corners, self._field, self._former = values[self._corners], values, self._field
         least, most = reduce(np.minimum, corners.T), reduce(np.maximum, corners.T)
         is_above = least >= np.maximum(levels[..., 0], levels[..., -1]) + _FLAT
         is_below = most < np.minimum(levels[..., 0], levels[..., -1]) - _FLAT
@@ -102,14 +104,22 @@ class StepFunction:
         self._filled[changed], self._band, self._slopes = cells[changed], changed[:0], None
 
     def _by_corners(self) -> list[FloatArray]:
-        """By a complex step, which takes no difference and so is exact (Squire and Trapp 1998)."""
+        """By a complex step, which takes no difference and so is exact (Squire and Trapp 1998).
+
+        Where the last placing swept the cut across much of its cell, the smoothed function gives up
+        part of its slope. Newton's method would run away there, as ice that loses its grip thins.
+        """
         (corners, levels), count = self._given, self._corners.shape[1]
         nudged = (corners[:, None] + 1j * _IMAGINARY * np.eye(count)).reshape(-1, count)
         means = self._means(nudged, np.repeat(levels, count, axis=0))
-        return [
+        slopes = [
             values.imag.reshape(len(corners), count, -1).swapaxes(1, 2) / _IMAGINARY
             for values in (self._not_negative(means), means)
         ]
+        moved = np.abs(corners - self._former[self._corners[self._band]]).max(axis=1)
+        span = np.ptp(corners, axis=1) + _FLAT
+        slopes[0] /= 1 + (self._caution * moved / span)[:, None, None] ** 2
+        return slopes
 
     def _means(self, corners: FloatArray, levels: FloatArray) -> FloatArray:
         """The projection's values in cells with these."""
