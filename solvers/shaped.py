@@ -15,7 +15,8 @@ from cryofem.solvers.iterative import IterativeSolver
 from cryofem.solvers.krylov import MUMPS, PetscOptions
 from cryofem.solvers.problem import EVERYWHERE, Extent, Problem
 
-_FEW_VERTICES, _FEW_UNKNOWNS = 1000, 20_000  # with fewer of both, a direct solve is as quick
+# With fewer velocities a direct solve is as quick: on the map, in columns, and with contact.
+_FEW_UNKNOWNS = 2_500, 20_000, 70_000
 
 
 class ShapedDiscretisation:
@@ -39,7 +40,7 @@ class ShapedDiscretisation:
         unknowns = self._space.nodes.distribution.total * self._space.column_size
         self._is_direct = (
             vertices.dimension == 1
-            or (vertices.distribution.total < _FEW_VERTICES and unknowns < _FEW_UNKNOWNS)
+            or unknowns < _FEW_UNKNOWNS[(self._space.levels > 1) + bool(problem.head_place)]
             or problem.shape is None
             or any(name.endswith("pc_type") for name in options)
         )

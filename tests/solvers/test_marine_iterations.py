@@ -38,9 +38,9 @@ def after_two_steps(model, layers=1):
     ],
 )
 def test_it_takes_the_direct_solvers_steps(monkeypatch, model, layers, most):
-    monkeypatch.setattr(shaped, "_FEW_UNKNOWNS", 1e9)
+    monkeypatch.setattr(shaped, "_FEW_UNKNOWNS", [1e9] * 3)
     direct, one = after_two_steps(model, layers)
-    monkeypatch.setattr(shaped, "_FEW_UNKNOWNS", 0)
+    monkeypatch.setattr(shaped, "_FEW_UNKNOWNS", [0] * 3)
     iterative, iterations = after_two_steps(model, layers)
     assert iterative == pytest.approx(direct, abs=1e-2)
     assert one == 1 < iterations <= most
@@ -48,7 +48,7 @@ def test_it_takes_the_direct_solvers_steps(monkeypatch, model, layers, most):
 
 def test_a_map_plane_model_falls_back_on_the_direct_solver(monkeypatch):
     direct, _ = after_two_steps(cryofem.ShallowShelf)
-    monkeypatch.setattr(shaped, "_FEW_UNKNOWNS", 0)
+    monkeypatch.setattr(shaped, "_FEW_UNKNOWNS", [0] * 3)
     monkeypatch.setattr(fallback, "_MOST_ITERATIONS", 1)
     thickness, iterations = after_two_steps(cryofem.ShallowShelf)
     assert thickness == pytest.approx(direct, abs=1e-2)
