@@ -49,7 +49,14 @@ def speed_of(flow, gap=lambda x: False):
     return np.where(gap(behind(flow).space.nodes.points.T), np.nan, speed)
 
 
-@pytest.mark.parametrize(("model", "dimension"), [*((model, 2) for model in MODELS), ("stokes", 1)])
+@pytest.mark.parametrize(
+    ("model", "dimension"),
+    [
+        *((model, 2) for model in ("ssa", "diva", "blatter-pattyn")),
+        *(pytest.param(model, 2, marks=pytest.mark.slow) for model in ("stokes", "stabilised")),
+        ("stokes", 1),
+    ],
+)
 def test_the_gradient_passes_a_taylor_test(model, dimension):
     flow, field = stream(model, dimension, 4, drag, solver=TIGHT)
     controls = [Control.of(behind(flow), field)]

@@ -196,6 +196,7 @@ def test_a_tighter_tolerance_moves_the_interface_seaward_and_nears_stokes():
     assert errors[1] < errors[0] / 3
 
 
+@pytest.mark.slow
 def test_the_shelf_feels_a_temperature_that_varies_with_depth():
     def speed(model, **options):
         footprint = cryofem.interval(100e3, 10e3)
