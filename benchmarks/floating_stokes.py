@@ -10,18 +10,18 @@ import time
 import numpy as np
 
 import cryofem
-from cryofem.base import behind
+from cryofem.base import FloatArray, behind
 from cryofem.experiments.mismip_plus import setup
 
 
-def thickness(x):
+def thickness(x: FloatArray) -> FloatArray:
     """A parabolic sheet that floats from about 450 km on."""
     surface = np.interp(x[0], [450e3, 640e3], [80, 25])
     surface += 1700 * np.maximum(1 - (x[0] / 450e3) ** 2, 0)
-    return np.maximum(np.minimum(surface - setup.bed(x), surface / (1 - 918 / 1028)), 50)
+    return np.minimum(surface - setup.bed(x), surface / (1 - 918 / 1028)).clip(50)
 
 
-def measure(size):
+def measure(size: float) -> str:
     footprint = cryofem.rectangle(setup.LENGTH, setup.HALF_WIDTH, size)
     flow = cryofem.MarineStokes(
         cryofem.ExtrudedMesh(footprint, 1, base=setup.bed, thickness=thickness),

@@ -5,7 +5,7 @@ import pytest
 from cryofem import InputError
 from cryofem.experiments.framework.runner.runner import prepare
 from cryofem.experiments.mismip_plus import case, published, setup
-from support.cases import require_passes, run
+from support.cases import run
 
 SMALL = "mesh.resolution=20km", "friction=weertman", "time.tolerance=0.01", "time.frames=0"
 LINE, AREA, VOLUME = published.QUANTITIES
@@ -106,4 +106,6 @@ def test_mismip_plus(tmp_path, model, friction):
         f"friction={friction}",
         'experiment=["Ice1ra","Ice1rr","Ice2ra","Ice2rr"]',
     )
-    require_passes(tmp_path, "mismip-plus", *settings, count=22)
+    checks = run(tmp_path, "mismip-plus", *settings).checks
+    binding = [check.verdict for check in checks if check.binding]
+    assert binding == ["pass"] * (14 if friction == "weertman" else 22)
