@@ -36,7 +36,7 @@ def test_each_law_is_held_against_its_like_in_the_years_that_a_run_reaches():
         law: [c.verdict for c in published.experiment_checks("Ice1ra", rows, law, binding=True)]
         for law in ("schoof", "weertman")
     }
-    assert verdicts == {"schoof": ["pass"] * 3, "weertman": ["fail", "fail", "pass"]}
+    assert verdicts == {"schoof": ["pass"] * 3, "weertman": ["fail", "outside", "pass"]}
 
 
 @pytest.mark.mpi

@@ -131,7 +131,7 @@ def test_a_rotated_pole(tmp_path, given):
 def test_a_curved_grid_holds_a_linear_field_exactly(angle, bend, is_mirrored):
     u, v = np.meshgrid(np.linspace(-1, 1, 9), np.linspace(-1, 1, 7) * (1 - 2 * is_mirrored))
     z = 1e5 * (u + 1j * v + bend * (u + 1j * v) ** 2 / 2) * np.exp(1j * angle)
-    points = points_in((-4e4, -4e4, 4e4, 4e4), 5)
+    points = points_in((-41e3, -37e3, 39e3, 43e3), 5)  # off the grid's lines, to which they snap
     stencil = Curved(np.stack([z.real, z.imag], -1), None).stencil(np.r_[points, [[3e5, 0]]], None)
     assert stencil.apply(ramp(z.real, z.imag))[:-1] == pytest.approx(ramp(*points.T), rel=1e-8)
     assert stencil.is_inside.tolist() == [True] * 25 + [False]

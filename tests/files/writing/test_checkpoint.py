@@ -110,7 +110,7 @@ def test_foreign_and_newer_files_are_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(_checkpoint, "VERSION", 5)
         write(tmp_path / "newer.nc", SELF)
-    with pytest.raises(InputError, match=r"newer\.nc: .* version 4"):
+    with pytest.raises(InputError, match=r"newer\.nc: .* version 5"):
         Checkpoint(tmp_path / "newer.nc", SELF)
 
 
