@@ -16,6 +16,7 @@ pytestmark = pytest.mark.mpi
 DOME = "dome", "mesh.resolution=150km", "time.step=500yr"
 
 
+@pytest.mark.slow
 def test_frames_outlast_checkpoints_and_a_restart_and_change_nothing(shared_tmp_path):
     folder, often = shared_tmp_path / "parts", "checkpoint.interval=0"
     plain = run(shared_tmp_path / "plain", *DOME, "time.duration=4kyr", "time.frames=0").results

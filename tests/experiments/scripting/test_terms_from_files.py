@@ -27,6 +27,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_run_with_terms_restarts_on_the_other_path():
     terms = {
         "mass.extra_terms": {"file": "terms.py", "name": "thinning", "arguments": {"rate": 0.1}},

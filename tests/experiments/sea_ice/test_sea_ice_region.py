@@ -101,6 +101,7 @@ def forcing(folder, *overrides, **inputs):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_the_benchmark_from_files_nearly_equals_the_built_in_case(folder):
     axis, times = np.linspace(0, 512e3, 129), np.arange(3) * 3600.0
     points = np.array(np.meshgrid(axis, axis))
@@ -122,6 +123,7 @@ def test_the_benchmark_from_files_nearly_equals_the_built_in_case(folder):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_restart_with_other_files_keeps_its_dates_and_equals_one_run(folder):
     inputs = {"ocean_y": variable("current"), "tracers": {"snow": variable("height_of_ice")}}
     whole = run(folder, "time.duration=40min", out="whole", wind_x=variable("wind"), **inputs)

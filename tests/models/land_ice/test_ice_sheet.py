@@ -138,6 +138,7 @@ def test_steep_beds_create_no_ice(name, scene):
 
 @settings(max_examples=8)
 @given(seed=st.integers(0, 10**6), step=st.sampled_from([1.0, 20.0, 300.0]))
+@pytest.mark.slow
 def test_the_budget_closes_on_any_rough_bed(seed, step):
     def rough(x, phase):
         return np.sin(seed + phase + 731 * x[0] + 379 * x[1] ** 1.1)
@@ -191,6 +192,7 @@ def test_a_shelf_reaches_its_steady_profile_at_second_order():
     assert errors[1] < errors[0] / 3 < 1e-2
 
 
+@pytest.mark.slow
 def test_the_three_models_agree_on_a_shallow_cap():
     ends = {}
     for name in FLOWS:

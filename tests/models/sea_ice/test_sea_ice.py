@@ -107,6 +107,7 @@ def test_a_users_linear_rheology_converges_to_the_exact_shear_flow(degree):
 
 @mpi
 @pytest.mark.parametrize(("velocity_degree", "tracer_degree"), [(1, 0), (1, 1), (2, 2)])
+@pytest.mark.slow
 def test_a_floe_drifts_through_open_water_onto_a_coast(velocity_degree, tracer_degree):
     land = np.zeros((16, 24), dtype=bool)
     land[4:12, 17:] = True
